@@ -1,0 +1,145 @@
+#' A cache on disk
+#'
+#' Keeps each entry as the file `<dir>/<key><extension>`. Any number of
+#' processes can share the directory, and so can 'cachem'. Writes are atomic, and
+#' a damaged entry is a miss. By default the files are checksummed, and open with
+#' [readRDS()]. `vignette("storage")` has the formats and the guarantees.
+#'
+#' Whoever can write to the directory can make R load any object, and so run any
+#' code. Share it only with those you trust.
+#'
+#' @section More methods:
+#' \describe{
+#'   \item{`destroy()`}{Removes the entries and the directory. Files that are not the cache's
+#'     stay in a directory that you named, with a warning. Gives `TRUE` invisibly, or `FALSE`
+#'     if the cache was destroyed already.}
+#'   \item{`is_destroyed(throw = FALSE)`}{Whether the directory is destroyed or gone. Using
+#'     such a cache is an error. If someone else removed the directory, the cache works again
+#'     once it is back.}
+#' }
+#'
+#' `keys()`, `size()`, `entries()`, `stats()` and `prune()` scan the directory, so
+#' they are exact, and take time in proportion to it. Other methods do not.
+#'
+#' @inheritParams cache_mem
+#' @param dir The directory, which is made if need be. `NULL` is a new one in
+#'   [tempdir()].
+#' @param max_size The most bytes that the files may take together.
+#' @param destroy_on_finalize Whether to call `destroy()` when the object is
+#'   collected or R exits. Forks and deserialized copies never do.
+#' @param read_fn,write_fn For a format of your own: `write_fn(value, file)` and
+#'   `read_fn(file)`, called by position. `write_fn` gets a temporary path that
+#'   ends in `extension`, and the file is then renamed into place. An error from
+#'   `write_fn` reaches the caller, and one from `read_fn` is a miss.
+#' @param extension The end of each file's name, as literal text.
+#' @param prune_rate `set()` prunes once in this many calls, and whenever 5
+#'   seconds have passed since the last prune.
+#' @param warn_ref_objects Whether to warn about a value that holds an
+#'   environment, an external pointer or a weak reference. These come back as
+#'   copies, or not at all. The global environment and those of packages are
+#'   stored by name, and cause no warning.
+#' @param compress `FALSE` skips compression, and keeps the checksums.
+#' @param private `TRUE` gives new folders the mode 0700 and files 0600. An
+#'   existing `dir` gets 0700 too, unless it holds files that are not the
+#'   cache's. Otherwise the umask decides. Windows ignores this.
+#' @return A cache: see [cache_methods].
+#' @export
+#' @examples
+#' cache <- cache_disk(max_size = 10 * 1024^2)
+#' cache$set("cars", mtcars)
+#' head(readRDS(file.path(cache$info()$dir, "cars.rds")), 2)
+#' cache$destroy()
+#'
+#' tables <- cache_disk(
+#'   write_fn = function(value, file) write.csv(value, file, row.names = FALSE),
+#'   read_fn = read.csv,
+#'   extension = ".csv"
+#' )
+#' tables$set("flowers", iris)
+#' dir(tables$info()$dir)
+#' tables$destroy()
+cache_disk <- function(dir = NULL, max_size = 1024 * 1024^2, max_age = Inf, max_n = Inf,
+                       evict = c("lru", "fifo"), destroy_on_finalize = FALSE, read_fn = NULL,
+                       write_fn = NULL, extension = ".rds", missing = key_missing(), prune_rate = 20,
+                       warn_ref_objects = FALSE, logfile = NULL, compress = TRUE, private = FALSE,
+                       max_idle = Inf) {
+  settings <- c(check_limits(max_size, max_age, max_n, max_idle, evict), list(
+    destroy_on_finalize = check_flag(destroy_on_finalize, "destroy_on_finalize"),
+    read_fn = check_function(read_fn, "read_fn"),
+    write_fn = check_function(write_fn, "write_fn"),
+    extension = check_extension(extension),
+    prune_rate = check_count(prune_rate, "prune_rate", least = 1),
+    warn_ref_objects = check_flag(warn_ref_objects, "warn_ref_objects"),
+    compress = check_flag(compress, "compress"),
+    private = check_flag(private, "private"),
+    is_temporary = is.null(dir)
+  ))
+  dir <- prepare_dir(dir, settings)
+  settings <- c(settings, list(dir = path_bytes(dir), logfile = check_logfile(logfile)))
+  given <- list(
+    dir = dir, max_size = max_size, max_age = max_age, max_n = max_n, evict = settings$evict,
+    destroy_on_finalize = destroy_on_finalize,
+    missing = missing_quosure(rlang::enquo(missing), base::missing(missing)),
+    prune_rate = prune_rate, logfile = logfile, max_idle = max_idle, extension = extension,
+    compress = compress, private = private
+  )
+  handle <- .Call(C_open, "cache_disk", settings)
+  methods <- store_methods(handle, given, place = settings[c("dir", "extension")])
+  own <- disk_methods(handle, given)
+  methods[names(own)] <- own
+  new_cache("cache_disk", methods)
+}
+
+# Saved with the cache, like those in store.R.
+disk_methods <- function(handle, given) {
+  force(handle)
+  force(given)
+  list(
+    keys = function() sort(.Call(C_keys, handle)),
+    info = function() disk_info(handle, given),
+    destroy = function() invisible(disk_destroy(handle, given)),
+    is_destroyed = function(throw = FALSE) .Call(C_is_destroyed, handle, check_flag(throw, "throw"))
+  )
+}
+
+check_extension <- function(extension) {
+  expected <- "the end of a file name, with no slash and at most 100 bytes"
+  bytes <- path_bytes(native_text(check_string(extension, "extension", expected, allow_empty = TRUE)))
+  if (length(bytes) > 100L || any(bytes %in% charToRaw("/\\"))) stop_argument("extension", expected, extension)
+  bytes
+}
+
+# Gives the absolute path.
+prepare_dir <- function(dir, settings) {
+  dir <- if (is.null(dir)) {
+    tempfile("cache_disk-", tempdir(check = TRUE))
+  } else {
+    native_path(check_string(dir, "dir", "one path or `NULL`"))
+  }
+  .Call(C_prepare_dir, c(settings, list(dir = path_bytes(dir))))
+  normalizePath(dir)
+}
+
+disk_info <- function(handle, given) {
+  throttle <- .Call(C_throttle, handle)
+  c(given, list(prune_throttle_counter = throttle[[1L]], prune_last_time = .POSIXct(throttle[[2L]])))
+}
+
+disk_destroy <- function(handle, given) {
+  remaining <- .Call(C_destroy, handle)
+  if (length(remaining) > 0L) {
+    shown <- c(vapply(utils::head(remaining, 3L), quoted, ""), if (length(remaining) > 3L) "...")
+    caution("files_remain", sprintf(
+      "The directory '%s' stays, because it holds files that are not the cache's: %s.",
+      printable(given$dir), paste(shown, collapse = ", ")
+    ))
+  }
+  !is.null(remaining)
+}
+
+warn_reference_object <- function(key) {
+  caution("reference", paste0(
+    "A reference object was cached under key ", quoted(key), ". An environment comes back as a copy, ",
+    "and an external pointer or a weak reference comes back empty."
+  ))
+}

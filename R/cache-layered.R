@@ -1,0 +1,98 @@
+#' A cache in layers
+#'
+#' Stacks caches, usually a small fast one above a large shared one. `get()`
+#' searches downwards, and copies a hit into the layers above with the time that
+#' it has left. `set()`, `remove()`, `reset()` and `prune()` reach every layer.
+#' `keys()` is the union of theirs, and `get_caches()` gives the layers.
+#'
+#' The last layer decides `get_or_set()`, `set_if_absent()` and `take()`. An upper
+#' layer does not see what other processes write below it, so it can serve a stale
+#' value until its own `max_age`: see `vignette("deployment")`.
+#'
+#' Writes go from the bottom up. If one layer fails after another has taken the
+#' value, the key is removed from the rest, so that the layers never disagree.
+#'
+#' @section Other kinds of layer:
+#' A layer may come from 'cachem', or be any list, environment or R6 object with
+#' `get(key)` and `set(key, value)`. Its `get` must give [key_missing()] on a
+#' miss, or take a `missing` argument, or come with an `exists` method.
+#'
+#' A call that needs more of a layer, such as `remove` or a `ttl`, is an error that
+#' names the layer, and changes nothing. An entry that will expire is not copied
+#' into a layer whose `set` has no `ttl`.
+#'
+#' @param ... The layers, from the top down.
+#' @inheritParams cache_mem
+#' @param max_idle How long an entry lives without being read or written in any
+#'   layer, in seconds or as a `difftime`. Every layer must have `key_info`.
+#' @return A cache: see [cache_methods].
+#' @export
+#' @examples
+#' memory <- cache_mem(max_size = 1024^2)
+#' disk <- cache_disk()
+#' cache <- cache_layered(memory, disk)
+#'
+#' disk$set("a", 1)
+#' cache$get("a")
+#' memory$exists("a")
+#' disk$destroy()
+cache_layered <- function(..., logfile = NULL, missing = key_missing(), max_idle = Inf) {
+  layers <- check_layers(list(...))
+  idle_seconds <- check_seconds(max_idle, "max_idle")
+  if (is.finite(idle_seconds)) require_method(layers, "key_info", "cache_layered(max_idle = )")
+  # Stored: the names of these fields are part of a saved cache.
+  stack <- list2env(parent = emptyenv(), list(
+    layers = layers,
+    key_limit = min(vapply(layers, longest_key, 0)),
+    logfile = check_logfile(logfile),
+    max_idle = idle_seconds,
+    # Not every layer records reads, so the keys that were read lately are kept here.
+    recent = if (is.finite(idle_seconds)) cache_mem(max_size = Inf, max_age = idle_seconds),
+    hits = 0, misses = 0, sets = 0, expirations = 0
+  ))
+  given <- list(
+    logfile = logfile,
+    missing = missing_quosure(rlang::enquo(missing), base::missing(missing)),
+    max_idle = max_idle
+  )
+  new_cache("cache_layered", layered_methods(stack, given))
+}
+
+check_layers <- function(layers) {
+  if (length(layers) == 0L) raise("argument", "`cache_layered()` needs at least one layer.")
+  for (index in seq_along(layers)) {
+    if (!is_cache_like(layers[[index]])) {
+      raise("argument", sprintf(
+        "Layer %d must be a cache, with `get` and `set` methods, not %s.", index, describe(layers[[index]])
+      ))
+    }
+  }
+  layers
+}
+
+# Saved with the cache, like those in store.R.
+layered_methods <- function(stack, given) {
+  force(stack)
+  default <- missing_default(given[["missing"]])
+
+  list(
+    get = function(key, missing = default) unbox(layered_get(stack, key), missing),
+    set = function(key, value, ttl = NULL) invisible(layered_set(stack, key, value, ttl)),
+    exists = function(key) layered_exists(stack, key),
+    keys = function() layered_keys(stack),
+    remove = function(key) invisible(layered_remove(stack, key)),
+    reset = function() invisible(layered_reset(stack)),
+    prune = function() invisible(layered_prune(stack)),
+    size = function() length(layered_keys(stack)),
+    info = function() layered_info(stack, given),
+    get_or_set = function(key, value, ttl = NULL, timeout = 60) layered_get_or_set(stack, key, value, ttl, timeout),
+    set_if_absent = function(key, value, ttl = NULL) layered_set_if_absent(stack, key, value, ttl),
+    take = function(key, missing = default) unbox(layered_take(stack, key), missing),
+    mget = function(keys, missing = default) layered_mget(stack, keys, missing),
+    mset = function(values, ttl = NULL) invisible(layered_mset(stack, values, ttl)),
+    key_info = function(key) layered_key_info(stack, key),
+    entries = function() layered_entries(stack),
+    stats = function() layered_stats(stack),
+    get_caches = function() stack$layers
+  )
+}

@@ -1,0 +1,47 @@
+#' A cache in memory
+#'
+#' Holds references to values, private to this process, and prunes on every
+#' `set()`. Operations take the same time however many entries there are.
+#'
+#' The cache survives serialization, with its entries, their order and their
+#' ages. So it can be saved, built into a package, or sent to a worker inside a
+#' memoised function. The copy is independent of the original.
+#'
+#' @param max_size The most bytes that the entries may take together. An
+#'   [object.size()] will do.
+#' @param max_age How long an entry lives after it is written, in seconds or as
+#'   a `difftime`. Reads do not extend it.
+#' @param max_n The most entries.
+#' @param evict Which entry is the oldest, and goes first: the least recently
+#'   read or written (`"lru"`), or the least recently written (`"fifo"`).
+#' @param missing An expression that `get()` evaluates on each miss, such as
+#'   `NULL` or `stop("no such key")`. It is captured as a quosure.
+#' @param logfile A file name or a connection, to which a line is appended for
+#'   each event.
+#' @param max_idle How long an entry lives without being read or written, in
+#'   seconds or as a `difftime`.
+#' @param size_fn A function from a value to its bytes. The default is what
+#'   [object.size()] gives, which does not look into environments: for plots,
+#'   models and R6 objects, use [deep_size()].
+#' @return A cache: see [cache_methods].
+#' @export
+#' @examples
+#' cache <- cache_mem(max_n = 2)
+#' cache$set("a", 1)
+#' cache$set("b", 2)
+#' cache$get("a")
+#' cache$set("c", 3)
+#' cache$exists("b")
+cache_mem <- function(max_size = 512 * 1024^2, max_age = Inf, max_n = Inf, evict = c("lru", "fifo"),
+                      missing = key_missing(), logfile = NULL, max_idle = Inf, size_fn = NULL) {
+  settings <- c(
+    check_limits(max_size, max_age, max_n, max_idle, evict),
+    list(size_fn = check_function(size_fn, "size_fn"), logfile = check_logfile(logfile))
+  )
+  given <- list(
+    max_size = max_size, max_age = max_age, max_n = max_n, evict = settings$evict,
+    missing = missing_quosure(rlang::enquo(missing), base::missing(missing)),
+    logfile = logfile, max_idle = max_idle, size_fn = size_fn
+  )
+  new_cache("cache_mem", store_methods(.Call(C_open, "cache_mem", settings), given))
+}

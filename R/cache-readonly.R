@@ -1,0 +1,79 @@
+#' A view of a cache that cannot change it
+#'
+#' Reads pass through. `set()`, `mset()`, `remove()`, `reset()`, `prune()` and
+#' `destroy()` do nothing. `take()` only gets, `set_if_absent()` gives `FALSE`,
+#' and `get_or_set()` computes on a miss without storing.
+#'
+#' A read is still a read of the wrapped cache: it counts as a use there, and an
+#' entry that is found to have expired is dropped.
+#'
+#' @param cache Any cache, including those that can be a layer of [cache_layered()].
+#' @return A cache: see [cache_methods].
+#' @export
+#' @examples
+#' shipped <- cache_mem()
+#' shipped$set("answer", 42)
+#'
+#' view <- cache_readonly(shipped)
+#' view$set("answer", 0)
+#' view$get("answer")
+cache_readonly <- function(cache) {
+  if (!is_cache_like(cache)) stop_argument("cache", "a cache, with `get` and `set` methods", cache)
+  # A stack of one layer gives any cache all of our methods.
+  complete <- if (inherits(cache, "cachers")) cache else cache_layered(cache)
+  methods <- readonly_methods(cache, complete)
+  if (is.null(method_of(cache, "destroy"))) methods[c("destroy", "is_destroyed")] <- NULL
+  if (is.null(method_of(cache, "get_caches"))) methods["get_caches"] <- NULL
+  new_cache("cache_readonly", methods)
+}
+
+# Saved with the cache, like those in store.R.
+readonly_methods <- function(cache, complete) {
+  force(cache)
+  force(complete)
+  get <- function(key, missing, ...) {
+    if (base::missing(missing)) cache$get(key, ...) else complete$get(key, missing, ...)
+  }
+
+  list(
+    get = get,
+    set = function(key, value, ttl = NULL) invisible(ignore_write(key, ttl)),
+    exists = complete$exists,
+    keys = complete$keys,
+    remove = function(key) invisible(ignore_write(key, NULL)),
+    reset = function() invisible(TRUE),
+    prune = function() invisible(TRUE),
+    size = complete$size,
+    info = method_of(cache, "info") %||% complete$info,
+    get_or_set = function(key, value, ttl = NULL, timeout = 60) readonly_get_or_set(complete, key, value, ttl, timeout),
+    set_if_absent = function(key, value, ttl = NULL) !ignore_write(key, ttl),
+    take = get,
+    mget = complete$mget,
+    mset = function(values, ttl = NULL) invisible(ignore_writes(values, ttl)),
+    key_info = complete$key_info,
+    entries = complete$entries,
+    stats = complete$stats,
+    destroy = function() invisible(FALSE),
+    is_destroyed = method_of(cache, "is_destroyed"),
+    get_caches = function() lapply(cache$get_caches(), cache_readonly)
+  )
+}
+
+# Bad arguments are still errors, so that code behaves the same with the wrapper and without.
+ignore_write <- function(key, ttl) {
+  check_key(key, key_limit)
+  check_ttl(ttl)
+  TRUE
+}
+
+ignore_writes <- function(values, ttl) {
+  .Call(C_check_keys, check_named_list(values), key_limit)
+  check_ttl(ttl)
+  TRUE
+}
+
+readonly_get_or_set <- function(cache, key, value, ttl, timeout) {
+  check_ttl(ttl)
+  check_seconds(timeout, "timeout")
+  (layer_lookup(cache, key) %||% list(value))[[1L]]
+}

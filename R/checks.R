@@ -1,0 +1,94 @@
+# Each check gives its argument back in the plain form that Rust reads.
+
+is_plain_number <- function(x) {
+  is.numeric(x) && length(x) == 1L && !is.na(x)
+}
+
+check_count <- function(x, name, least = 0) {
+  if (!is_plain_number(x) || inherits(x, "object_size") || x < least) {
+    stop_argument(name, sprintf("one number, %s or more", least), x)
+  }
+  as.double(x)
+}
+
+check_bytes <- function(x, name) {
+  if (!is_plain_number(x) || x < 0) stop_argument(name, "one number of bytes, 0 or more", x)
+  as.double(x)
+}
+
+check_seconds <- function(x, name) {
+  seconds <- if (inherits(x, "difftime")) as.double(x, units = "secs") else x
+  if (!is_plain_number(seconds) || inherits(x, "object_size") || seconds < 0) {
+    stop_argument(name, "one number of seconds or a difftime, 0 or more", x)
+  }
+  as.double(seconds)
+}
+
+check_ttl <- function(ttl) {
+  if (!is.null(ttl)) check_seconds(ttl, "ttl")
+}
+
+check_flag <- function(x, name) {
+  if (!rlang::is_bool(x)) stop_argument(name, "`TRUE` or `FALSE`", x)
+  as.vector(x)
+}
+
+check_function <- function(x, name) {
+  if (!is.null(x) && !is.function(x)) stop_argument(name, "a function or `NULL`", x)
+  x
+}
+
+check_string <- function(x, name, expected = "one string", allow_empty = FALSE) {
+  if (!rlang::is_string(x) || !(allow_empty || nzchar(x))) stop_argument(name, expected, x)
+  as.vector(x)
+}
+
+# Accepts what `match.arg()` does: the default, `NULL`, or the start of a choice.
+check_choice <- function(x, name, choices) {
+  if (is.null(x) || identical(x, choices)) {
+    return(choices[[1L]])
+  }
+  index <- if (rlang::is_string(x) && validEnc(x) && Encoding(x) != "bytes") pmatch(x, choices) else NA
+  if (is.na(index)) stop_argument(name, paste0("\"", choices, "\"", collapse = " or "), x)
+  choices[[index]]
+}
+
+check_limits <- function(max_size, max_age, max_n, max_idle, evict) {
+  list(
+    max_size = check_bytes(max_size, "max_size"),
+    max_age = check_seconds(max_age, "max_age"),
+    max_n = check_count(max_n, "max_n"),
+    max_idle = check_seconds(max_idle, "max_idle"),
+    evict = check_choice(evict, "evict", c("lru", "fifo"))
+  )
+}
+
+# The longest keys, as in the Rust core.
+key_limit <- 2^20
+disk_key_limit <- 80
+
+# For caches that are written in R. Those with a store leave this to Rust.
+check_key <- function(key, limit) {
+  if (!is.character(key) || length(key) != 1L) stop_invalid_key(key, limit)
+  .Call(C_check_keys, key, limit)
+}
+
+check_key_vector <- function(keys) {
+  if (!is.character(keys)) stop_argument("keys", "a character vector", keys)
+  as.vector(keys)
+}
+
+# Gives the names, which are the keys.
+check_named_list <- function(values) {
+  if (typeof(values) != "list") stop_argument("values", "a named list", values)
+  values <- unclass(values)
+  if (length(values) > 0L && is.null(names(values))) {
+    raise("argument", "`values` must have names, which are the keys.")
+  }
+  as.character(names(values))
+}
+
+thread_limit <- function() {
+  threads <- getOption("cachers.threads")
+  if (is.null(threads)) 2 else check_count(threads, "getOption(\"cachers.threads\")", least = 1)
+}

@@ -1,0 +1,137 @@
+#' Errors and warnings
+#'
+#' Every error that cachers raises has the class `cachers_error` and one of the
+#' classes below. Its message names the key or the path, and the cause. An error
+#' that wraps another has it in the field `parent`. An error in your own `value`
+#' or `missing` expression reaches you untouched.
+#'
+#' | Class | Cause |
+#' | --- | --- |
+#' | `cachers_error_argument` | An argument or an option is not valid. |
+#' | `cachers_error_key` | A key breaks the rule for keys. |
+#' | `cachers_error_value` | A value cannot be serialized, hashed or stored. |
+#' | `cachers_error_io` | The system refused a file operation. |
+#' | `cachers_error_destroyed` | The cache's directory has been destroyed or removed. |
+#' | `cachers_error_callback` | `write_fn` or `size_fn` failed. |
+#' | `cachers_error_recursion` | `get_or_set()` was asked for the key that it is computing. |
+#' | `cachers_error_layer` | A layer lacks what a call needs. |
+#' | `cachers_error_unavailable` | Redis is down, frozen or full. |
+#' | `cachers_error_denied` | Redis refused the password or the command. |
+#' | `cachers_error_format` | A saved cache object is damaged, or from a later release. |
+#' | `cachers_error_internal` | A bug in cachers. |
+#'
+#' Warnings have the class `cachers_warning`, and one of
+#' `cachers_warning_reference`, `cachers_warning_files_remain`,
+#' `cachers_warning_log` and `cachers_warning_unavailable`.
+#'
+#' @name cachers_error
+#' @examples
+#' cache <- cache_mem()
+#' tryCatch(cache$get("Not a key"), cachers_error_key = conditionMessage)
+NULL
+
+# Rust calls this too, with the facts of its own errors.
+raise <- function(kind, message, parent = NULL) {
+  stop(new_condition("error", kind, message, parent))
+}
+
+caution <- function(kind, message) {
+  warning(new_condition("warning", kind, message))
+}
+
+new_condition <- function(type, kind, message, parent = NULL) {
+  family <- paste0("cachers_", type)
+  structure(
+    list(message = message, call = user_call(), parent = parent),
+    class = c(paste0(family, "_", kind), family, type, "condition")
+  )
+}
+
+# The call by which the user's code entered the package.
+user_call <- function() {
+  parents <- sys.parents()
+  frame <- sys.nframe()
+  entry <- frame
+  namespace <- environment(user_call)
+  while (frame > 0L) {
+    home <- topenv(environment(sys.function(frame)))
+    if (identical(home, namespace)) {
+      entry <- frame
+    } else if (!identical(home, .BaseNamespaceEnv)) {
+      break
+    }
+    # A function that native code called has no parent frame.
+    frame <- if (parents[[frame]] < frame) parents[[frame]] else frame - 1L
+  }
+  call <- sys.call(entry)
+  if (!any(may_hold_password(deparse(call, nlines = 50L)))) call
+}
+
+may_hold_password <- function(text) {
+  grepl("://", text, fixed = TRUE, useBytes = TRUE)
+}
+
+message_of <- function(condition) {
+  printable(paste(conditionMessage(condition), collapse = "\n"))
+}
+
+# Valid UTF-8, whatever bytes came in.
+printable <- function(text) {
+  iconv(enc2utf8(text), "UTF-8", "UTF-8", sub = "byte")
+}
+
+quoted <- function(text, width = 60L) {
+  if (Encoding(text) == "bytes") Encoding(text) <- "unknown"
+  text <- printable(as.vector(text))
+  if (!is.na(text) && nchar(text) > width) text <- paste0(substr(text, 1L, width - 3L), "...")
+  encodeString(text, quote = "\"")
+}
+
+# Completes "must be ..., not".
+describe <- function(x) {
+  if (is.null(x)) {
+    "`NULL`"
+  } else if (is.function(x)) {
+    "a function"
+  } else if (inherits(x, "difftime") && length(x) == 1L) {
+    format(x)
+  } else if (is.object(x)) {
+    paste("an object of class", quoted(class(x)[[1L]]))
+  } else if (is.atomic(x) && length(x) == 1L) {
+    describe_scalar(x)
+  } else if (is.atomic(x)) {
+    sprintf("%s vector of length %.0f", with_article(typeof(x)), length(x))
+  } else {
+    with_article(typeof(x))
+  }
+}
+
+describe_scalar <- function(x) {
+  if (!is.character(x) || is.na(x)) {
+    paste0("`", as.character(x), "`")
+  } else if (may_hold_password(x)) {
+    "a URL"
+  } else {
+    paste("the string", quoted(x))
+  }
+}
+
+with_article <- function(noun) {
+  paste(if (grepl("^[aeiou]", noun)) "an" else "a", noun)
+}
+
+stop_argument <- function(name, expected, x) {
+  raise("argument", sprintf("`%s` must be %s, not %s.", name, expected, describe(x)))
+}
+
+stop_invalid_key <- function(key, limit) {
+  shown <- if (rlang::is_string(key)) quoted(key) else describe(key)
+  raise("key", sprintf(
+    "Invalid key: %s. A key is one string of 1 to %s characters from a-z, 0-9, \"_\" and \"-\".",
+    shown, format(limit, big.mark = ",")
+  ))
+}
+
+stop_unserializable <- function(key, error) {
+  raise("value", sprintf("Can't serialize the value for key %s: %s", quoted(key), message_of(error)), error)
+}

@@ -1,0 +1,116 @@
+# One layer of a layered cache. It may be ours, cachem's, or anything with `get` and `set`.
+
+# `NULL` if the layer has no such method. `$` would match part of a name in a
+# list, and is an error for an unknown name in a reference class.
+method_of <- function(layer, name) {
+  method <- if (isS4(layer)) {
+    tryCatch(do.call(`$`, list(layer, name)), error = function(error) NULL)
+  } else {
+    .subset2(layer, name)
+  }
+  if (is.function(method)) method
+}
+
+is_cache_like <- function(x) {
+  (is.list(x) || is.environment(x)) && !is.null(method_of(x, "get")) && !is.null(method_of(x, "set"))
+}
+
+has_argument <- function(method, name) {
+  name %in% names(formals(method))
+}
+
+# Checked for all the layers before any of them is changed.
+require_method <- function(layers, name, call = name, indices = seq_along(layers)) {
+  for (index in indices) {
+    if (is.null(method_of(layers[[index]], name))) {
+      stop_layer(layers, index, call, sprintf("it has no `%s` method", name))
+    }
+  }
+}
+
+require_ttl <- function(layers, ttl, call) {
+  for (index in if (is_expiring(ttl)) seq_along(layers)) {
+    if (!has_argument(method_of(layers[[index]], "set"), "ttl")) {
+      stop_layer(layers, index, call, "its `set` method has no `ttl` argument")
+    }
+  }
+}
+
+is_expiring <- function(ttl) {
+  !is.null(ttl) && is.finite(ttl)
+}
+
+stop_layer <- function(layers, index, call, why) {
+  raise("layer", sprintf("Layer %d (%s) can't honour `%s()`: %s.", index, class(layers[[index]])[[1L]], call, why))
+}
+
+# Calls `get` or `take`, and gives the value in a list, or `NULL`. The layer's own default for a miss
+# is never used if it can be helped, since it might be `NULL` or an error.
+layer_lookup <- function(layer, key, name = "get") {
+  method <- method_of(layer, name)
+  if (inherits(layer, "cachers")) {
+    return(box_unless_absent(method(key, missing = absent)))
+  }
+  exists <- method_of(layer, "exists")
+  found <- if (has_argument(method, "exec_missing")) {
+    box_unless_absent(method(key, missing = absent, exec_missing = FALSE))
+  } else if (has_argument(method, "missing")) {
+    box_unless_absent(method(key, missing = absent))
+  } else if (is.null(exists) || isTRUE(exists(key))) {
+    list(method(key))
+  }
+  if (!is.null(found) && !is.key_missing(found[[1L]])) found
+}
+
+layer_lookup_many <- function(layer, keys) {
+  if (inherits(layer, "cachers")) {
+    lapply(unname(layer$mget(keys, missing = absent)), box_unless_absent)
+  } else {
+    lapply(keys, layer_lookup, layer = layer)
+  }
+}
+
+layer_exists <- function(layer, key) {
+  exists <- method_of(layer, "exists")
+  if (is.null(exists)) !is.null(layer_lookup(layer, key)) else isTRUE(exists(key))
+}
+
+# `FALSE` only if a layer of ours says that it did not store, as Redis does in an outage.
+layer_set <- function(layer, key, value, ttl) {
+  set <- method_of(layer, "set")
+  result <- if (is_expiring(ttl)) set(key, value, ttl = ttl) else set(key, value)
+  !(isFALSE(result) && inherits(layer, "cachers"))
+}
+
+layer_set_many <- function(layer, values, ttl) {
+  if (inherits(layer, "cachers")) {
+    return(layer$mset(values, ttl))
+  }
+  for (index in seq_along(values)) layer_set(layer, names(values)[[index]], values[[index]], ttl)
+  TRUE
+}
+
+# The seconds that an entry has left. `NULL` if it is not the one that was there at the time `since`.
+layer_time_left <- function(layer, key, since) {
+  key_info <- method_of(layer, "key_info")
+  if (is.null(key_info)) {
+    return(Inf)
+  }
+  # A nested layered cache has the method, but cannot answer if one of its own layers cannot.
+  info <- tryCatch(key_info(key), cachers_error_layer = function(error) list(written = since, expires = Inf))
+  now <- as.double(Sys.time())
+  written <- as.double(info$written)
+  if (is.null(info) || (written > since && written <= now)) {
+    return(NULL)
+  }
+  # The margin covers the moments between this line and the write above.
+  as.double(info$expires) - now - 0.001
+}
+
+longest_key <- function(layer) {
+  switch(if (inherits(layer, "cachers")) class(layer)[[1L]] else "other",
+    cache_layered = min(vapply(layer$get_caches(), longest_key, 0)),
+    cache_disk = disk_key_limit,
+    key_limit
+  )
+}

@@ -1,0 +1,61 @@
+#' The value of a miss
+#'
+#' By default, `get()` gives `key_missing()` when a key is not in the cache.
+#' This is the very sentinel that 'shiny', 'fastmap' and 'cachem' use, so their
+#' code recognises it.
+#'
+#' @param x Any value.
+#' @return `key_missing()` gives the sentinel, and `is.key_missing()` gives
+#'   `TRUE` or `FALSE`.
+#' @usage key_missing()
+#'
+#' is.key_missing(x)
+#' @name key_missing
+#' @aliases is.key_missing
+#' @importFrom fastmap key_missing is.key_missing
+#' @rawNamespace export(key_missing, is.key_missing)
+#' @examples
+#' cache <- cache_mem()
+#' cache$get("absent")
+#' is.key_missing(cache$get("absent"))
+NULL
+
+# A constructor's `missing`, as `info()` shows it. The default is given an
+# environment that keeps none of the constructor's arguments alive.
+missing_quosure <- function(quosure, is_default) {
+  if (is_default) rlang::new_quosure(quote(key_missing()), environment(missing_quosure)) else quosure
+}
+
+# What `get()` takes as its default: a value where evaluating could give nothing else.
+missing_default <- function(quosure) {
+  expression <- rlang::quo_get_expr(quosure)
+  if (!is.language(expression)) {
+    return(expression)
+  }
+  is_sentinel <- identical(expression, quote(key_missing())) &&
+    identical(get0("key_missing", rlang::quo_get_env(quosure), mode = "function"), key_missing)
+  if (is_sentinel) key_missing() else quosure
+}
+
+resolve_missing <- function(missing) {
+  if (rlang::is_quosure(missing)) rlang::eval_tidy(missing) else missing
+}
+
+# A hit travels in a list of one and a miss as `NULL`, so that any value can be a hit.
+unbox <- function(found, missing) {
+  if (is.null(found)) resolve_missing(missing) else found[[1L]]
+}
+
+unbox_all <- function(found, keys, missing) {
+  values <- lapply(found, function(one) unbox(one, missing))
+  names(values) <- keys
+  values
+}
+
+# What we pass as `missing` to another cache, to tell its misses from anything that it stores.
+absent <- structure(list(), class = "cachers_absent")
+
+box_unless_absent <- function(value) {
+  found <- list(value)
+  if (!inherits(found[[1L]], "cachers_absent")) found
+}

@@ -1,0 +1,20 @@
+# The text as the system's file functions need it. Where the locale cannot
+# spell it, as the C locale cannot spell an accent, it stays UTF-8.
+native_text <- function(text) {
+  if (Encoding(text) %in% c("UTF-8", "latin1")) {
+    text <- enc2utf8(text)
+    native <- iconv(text, "UTF-8", "")
+    if (!is.na(native)) text <- native
+  }
+  Encoding(text) <- "unknown"
+  text
+}
+
+native_path <- function(path) {
+  path.expand(native_text(path))
+}
+
+# Rust takes the system's bytes, but on Windows it takes UTF-8.
+path_bytes <- function(path) {
+  charToRaw(if (.Platform$OS.type == "windows") enc2utf8(path) else path)
+}

@@ -1,0 +1,54 @@
+#' @export
+print.cachers <- function(x, ...) {
+  writeLines(format(x, ...))
+  invisible(x)
+}
+
+#' @export
+format.cachers <- function(x, ...) {
+  info <- x$info()
+  # Printing must work when the cache does not.
+  state <- tryCatch(
+    suppressWarnings(format_state(x$stats(), info), classes = "cachers_warning"),
+    cachers_error = function(error) c("State" = conditionMessage(error))
+  )
+  fields <- c("Place" = format_place(x, info), state)
+  c(sprintf("<%s>", class(x)[[1L]]), paste0("  ", format(paste0(names(fields), ":")), " ", fields))
+}
+
+format_place <- function(cache, info) {
+  if (!is.null(cache[["get_caches"]])) {
+    paste(vapply(cache$get_caches(), function(layer) class(layer)[[1L]], ""), collapse = " over ")
+  } else if (!is.null(info[["url"]])) {
+    paste0(info[["url"]], ", prefix ", quoted(info[["prefix"]]))
+  } else {
+    printable(info[["dir"]] %||% "memory")
+  }
+}
+
+format_state <- function(stats, info) {
+  against <- function(amount, limit, format_one) {
+    shown <- if (is.na(amount)) "unknown" else format_one(amount)
+    if (is.null(limit) || is.infinite(limit)) shown else paste(shown, "of", format_one(as.double(limit)))
+  }
+  reads <- stats$hits + stats$misses
+  c(
+    "Entries" = against(stats$n, info[["max_n"]], format_count),
+    "Size" = against(stats$bytes, info[["max_size"]], format_bytes),
+    "Hit rate" = if (reads == 0) {
+      "no reads yet"
+    } else {
+      sprintf("%.0f%% (%s of %s)", 100 * stats$hit_rate, format_count(stats$hits), format_count(reads))
+    }
+  )
+}
+
+format_count <- function(count) {
+  formatC(count, format = "f", digits = 0, big.mark = ",", decimal.mark = ".")
+}
+
+format_bytes <- function(bytes) {
+  units <- c("B", "KiB", "MiB", "GiB", "TiB")
+  power <- findInterval(bytes, 1024^(1:4))
+  paste(round(bytes / 1024^power, 1), units[[power + 1L]])
+}

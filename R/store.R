@@ -1,0 +1,151 @@
+# The methods of every cache that has a store in Rust: memory, disk and Redis.
+#
+# A saved cache keeps these closures. So whatever they call by name, routines
+# included, must go on taking the same arguments in every release.
+
+#' Methods of a cache
+#'
+#' A cache is a list of functions, called as `cache$get("key")`. They also work
+#' detached, as in `lapply(keys, cache$get)`. Every kind of cache has all of these.
+#'
+#' @section Reading and writing:
+#' \describe{
+#'   \item{`get(key, missing)`}{The value, or else `missing`, which is only evaluated
+#'     on a miss. A quosure is evaluated, and any other value is given as it is.
+#'     The default is the constructor's `missing`.}
+#'   \item{`set(key, value, ttl = NULL)`}{Stores any R value, and gives `TRUE` invisibly.
+#'     The entry expires after `ttl` (seconds or a `difftime`), or at `max_age` if that is
+#'     sooner. A `set()` that fails changes nothing.}
+#'   \item{`exists(key)`}{`TRUE` or `FALSE`. It does not count as a use.}
+#'   \item{`remove(key)`, `reset()`}{Remove one entry, or all. An absent key is no error.}
+#'   \item{`prune()`}{Enforces the limits now.}
+#'   \item{`mget(keys, missing)`, `mset(values, ttl = NULL)`}{Read and write named lists.
+#'     All keys are checked before anything is written.}
+#' }
+#'
+#' @section Working with other processes:
+#' \describe{
+#'   \item{`get_or_set(key, value, ttl = NULL, timeout = 60)`}{Gives the entry, or else
+#'     evaluates `value`, stores it and gives that. Of all the processes that share the
+#'     store, one computes. The others wait for its result, and compute after `timeout`
+#'     seconds. An error is not stored, and a process that dies frees the key. Asking
+#'     for the same key from inside `value` is an error.}
+#'   \item{`set_if_absent(key, value, ttl = NULL)`}{Stores only if there is no entry, in one
+#'     atomic step. Gives `TRUE` if it stored.}
+#'   \item{`take(key, missing)`}{Gets and removes. Exactly one caller gets the value.}
+#' }
+#'
+#' @section Looking inside:
+#' None of these counts as a use, and none shows an expired entry.
+#' \describe{
+#'   \item{`keys()`, `size()`}{The keys, and their number.}
+#'   \item{`key_info(key)`}{`NULL`, or a list of `key`, `size` in bytes, and the times
+#'     `written`, `used` and `expires`. `expires` is infinite if the entry never does.}
+#'   \item{`entries()`}{The same as a data frame, with the next to be evicted first.}
+#'   \item{`stats()`}{A list of this object's `hits`, `misses`, `hit_rate` (`NA` before the
+#'     first read), `sets`, `evictions`, `expirations` and `errors`, and the store's `n` and
+#'     `bytes`. `errors` counts faults of the store, including those that became a miss.}
+#'   \item{`info()`}{The settings, as they were given.}
+#' }
+#'
+#' @section Keys:
+#' A key is one string of `a-z`, `0-9`, `_` and `-`, with up to 80 characters on
+#' disk and 1 MiB elsewhere. [cache_key()] makes one from any values.
+#'
+#' @section Limits:
+#' Pruning drops expired entries, then the oldest until `max_n` holds, then the
+#' oldest until `max_size` holds. A value larger than `max_size` goes too, after
+#' all that is older.
+#'
+#' @name cache_methods
+#' @seealso [cache_mem()], [cache_disk()], [cache_layered()], [cache_redis()], [cachers_error]
+#' @examples
+#' cache <- cache_mem()
+#' cache$set("token", "abc", ttl = 3600)
+#' cache$get("token")
+#' cache$get("other", missing = NA)
+#'
+#' cache$get_or_set("fit", coef(lm(mpg ~ wt, mtcars)))
+#' cache$mset(list(a = 1, b = 2))
+#' cache$take("a")
+#'
+#' cache$entries()
+#' cache
+NULL
+
+new_cache <- function(kind, methods) {
+  class(methods) <- c(kind, "cachers", "cachem")
+  methods
+}
+
+# `given` is what `info()` shows. `place` names a store that other objects can share.
+store_methods <- function(handle, given, place = NULL) {
+  force(handle)
+  default <- missing_default(given[["missing"]])
+  place <- place %||% environment()
+
+  list(
+    get = function(key, missing = default) {
+      found <- .Call(C_get, handle, key)
+      # This is `unbox()`, written out because a call would add a third to a hit.
+      if (!is.null(found)) found[[1L]] else if (is.call(missing)) resolve_missing(missing) else missing
+    },
+    set = function(key, value, ttl = NULL) invisible(.Call(C_set, handle, key, value, ttl)),
+    exists = function(key) .Call(C_exists, handle, key),
+    keys = function() .Call(C_keys, handle),
+    remove = function(key) invisible(.Call(C_remove, handle, key)),
+    reset = function() invisible(.Call(C_reset, handle)),
+    prune = function() invisible(.Call(C_prune, handle)),
+    size = function() as.integer(.Call(C_size, handle)),
+    info = function() given,
+    get_or_set = function(key, value, ttl = NULL, timeout = 60) {
+      store_get_or_set(handle, place, key, value, ttl, timeout)
+    },
+    set_if_absent = function(key, value, ttl = NULL) .Call(C_set_if_absent, handle, key, value, ttl),
+    take = function(key, missing = default) unbox(.Call(C_take, handle, key), missing),
+    mget = function(keys, missing = default) store_mget(handle, keys, missing),
+    mset = function(values, ttl = NULL) invisible(store_mset(handle, values, ttl)),
+    key_info = function(key) store_key_info(handle, key),
+    entries = function() store_entries(handle),
+    stats = function() store_stats(handle)
+  )
+}
+
+store_mget <- function(handle, keys, missing) {
+  keys <- check_key_vector(keys)
+  unbox_all(.Call(C_mget, handle, keys), keys, missing)
+}
+
+store_mset <- function(handle, values, ttl) {
+  .Call(C_mset, handle, check_named_list(values), values, ttl)
+}
+
+store_key_info <- function(handle, key) {
+  columns <- .Call(C_key_info, handle, key)
+  if (length(columns[[1L]]) > 0L) do.call(new_key_info, columns)
+}
+
+store_entries <- function(handle) {
+  list2DF(do.call(new_key_info, .Call(C_entries, handle)))
+}
+
+store_stats <- function(handle) {
+  do.call(new_stats, as.list(.Call(C_stats, handle)))
+}
+
+new_key_info <- function(key, size, written, used, expires) {
+  list(key = key, size = size, written = .POSIXct(written), used = .POSIXct(used), expires = .POSIXct(expires))
+}
+
+new_stats <- function(hits, misses, sets, evictions, expirations, errors, n, bytes) {
+  list(
+    hits = hits, misses = misses, hit_rate = if (hits + misses > 0) hits / (hits + misses) else NA_real_,
+    sets = sets, evictions = evictions, expirations = expirations, errors = errors,
+    n = as.integer(n), bytes = if (is.na(bytes)) NA_real_ else bytes
+  )
+}
+
+# The finalizer. It fails only if the library has been unloaded, and then there is nothing to free.
+close_engine <- function(engine) {
+  tryCatch(.Call(C_close, engine), error = function(error) NULL)
+}

@@ -1,0 +1,158 @@
+/* Every call into R that can jump (an error, an interrupt, a restart) is made here, so that no
+ * jump crosses a Rust frame. The jump is held while Rust returns, and then goes on. */
+
+#include "guard.h"
+
+#include <R_ext/Utils.h>
+#include <setjmp.h>
+#include <string.h>
+
+static SEXP continuation;
+static int jump_is_held;
+
+typedef struct {
+  void (*body)(void *);
+  void *data;
+  jmp_buf escape;
+} Guarded;
+
+void cachers_guard_init(void) {
+  continuation = R_MakeUnwindCont();
+  R_PreserveObject(continuation);
+}
+
+static SEXP run_body(void *data) {
+  Guarded *guarded = data;
+  guarded->body(guarded->data);
+  /* A real result would stay alive in the continuation. */
+  return R_NilValue;
+}
+
+static void hold_jump(void *data, Rboolean jumped) {
+  if (jumped) longjmp(((Guarded *)data)->escape, 1);
+}
+
+int cachers_guard(void (*body)(void *), void *data) {
+  /* There is one continuation, and another call would overwrite the jump in it. */
+  if (jump_is_held) return 0;
+  Guarded guarded;
+  guarded.body = body;
+  guarded.data = data;
+  if (setjmp(guarded.escape)) {
+    jump_is_held = 1;
+    return 0;
+  }
+  R_UnwindProtect(run_body, &guarded, hold_jump, &guarded, continuation);
+  return 1;
+}
+
+SEXP cachers_finish(SEXP result) {
+  if (jump_is_held) {
+    jump_is_held = 0;
+    R_ContinueUnwind(continuation);
+  }
+  if (result == NULL) Rf_error("cachers could not report an error. This is a bug in cachers.");
+  return result;
+}
+
+/* The two types below are repeated in rust/src/r/ffi.rs. */
+typedef enum {
+  ALLOCATE,
+  MAKE_STRING,
+  MAKE_POINTER,
+  FINALIZE_WITH,
+  CALL_BY_NAME,
+  ATTRIBUTES_OF,
+  LENGTH_OF,
+  ELEMENT_OF,
+  COPY_REGION,
+  TO_UTF8,
+  CHECK_INTERRUPT
+} Operation;
+
+typedef struct {
+  Operation operation;
+  int kind;
+  SEXP object;
+  const SEXP *arguments;
+  void *bytes;
+  R_xlen_t index;
+  R_xlen_t length;
+  SEXP result;
+} Request;
+
+static SEXP namespace;
+
+void cachers_set_namespace(SEXP environment) {
+  R_PreserveObject(environment);
+  namespace = environment;
+}
+
+static SEXP quoted(SEXP value) {
+  return Rf_lang2(R_QuoteSymbol, value);
+}
+
+static SEXP call_by_name(const Request *request) {
+  SEXP call = PROTECT(Rf_lcons(Rf_install(request->bytes), R_NilValue));
+  SEXP last = call;
+  for (R_xlen_t i = 0; i < request->length; i++) {
+    last = SETCDR(last, Rf_cons(quoted(request->arguments[i]), R_NilValue));
+  }
+  SEXP result = Rf_eval(call, namespace);
+  UNPROTECT(1);
+  return result;
+}
+
+/* Before R 4.6, the public API has no other way to list attributes. */
+static SEXP attributes_of(SEXP object) {
+  static SEXP attributes;
+  if (attributes == NULL) attributes = Rf_eval(Rf_install("attributes"), R_BaseEnv);
+  SEXP call = PROTECT(Rf_lang2(attributes, Rf_isVector(object) ? object : quoted(object)));
+  SEXP result = Rf_eval(call, R_BaseEnv);
+  UNPROTECT(1);
+  return result;
+}
+
+static void copy_region(const Request *request) {
+  SEXP x = request->object;
+  R_xlen_t start = request->index, length = request->length;
+  switch (TYPEOF(x)) {
+  case LGLSXP: LOGICAL_GET_REGION(x, start, length, request->bytes); break;
+  case INTSXP: INTEGER_GET_REGION(x, start, length, request->bytes); break;
+  case REALSXP: REAL_GET_REGION(x, start, length, request->bytes); break;
+  case CPLXSXP: memcpy(request->bytes, COMPLEX_RO(x) + start, length * sizeof(Rcomplex)); break;
+  default: memcpy(request->bytes, RAW_RO(x) + start, length);
+  }
+}
+
+static SEXP to_utf8(SEXP string) {
+  const void *mark = vmaxget();
+  SEXP result = Rf_mkCharCE(Rf_translateCharUTF8(string), CE_UTF8);
+  vmaxset(mark);
+  return result;
+}
+
+static void perform(void *data) {
+  Request *r = data;
+  switch (r->operation) {
+  case ALLOCATE: r->result = Rf_allocVector(r->kind, r->length); break;
+  case MAKE_STRING: r->result = Rf_mkCharLenCE(r->bytes, (int)r->length, r->kind); break;
+  case MAKE_POINTER: r->result = R_MakeExternalPtr(NULL, R_NilValue, r->object); break;
+  case FINALIZE_WITH:
+    R_RegisterFinalizerEx(r->object, Rf_eval(Rf_install(r->bytes), namespace), r->kind ? TRUE : FALSE);
+    break;
+  case CALL_BY_NAME: r->result = call_by_name(r); break;
+  case ATTRIBUTES_OF: r->result = attributes_of(r->object); break;
+  case LENGTH_OF: r->length = Rf_xlength(r->object); break;
+  case ELEMENT_OF:
+    r->result = TYPEOF(r->object) == STRSXP ? STRING_PTR_RO(r->object)[r->index] : VECTOR_ELT(r->object, r->index);
+    break;
+  case COPY_REGION: copy_region(r); break;
+  case TO_UTF8: r->result = to_utf8(r->object); break;
+  case CHECK_INTERRUPT: R_CheckUserInterrupt(); break;
+  }
+}
+
+int cachers_perform(Request *request) {
+  return cachers_guard(perform, request);
+}

@@ -1,0 +1,15 @@
+#ifndef CACHERS_GUARD_H
+#define CACHERS_GUARD_H
+
+#define R_NO_REMAP
+#include <Rinternals.h>
+
+void cachers_guard_init(void);
+
+/* Runs `body`. If R jumps out of it, the jump is held and the result is 0. */
+int cachers_guard(void (*body)(void *), void *data);
+
+/* Ends a routine. Rust gives NULL when a jump is held, and the jump goes on from here. */
+SEXP cachers_finish(SEXP result);
+
+#endif

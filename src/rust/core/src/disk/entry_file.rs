@@ -1,0 +1,123 @@
+//! An entry's file, and what can be told of it without reading its value.
+
+use super::sys;
+use crate::clock::{self, MILLISECOND, SECOND, SLACK, Time};
+use crate::entry::{self, EntryReader, Stamp};
+use crate::limits::Record;
+use crate::{Error, ErrorKind, Poll, Result, foreign};
+use filetime::FileTime;
+use std::fs::{File, Metadata};
+use std::io::{self, BufRead, Read, Seek, SeekFrom};
+use std::num::NonZeroU32;
+use std::path::PathBuf;
+
+/// One read gets the whole of a small entry.
+const HEAD_LEN: u64 = 4096;
+
+/// Ties times in the journal to a file that does not carry its own. It is made of the file's
+/// bytes, not its inode, so that it holds in a copy of the directory.
+pub type Fingerprint = NonZeroU32;
+
+pub struct EntryFile {
+    file: File,
+    pub path: PathBuf,
+    pub metadata: Metadata,
+    head: Vec<u8>,
+}
+
+pub fn mtime(metadata: &Metadata) -> Time {
+    metadata.modified().map_or(0, clock::from_system)
+}
+
+pub fn file_time(time: Time) -> FileTime {
+    FileTime::from_unix_time(time.div_euclid(SECOND), time.rem_euclid(SECOND) as u32)
+}
+
+/// Whether a record already tells all that the file's size and mtime do.
+pub fn agrees(record: &Record, metadata: &Metadata, now: Time) -> bool {
+    let mtime = mtime(metadata);
+    // A file system with a coarse clock rounds our times down, and the record is the finer one.
+    let resolution = match (mtime % SECOND, mtime % (10 * MILLISECOND)) {
+        (0, _) => 2 * SECOND,
+        (_, 0) => 10 * MILLISECOND,
+        _ => MILLISECOND / 1000,
+    };
+    // An mtime from the future is a clock's fault, not a use.
+    let same_use = (0..resolution).contains(&record.used.saturating_sub(mtime)) || mtime > now + SLACK;
+    metadata.is_file() && metadata.len() == record.size && same_use
+}
+
+impl EntryFile {
+    /// `None` if there is no such file.
+    pub fn open(path: PathBuf) -> io::Result<Option<Self>> {
+        let file = match sys::open_options(false).read(true).open(&path) {
+            Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {
+                return Ok(None);
+            }
+            opened => opened?,
+        };
+        let metadata = file.metadata()?;
+        if !metadata.is_file() {
+            return Ok(None);
+        }
+        let head = read_up_to(&file, metadata.len().min(HEAD_LEN))?;
+        Ok(Some(Self { file, path, metadata, head }))
+    }
+
+    /// The times that the file carries. `None` for a custom format, the work of `saveRDS()`, or
+    /// a later version of ours. A file of ours with a damaged header has long expired.
+    pub fn own_record(&self) -> Option<Record> {
+        let Stamp { written, deadline } = match entry::peek_stamp(&self.head)? {
+            Ok(stamp) => stamp,
+            Err(error) if error.kind == ErrorKind::Damaged => Stamp { written: 0, deadline: 0 },
+            Err(_) => return None,
+        };
+        Some(Record { size: self.metadata.len(), written, used: mtime(&self.metadata), deadline })
+    }
+
+    pub fn header_damage(&self) -> Option<Error> {
+        entry::peek_stamp(&self.head)?.err().filter(|error| error.kind == ErrorKind::Damaged)
+    }
+
+    /// Covers both ends of the file, where formats keep their times and checksums.
+    pub fn fingerprint(&self) -> io::Result<Fingerprint> {
+        let mut crc = libdeflater::Crc::new();
+        crc.update(&self.head);
+        if self.metadata.len() > HEAD_LEN {
+            (&self.file).seek(SeekFrom::Start(self.metadata.len() - HEAD_LEN))?;
+            crc.update(&read_up_to(&self.file, HEAD_LEN)?);
+            (&self.file).seek(SeekFrom::Start(self.head.len() as u64))?;
+        }
+        Ok(Fingerprint::new(crc.sum()).unwrap_or(Fingerprint::MAX))
+    }
+
+    pub fn is_ours(&self) -> bool {
+        entry::peek_stamp(&self.head).is_some()
+    }
+
+    /// R's serialization from inside the file, verified before it is given. Call it once.
+    pub fn stream(&self, threads: usize, poll: Poll) -> Result<Box<dyn BufRead + '_>> {
+        if self.is_ours() {
+            let source = self.head.as_slice().chain(&self.file);
+            Ok(Box::new(EntryReader::new(source, self.metadata.len(), threads)))
+        } else {
+            foreign::open(&self.file, poll)
+        }
+    }
+
+    /// False if the mtime could not be set to exactly this time.
+    pub fn set_mtime(&self, time: Time) -> bool {
+        sys::set_mtime(&self.file, &self.path, file_time(time))
+    }
+
+    /// False once the file has been removed or replaced.
+    pub fn is_in_place(&self) -> bool {
+        sys::is_at(&self.file, &self.metadata, &self.path)
+    }
+}
+
+fn read_up_to(file: &File, len: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::with_capacity(len as usize);
+    file.take(len).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}

@@ -1,0 +1,196 @@
+//! One cache object's picture of its directory: a ledger, kept current by following the journal.
+
+use super::entry_file::{self, Fingerprint};
+use super::journal::{Access, Journal};
+use super::journal_format::{Change, HEADER_LEN, Known};
+use crate::clock::{SLACK, Time};
+use crate::key::{DISK_KEY_LIMIT, Key, OwnedKey};
+use crate::ledger::{Ledger, Row};
+use crate::limits::{Limits, Record};
+use std::fs::Metadata;
+
+pub struct Extra {
+    fingerprint: Option<Fingerprint>,
+    /// The last sweep during which the file was known to exist.
+    seen_in: u32,
+}
+
+/// How far a journal has been read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Position {
+    pub generation: u64,
+    pub offset: u64,
+}
+
+pub struct Index {
+    pub ledger: Ledger<Extra>,
+    pub position: Option<Position>,
+    /// Changes in the journal up to `position`.
+    pub change_count: usize,
+    /// Writes that were announced and not confirmed.
+    pub intents: Vec<(OwnedKey, Known)>,
+    /// When the directory was last scanned. `None` means that entries may be missing here.
+    pub swept: Option<Time>,
+    sweep_number: u32,
+    /// The latest use that was not dated in the future.
+    latest_use: Time,
+}
+
+fn known(row: &Row<Extra>) -> Known {
+    Known { record: row.record, fingerprint: row.extra.fingerprint }
+}
+
+impl Index {
+    pub fn new(limits: Limits) -> Self {
+        let ledger = Ledger::new(limits);
+        Self {
+            ledger,
+            position: None,
+            change_count: 0,
+            intents: Vec::new(),
+            swept: None,
+            sweep_number: 0,
+            latest_use: 0,
+        }
+    }
+
+    pub fn get(&self, key: Key<'_>) -> Option<Known> {
+        self.ledger.get(key).map(known)
+    }
+
+    pub fn intent(&self, key: Key<'_>) -> Option<Known> {
+        self.intents.iter().find(|(other, _)| other.key() == key).map(|&(_, known)| known)
+    }
+
+    pub fn apply(&mut self, change: Change<'_>, now: Time) {
+        let name = match change {
+            Change::Intend(name, _) | Change::Put(name, _) | Change::Remove(name) => name,
+            Change::Swept(time) => return self.swept = Some(time),
+        };
+        // Keys become paths, so one from a file is checked like one from a user.
+        let Some(key) = Key::new(name.as_bytes(), DISK_KEY_LIMIT) else { return };
+        self.intents.retain(|(other, _)| other.key() != key);
+        match change {
+            Change::Intend(_, known) => self.intents.push((key.to_owned(), known)),
+            Change::Put(_, known) => self.put(key, known, now),
+            _ => self.forget(key),
+        }
+    }
+
+    fn put(&mut self, key: Key<'_>, Known { mut record, fingerprint }: Known, now: Time) {
+        // Ranked by its date, an entry from the future would outlast every new one.
+        if record.used > now + SLACK {
+            record.used = self.latest_use;
+        }
+        self.latest_use = self.latest_use.max(record.used);
+        self.ledger.insert(key, record, Extra { fingerprint, seen_in: self.sweep_number });
+    }
+
+    pub fn forget(&mut self, key: Key<'_>) {
+        if let Some(slot) = self.ledger.find(key) {
+            self.ledger.remove(slot);
+        }
+    }
+
+    /// Notes a hit, unless it was on a write that the index has yet to learn of.
+    pub fn touch(&mut self, key: Key<'_>, written: Time, now: Time) {
+        if let Some(slot) =
+            self.ledger.find(key).filter(|&slot| self.ledger.row(slot).record.written == written)
+        {
+            self.ledger.touch(slot, now);
+            self.latest_use = self.latest_use.max(now);
+        }
+    }
+
+    /// Whether our own clock has jumped back since the ledger was filled.
+    pub fn is_ahead_of(&self, now: Time) -> bool {
+        self.latest_use > now + 2 * SLACK
+    }
+
+    /// The entry's record, if it agrees with the file. The file counts as seen.
+    pub fn confirm(&mut self, key: Key<'_>, metadata: &Metadata, now: Time) -> Option<Record> {
+        let slot = self.ledger.find(key)?;
+        self.ledger.extra_mut(slot).seen_in = self.sweep_number;
+        let record = self.ledger.row(slot).record;
+        (entry_file::agrees(&record, metadata, now) && self.intent(key).is_none()).then_some(record)
+    }
+
+    pub fn start_sweep(&mut self) {
+        self.sweep_number = self.sweep_number.wrapping_add(1);
+    }
+
+    pub fn unseen(&self) -> Vec<OwnedKey> {
+        self.ledger
+            .rows()
+            .filter(|row| row.extra.seen_in != self.sweep_number)
+            .map(|row| row.key.clone())
+            .collect()
+    }
+
+    /// The changes that make a new journal say what this index knows.
+    pub fn snapshot(&self) -> impl Iterator<Item = Change<'_>> {
+        let entries =
+            self.ledger.in_eviction_order().map(|row| Change::Put(row.key.key().as_str(), known(row)));
+        let intents = self.intents.iter().map(|(key, known)| Change::Intend(key.key().as_str(), *known));
+        entries.chain(intents).chain(self.swept.map(Change::Swept))
+    }
+
+    /// Reads what others have written. False if the journal needs to be rewritten from this index.
+    pub fn follow(&mut self, journal: &mut Journal, now: Time) -> bool {
+        let generation = journal.header.map(|header| header.generation);
+        match self.position {
+            Some(at) if Some(at.generation) == generation && at.offset <= journal.len => {
+                self.read_on(journal, at.offset, now)
+            }
+            earlier => {
+                let was_cut = earlier.is_some_and(|at| Some(at.generation) == generation);
+                let old = std::mem::replace(
+                    self,
+                    Self { sweep_number: self.sweep_number, ..Self::new(*self.ledger.limits()) },
+                );
+                let whole = self.read_on(journal, HEADER_LEN as u64, now) && !was_cut;
+                if !whole {
+                    self.swept = None;
+                }
+                let rescued = self.inherit(&old, now);
+                self.ledger.tidy();
+                whole && !rescued
+            }
+        }
+    }
+
+    fn read_on(&mut self, journal: &mut Journal, from: u64, now: Time) -> bool {
+        let replay = journal.replay(from, |change| {
+            self.apply(change, now);
+            self.change_count += 1;
+        });
+        let offset = from + replay.len;
+        self.position = journal.header.map(|header| Position { generation: header.generation, offset });
+        // Without the lock, a torn end may be a change that is still being written.
+        let torn = offset < journal.len && journal.access == Access::Locked;
+        let whole =
+            !replay.damaged && !torn && journal.header.is_some_and(|header| header.base_len <= offset);
+        if !whole {
+            self.swept = None;
+        }
+        whole
+    }
+
+    /// Keeps what only the old index knew. True if that includes times which the journal lost.
+    fn inherit(&mut self, old: &Self, now: Time) -> bool {
+        let mut rescued = false;
+        for row in old.ledger.rows() {
+            let key = row.key.key();
+            if let Some(slot) = self.ledger.find(key) {
+                self.ledger.extra_mut(slot).seen_in = row.extra.seen_in;
+                if (self.ledger.row(slot).record.used + 1..=now).contains(&row.record.used) {
+                    self.touch(key, row.record.written, row.record.used);
+                }
+            } else if self.swept.is_none() && row.extra.fingerprint.is_some() {
+                self.put(key, known(row), now);
+                rescued = true;
+            }
+        }
+        rescued
+    }
+}

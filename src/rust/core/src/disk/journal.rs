@@ -1,0 +1,131 @@
+//! The journal's file. It is opened and locked for one transaction at a time, so an idle cache
+//! holds no file open, and a replaced or deleted journal needs no watching.
+
+use super::journal_format::{self, Change, HEADER_LEN, Header, Replay};
+use super::layout::Layout;
+use super::staging;
+use super::sys::{self, Lock, Sharing};
+use crate::random::random;
+use crate::{Poll, Result};
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::time::{Duration, Instant};
+
+/// A holder that takes longer has been suspended. Going on without the lock beats hanging.
+const PATIENCE: Duration = Duration::from_secs(3);
+const FIRST_PAUSE: Duration = Duration::from_micros(20);
+const LONGEST_PAUSE: Duration = Duration::from_millis(1);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    Locked,
+    /// Others may be appending at the same time.
+    Unlocked,
+    ReadOnly,
+}
+
+pub struct Journal {
+    file: File,
+    pub access: Access,
+    /// `None` if the file is new or its start is damaged.
+    pub header: Option<Header>,
+    pub len: u64,
+}
+
+impl Journal {
+    /// `None` if there is no journal and we may not make one.
+    pub fn open(layout: &Layout, poll: Poll) -> Result<Option<Self>> {
+        let mut wait = Wait::default();
+        loop {
+            let (file, access) = match layout.open_bookkeeping(&layout.journal) {
+                Ok(file) => wait.lock(&file, poll).map(|access| (Ok(file), access))?,
+                Err(_) => {
+                    (sys::bookkeeping_options(false).read(true).open(&layout.journal), Access::ReadOnly)
+                }
+            };
+            let Ok(mut file) = file else { return Ok(None) };
+            let Some(metadata) = file.metadata().ok().filter(|metadata| metadata.is_file()) else {
+                return Ok(None);
+            };
+            // Whoever had the lock before us may have put a new journal in this one's place.
+            if access == Access::Locked && !sys::is_at(&file, &metadata, &layout.journal) {
+                if wait.is_over() {
+                    return Ok(None);
+                }
+                continue;
+            }
+            let mut start = [0; HEADER_LEN];
+            let header = file.read_exact(&mut start).ok().and_then(|()| Header::decode(&start));
+            return Ok(Some(Self { file, access, header, len: metadata.len() }));
+        }
+    }
+
+    pub fn replay(&mut self, from: u64, apply: impl FnMut(Change<'_>)) -> Replay {
+        if from >= self.len || self.file.seek(SeekFrom::Start(from)).is_err() {
+            return Replay::default();
+        }
+        journal_format::replay((&self.file).take(self.len - from), apply)
+    }
+
+    pub fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if let Err(error) = self.file.write_all(bytes) {
+            // A full disk may have taken a part. If that stays, the next reader repairs it.
+            if self.access == Access::Locked {
+                let _ = self.file.set_len(self.len);
+            }
+            return Err(error);
+        }
+        self.len += bytes.len() as u64;
+        Ok(())
+    }
+
+    /// Puts a journal of just these changes in place, in one step. The lock that we hold is not
+    /// on the new file, so nothing more may be written under it.
+    pub fn replace<'a>(
+        self,
+        layout: &Layout,
+        changes: impl Iterator<Item = Change<'a>>,
+    ) -> io::Result<Header> {
+        let mut staged = staging::create_guard(layout)?;
+        let mut bytes = vec![0; HEADER_LEN];
+        for change in changes {
+            change.encode(&mut bytes);
+            if bytes.len() > 64 << 10 {
+                staged.file.write_all(&bytes)?;
+                bytes.clear();
+            }
+        }
+        staged.file.write_all(&bytes)?;
+        let header = Header { generation: random(), base_len: staged.file.stream_position()? };
+        staged.file.rewind()?;
+        staged.file.write_all(&header.encode())?;
+        layout.share(&staged.path);
+        staged.rename(&layout.journal)?;
+        Ok(header)
+    }
+}
+
+/// Waits in short sleeps, not in the kernel, so that the user can interrupt.
+#[derive(Default)]
+struct Wait {
+    since: Option<Instant>,
+}
+
+impl Wait {
+    fn is_over(&mut self) -> bool {
+        self.since.get_or_insert_with(Instant::now).elapsed() > PATIENCE
+    }
+
+    fn lock(&mut self, file: &File, poll: Poll) -> Result<Access> {
+        let mut pause = FIRST_PAUSE;
+        loop {
+            match sys::try_lock(file, Sharing::Exclusive) {
+                Lock::Taken => return Ok(Access::Locked),
+                Lock::Busy if !self.is_over() => std::thread::sleep(pause),
+                Lock::Busy | Lock::Refused => return Ok(Access::Unlocked),
+            }
+            pause = LONGEST_PAUSE.min(pause * 2);
+            poll()?;
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! The names in a cache directory. `vignette("storage")` lists them.
+
+use super::sys;
+use crate::key::{DISK_KEY_LIMIT, Key};
+use crate::random::random;
+use crate::{Error, Result};
+use std::ffi::{OsStr, OsString};
+use std::fs::{self, DirEntry, File, OpenOptions};
+use std::io;
+use std::path::{Path, PathBuf};
+
+const HIDDEN_FOLDER: &str = ".cachers";
+const DESTROYED_MARKER: &str = "__destroyed__";
+const STAGING_PREFIX: &str = ".cachers-";
+/// The prefix and 16 hexadecimal digits.
+const STAGING_NAME_LEN: usize = STAGING_PREFIX.len() + 16;
+const CLAIM_SUFFIX: &str = ".claim";
+
+/// What a name in the directory stands for.
+#[derive(Debug, PartialEq)]
+pub enum Name<'a> {
+    Entry(Key<'a>),
+    /// A write in progress or abandoned. Its writer locks the file named `guard`.
+    Staging {
+        guard: &'a str,
+    },
+    Bookkeeping,
+    Users,
+}
+
+pub struct Layout {
+    pub dir: PathBuf,
+    pub extension: OsString,
+    pub private: bool,
+    pub hidden: PathBuf,
+    pub journal: PathBuf,
+    pub marker: PathBuf,
+    /// Starts our names in the hidden folder. Caches with other extensions have their own.
+    family: String,
+}
+
+impl Layout {
+    pub fn new(dir: PathBuf, extension: OsString, private: bool) -> Self {
+        let family = format!("v1-{:08x}", libdeflater::crc32(extension.as_encoded_bytes()));
+        let hidden = dir.join(HIDDEN_FOLDER);
+        let journal = hidden.join(format!("{family}.journal"));
+        Self { marker: dir.join(DESTROYED_MARKER), dir, extension, private, hidden, journal, family }
+    }
+
+    pub fn entry(&self, key: Key<'_>) -> PathBuf {
+        let mut path = PathBuf::with_capacity(
+            self.dir.as_os_str().len() + 1 + key.as_str().len() + self.extension.len(),
+        );
+        path.push(&self.dir);
+        path.push(key.as_str());
+        path.as_mut_os_string().push(&self.extension);
+        path
+    }
+
+    pub fn claim(&self, key: Key<'_>) -> PathBuf {
+        self.hidden.join(format!("{}.{key}{CLAIM_SUFFIX}", self.family))
+    }
+
+    pub fn new_staging(&self) -> PathBuf {
+        self.dir.join(format!("{STAGING_PREFIX}{:016x}", random()))
+    }
+
+    /// Where a callback writes while `guard` is locked.
+    pub fn beside_guard(&self, guard: &Path) -> PathBuf {
+        let mut path = guard.as_os_str().to_owned();
+        path.push("-value");
+        path.push(&self.extension);
+        path.into()
+    }
+
+    pub fn classify<'a>(&self, name: &'a OsStr) -> Name<'a> {
+        let bytes = name.as_encoded_bytes();
+        if name == HIDDEN_FOLDER || name == DESTROYED_MARKER {
+            return Name::Bookkeeping;
+        }
+        let stem = bytes.strip_suffix(self.extension.as_encoded_bytes());
+        if let Some(key) = stem.and_then(|stem| Key::new(stem, DISK_KEY_LIMIT)) {
+            return Name::Entry(key);
+        }
+        let guard = bytes.get(..STAGING_NAME_LEN).and_then(|start| std::str::from_utf8(start).ok());
+        let is_guard = |guard: &&str| {
+            guard
+                .strip_prefix(STAGING_PREFIX)
+                .is_some_and(|id| id.bytes().all(|byte| byte.is_ascii_hexdigit()))
+        };
+        guard.filter(is_guard).map_or(Name::Users, |guard| Name::Staging { guard })
+    }
+
+    /// Like [`Self::classify`], but knows that a folder is never an entry.
+    pub fn classify_item<'a>(&self, item: &DirEntry, name: &'a OsStr) -> Name<'a> {
+        let is_file = || {
+            item.file_type().is_ok_and(|kind| kind.is_file() || (kind.is_symlink() && item.path().is_file()))
+        };
+        match self.classify(name) {
+            Name::Entry(_) if !is_file() => Name::Users,
+            other => other,
+        }
+    }
+
+    pub fn list(&self) -> Result<fs::ReadDir> {
+        fs::read_dir(&self.dir).map_err(|cause| self.listing_error(cause))
+    }
+
+    pub fn listing_error(&self, cause: io::Error) -> Error {
+        Error::io("read the directory", &self.dir, cause)
+    }
+
+    /// Our files in the hidden folder.
+    pub fn bookkeeping_files(&self) -> impl Iterator<Item = PathBuf> {
+        let items = fs::read_dir(&self.hidden).into_iter().flatten().flatten();
+        items
+            .filter(|item| item.file_name().as_encoded_bytes().starts_with(self.family.as_bytes()))
+            .map(|item| item.path())
+    }
+
+    pub fn claim_files(&self) -> impl Iterator<Item = PathBuf> {
+        self.bookkeeping_files()
+            .filter(|path| path.as_os_str().as_encoded_bytes().ends_with(CLAIM_SUFFIX.as_bytes()))
+    }
+
+    /// Opens a file of the hidden folder for writing, making it and the folder if need be. The
+    /// cache directory is never made here: if it is gone, the cache was destroyed.
+    pub fn open_bookkeeping(&self, path: &Path) -> io::Result<File> {
+        let mut options: OpenOptions = sys::bookkeeping_options(self.private);
+        options.read(true).append(true);
+        match options.open(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            opened => return opened,
+        }
+        if sys::dir_builder(self.private).create(&self.hidden).is_ok() {
+            self.share(&self.hidden);
+        }
+        options.create(true).open(path).inspect(|_| self.share(path))
+    }
+
+    pub fn share(&self, path: &Path) {
+        if !self.private {
+            sys::share_like(&self.dir, path);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::key::key;
+
+    #[test]
+    fn only_a_key_and_the_literal_extension_make_an_entry() {
+        let layout = Layout::new("dir".into(), ".csv.gz".into(), false);
+        let classify = |name| layout.classify(OsStr::new(name));
+        assert_eq!(classify("a-1.csv.gz"), Name::Entry(key("a-1")));
+        let too_long = format!("{}.csv.gz", "a".repeat(81));
+        for name in [
+            "My Data.csv.gz",
+            "a.csvxgz",
+            ".csv.gz",
+            "a.b.csv.gz",
+            ".cachers-notes-of-the-user.txt",
+            &too_long,
+        ] {
+            assert_eq!(classify(name), Name::Users, "{name}");
+        }
+        let guard = layout.new_staging();
+        let value = layout.beside_guard(&guard);
+        let expected = Name::Staging { guard: guard.file_name().unwrap().to_str().unwrap() };
+        assert_eq!(layout.classify(value.file_name().unwrap()), expected);
+    }
+}

@@ -1,0 +1,90 @@
+//! Files that exist only while a live process holds their lock: staged writes, and claims on keys.
+
+use super::sys::{self, Lock, Sharing};
+use parking_lot::Mutex;
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+/// Where locks are refused, only age tells an abandoned file from a slow writer's.
+const ABANDONED_AFTER: Duration = Duration::from_secs(24 * 60 * 60);
+
+/// A process does not conflict with its own locks, and would end one by merely opening and
+/// closing the file. So it must know which files are its own.
+static HELD: Mutex<Vec<(u32, PathBuf)>> = Mutex::new(Vec::new());
+
+fn is_held_here(path: &Path) -> bool {
+    HELD.lock().iter().any(|(process, held)| held == path && *process == std::process::id())
+}
+
+/// Removes its file when dropped.
+pub struct LockFile {
+    pub file: File,
+    pub path: PathBuf,
+    process: u32,
+    moved: bool,
+}
+
+impl LockFile {
+    /// `None` if someone else has the file. Where locks are refused, everybody gets it.
+    pub fn acquire(path: PathBuf, open: impl FnOnce(&Path) -> io::Result<File>) -> io::Result<Option<Self>> {
+        if is_held_here(&path) {
+            return Ok(None);
+        }
+        let file = open(&path)?;
+        // Between our open and our lock, a holder or a cleaner may have removed the file.
+        if sys::try_lock(&file, Sharing::Exclusive) == Lock::Busy
+            || !sys::is_at(&file, &file.metadata()?, &path)
+        {
+            return Ok(None);
+        }
+        let process = std::process::id();
+        HELD.lock().push((process, path.clone()));
+        Ok(Some(Self { file, path, process, moved: false }))
+    }
+
+    pub fn rename(&mut self, to: &Path) -> io::Result<()> {
+        fs::rename(&self.path, to).inspect(|()| self.moved = true)
+    }
+}
+
+impl Drop for LockFile {
+    fn drop(&mut self) {
+        HELD.lock().retain(|(_, held)| held.as_os_str() != self.path.as_os_str());
+        // A fork's copy owns nothing.
+        if !self.moved && self.process == std::process::id() {
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}
+
+/// Removes `path` unless a live process holds `guard`, which may be the same file.
+pub fn remove_if_abandoned(path: &Path, guard: &Path) {
+    if is_held_here(guard) {
+        return;
+    }
+    let file = match sys::bookkeeping_options(false).read(true).open(guard) {
+        Ok(file) => file,
+        Err(error) if error.kind() == io::ErrorKind::NotFound && path != guard => return remove_any(path),
+        Err(_) => return,
+    };
+    let Ok(metadata) = file.metadata() else { return };
+    let abandoned = match sys::try_lock(&file, Sharing::Shared) {
+        Lock::Taken => sys::is_at(&file, &metadata, guard),
+        Lock::Busy => false,
+        Lock::Refused => {
+            metadata.modified().is_ok_and(|time| time.elapsed().is_ok_and(|age| age > ABANDONED_AFTER))
+        }
+    };
+    if abandoned {
+        remove_any(path);
+    }
+}
+
+/// A callback may have left a folder where a file was asked for.
+pub fn remove_any(path: &Path) {
+    if fs::remove_file(path).is_err_and(|error| error.kind() != io::ErrorKind::NotFound) {
+        let _ = fs::remove_dir_all(path);
+    }
+}

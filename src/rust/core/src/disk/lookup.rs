@@ -1,0 +1,128 @@
+//! Reading, and what follows from it: noting a use, dropping what has expired or is damaged.
+
+use super::Disk;
+use super::entry_file::EntryFile;
+use super::journal_format::{Change, Known};
+use super::transaction::Needs;
+use crate::clock::NEVER;
+use crate::key::Key;
+use crate::ledger::Policy;
+use crate::limits::{EntryInfo, Record};
+use crate::{Error, ErrorKind, Result};
+use std::fmt::Display;
+use std::io::{self, BufRead};
+use std::path::Path;
+
+/// A live entry. Its file stays readable whatever happens to its name.
+pub struct Found {
+    file: EntryFile,
+    record: Record,
+}
+
+impl Found {
+    pub fn path(&self) -> &Path {
+        &self.file.path
+    }
+
+    pub fn size(&self) -> u64 {
+        self.record.size
+    }
+}
+
+impl Disk {
+    /// Looks for a live entry. This is not a use.
+    pub fn find(&self, key: Key<'_>) -> Result<Option<Found>> {
+        self.check_not_marked()?;
+        let found = match EntryFile::open(self.layout.entry(key)) {
+            Ok(Some(file)) => match file.own_record() {
+                Some(record) => Ok(Some(Found { file, record })),
+                None => self.find_through_journal(key)?,
+            },
+            other => other.map(|_| None),
+        };
+        let found = match found {
+            Ok(Some(found)) => found,
+            Ok(None) => return self.check_dir_exists().map(|()| None),
+            Err(cause) => {
+                self.note_unreadable(key, cause);
+                return Ok(None);
+            }
+        };
+        if !self.limits.is_expired(&found.record, self.host.clock.now()) {
+            return Ok(Some(found));
+        }
+        match found.file.header_damage() {
+            Some(damage) => self.note_unreadable(key, damage),
+            None => self.host.tally.expired_on_access(key),
+        }
+        self.discard(key, &found)?;
+        Ok(None)
+    }
+
+    /// Opens the file again under the lock, where it and the journal are in step.
+    fn find_through_journal(&self, key: Key<'_>) -> Result<io::Result<Option<Found>>> {
+        self.transact(Needs::Index, |transaction| {
+            let Some(file) = EntryFile::open(self.layout.entry(key))? else { return Ok(None) };
+            let known = transaction.identify(key, &file);
+            // A stranger's age must be on record before a hit moves its mtime.
+            let same_write = |old: Known| {
+                Known { record: Record { used: known.record.used, ..old.record }, ..old } == known
+            };
+            if !transaction.index().get(key).is_some_and(same_write) {
+                transaction.note(Change::Put(key.as_str(), known));
+            }
+            Ok(Some(Found { file, record: known.record }))
+        })
+    }
+
+    pub fn info(&self, key: Key<'_>) -> Result<Option<EntryInfo>> {
+        Ok(self.find(key)?.map(|found| self.limits.describe(key.to_owned(), &found.record)))
+    }
+
+    /// R's serialization of the value, verified before it is given.
+    pub fn stream<'a>(&self, found: &'a Found, threads: usize) -> Result<Box<dyn BufRead + 'a>> {
+        found.file.stream(threads, self.host.poll)
+    }
+
+    /// Notes a hit in the file's mtime, where every process and cachem can see it.
+    pub fn note_use(&self, key: Key<'_>, found: &Found) {
+        if self.limits.policy == Policy::Fifo && self.limits.max_idle == NEVER {
+            return;
+        }
+        let now = self.host.clock.now();
+        if let (true, Some(index)) = (found.file.set_mtime(now), self.index.borrow_mut().as_mut()) {
+            index.touch(key, found.record.written, now);
+        }
+    }
+
+    fn note_unreadable(&self, key: Key<'_>, why: impl Display) {
+        self.host.tally.tolerated(format_args!("get: key \"{key}\" is unreadable: {why}"));
+    }
+
+    /// Handles a failure to read the value. A damaged file of ours is removed. Any other stays,
+    /// since `saveRDS()` may be writing it just now.
+    pub fn note_failure(&self, key: Key<'_>, found: &Found, error: Error) -> Result<()> {
+        if error.kind == ErrorKind::Interrupted {
+            return Err(error);
+        }
+        if error.kind != ErrorKind::Damaged {
+            self.note_unreadable(key, error);
+            return Ok(());
+        }
+        self.note_unreadable(key, format_args!("the file is damaged: {error}"));
+        if found.file.is_ours() { self.discard(key, found) } else { Ok(()) }
+    }
+
+    /// Removes the very file that was found. Of all who try, one gets `true`.
+    pub fn remove_found(&self, key: Key<'_>, found: &Found) -> Result<bool> {
+        self.transact(Needs::Journal, |transaction| Ok(found.file.is_in_place() && transaction.unlink(key)?))?
+    }
+
+    /// A directory that may only be read keeps the file, and it goes on being a miss.
+    fn discard(&self, key: Key<'_>, found: &Found) -> Result<()> {
+        match self.remove_found(key, found) {
+            Err(error) if error.kind == ErrorKind::Interrupted => Err(error),
+            _ => Ok(()),
+        }
+    }
+}

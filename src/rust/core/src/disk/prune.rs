@@ -1,0 +1,112 @@
+//! When to prune, and carrying out the ledger's verdicts.
+
+use super::Disk;
+use super::transaction::{Needs, Transaction};
+use crate::clock::{SECOND, Time};
+use crate::random::random;
+use crate::tally::Cause;
+use crate::{Error, ErrorKind, Result};
+use std::cell::Cell;
+
+const PRUNE_INTERVAL: Time = 5 * SECOND;
+/// The most files handled under one taking of the lock, so that others never wait long.
+pub const BATCH_LEN: usize = 256;
+
+pub struct Throttle {
+    rate: u64,
+    /// Sets since the last prune. It starts at a random phase, so that short-lived objects prune too.
+    pub counter: Cell<u64>,
+    pub last_prune: Cell<Time>,
+}
+
+impl Throttle {
+    pub fn new(rate: u64, now: Time) -> Self {
+        let phase = if rate == u64::MAX { 0 } else { random() % rate.max(1) };
+        Self { rate, counter: phase.into(), last_prune: now.into() }
+    }
+
+    /// Counts a set. If a prune is due, gives the sets and the time since the last one.
+    fn count_set(&self, now: Time) -> Option<(u64, Time)> {
+        let (sets, waited) = (self.counter.get() + 1, (now - self.last_prune.get()).abs());
+        let due = sets >= self.rate || waited >= PRUNE_INTERVAL;
+        self.counter.set(if due { 0 } else { sets });
+        due.then_some((sets, waited))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scope {
+    Expired,
+    AllLimits,
+}
+
+impl Disk {
+    /// Scans the directory and leaves it within its limits.
+    pub fn prune(&self) -> Result<()> {
+        self.check_alive()?;
+        self.begin_prune();
+        self.sweep_all()?;
+        self.evict(Scope::AllLimits)
+    }
+
+    fn begin_prune(&self) {
+        self.host.tally.log(format_args!("prune"));
+        self.throttle.last_prune.set(self.host.clock.now());
+    }
+
+    /// The value is stored by now, so a failure here is not the caller's.
+    pub(super) fn prune_if_due(&self) -> Result<()> {
+        let Some((sets, waited)) = self.throttle.count_set(self.host.clock.now()) else { return Ok(()) };
+        self.begin_prune();
+        self.tolerate(self.sweep_some(sets, waited).and_then(|()| self.evict(Scope::AllLimits)))
+    }
+
+    pub(super) fn tolerate(&self, result: Result<()>) -> Result<()> {
+        match result {
+            Err(error) if error.kind != ErrorKind::Interrupted => {
+                self.host.tally.tolerated(format_args!("prune: {error}"))
+            }
+            other => return other,
+        }
+        Ok(())
+    }
+
+    /// A file that cannot be removed does not stop the others. The first such failure is returned.
+    pub(super) fn evict(&self, scope: Scope) -> Result<()> {
+        let mut failure = None;
+        while self.transact(Needs::Index, |transaction| {
+            (0..BATCH_LEN).all(|_| self.evict_one(transaction, scope, &mut failure))
+        })? {
+            (self.host.poll)()?;
+        }
+        failure.map_or(Ok(()), Err)
+    }
+
+    /// False when nothing more has to go.
+    fn evict_one(
+        &self,
+        transaction: &mut Transaction<'_>,
+        scope: Scope,
+        failure: &mut Option<Error>,
+    ) -> bool {
+        let now = transaction.now;
+        let ledger = &transaction.index().ledger;
+        let in_scope = |&(_, cause): &(_, Cause)| scope == Scope::AllLimits || cause == Cause::Expired;
+        let Some((slot, cause)) = ledger.victim(now).filter(in_scope) else { return false };
+        let (key, record) = (ledger.row(slot).key.clone(), ledger.row(slot).record);
+        // Hits are not in the journal, so the file gets the last word. A hit between this look
+        // and the removal is tolerated: that reader has its value.
+        if transaction.refresh(key.key()) != Some(record) {
+            return true;
+        }
+        match transaction.unlink(key.key()) {
+            Ok(true) => self.host.tally.pruned(cause, self.layout.entry(key.key()).display()),
+            Ok(false) => {}
+            Err(error) => {
+                transaction.index().forget(key.key());
+                failure.get_or_insert(error);
+            }
+        }
+        true
+    }
+}

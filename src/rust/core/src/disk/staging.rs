@@ -1,0 +1,175 @@
+//! Writing: a value goes into a hidden file, which one rename makes the entry.
+
+use super::entry_file::{EntryFile, file_time};
+use super::journal_format::{Change, Known};
+use super::layout::Layout;
+use super::lock_file::{self, LockFile};
+use super::transaction::{Needs, Transaction};
+use super::{Disk, sys};
+use crate::clock::{NEVER, Time};
+use crate::entry::Stamp;
+use crate::key::Key;
+use crate::limits::Record;
+use crate::{Condition, Error, Result};
+use std::fs::{self, File};
+use std::io::{self, Seek};
+use std::path::{Path, PathBuf};
+
+/// A locked file with a new name.
+pub fn create_guard(layout: &Layout) -> io::Result<LockFile> {
+    // A cleaner can take the file between its making and its locking, though hardly twice.
+    for _ in 0..16 {
+        let create = |path: &Path| sys::open_options(layout.private).write(true).create_new(true).open(path);
+        if let Some(guard) = LockFile::acquire(layout.new_staging(), create)? {
+            return Ok(guard);
+        }
+    }
+    Err(io::Error::other("new files keep vanishing"))
+}
+
+/// A write in progress. Dropping it leaves no trace.
+pub struct Staged {
+    /// Where a callback writes. Our own format is written into the guard itself.
+    beside: Option<PathBuf>,
+    guard: LockFile,
+}
+
+impl Staged {
+    fn path(&self) -> &Path {
+        self.beside.as_deref().unwrap_or(&self.guard.path)
+    }
+
+    fn rename(&mut self, to: &Path) -> io::Result<()> {
+        match &self.beside {
+            Some(path) => fs::rename(path, to),
+            None => self.guard.rename(to),
+        }
+    }
+
+    /// Where there are no locks, a link is what makes "if absent" atomic.
+    fn link(&mut self, to: &Path) -> io::Result<bool> {
+        match fs::hard_link(self.path(), to) {
+            Ok(()) => Ok(true),
+            Err(_) if to.is_file() => Ok(false),
+            Err(_) => self.rename(to).map(|()| true),
+        }
+    }
+}
+
+impl Drop for Staged {
+    fn drop(&mut self) {
+        if let Some(path) = &self.beside {
+            lock_file::remove_any(path);
+        }
+    }
+}
+
+impl Disk {
+    /// Stores what `write` puts into the file, in our own format. False if `condition` forbade it.
+    pub fn write<E: From<Error>>(
+        &self,
+        key: Key<'_>,
+        ttl: Time,
+        condition: Condition,
+        write: impl FnOnce(&File, Stamp) -> std::result::Result<io::Result<()>, E>,
+    ) -> std::result::Result<bool, E> {
+        let Some(guard) = self.begin_write(key, condition)? else { return Ok(false) };
+        let Record { written, deadline, .. } = Record::fresh(0, self.host.clock.now(), ttl);
+        let size =
+            write(&guard.file, Stamp { written, deadline })?.and_then(|()| (&guard.file).stream_position());
+        let size = size.map_err(|cause| self.write_error(key, cause))?;
+        let used = self.host.clock.now();
+        sys::set_mtime(&guard.file, &guard.path, file_time(used));
+        let known = Known { record: Record { size, written, used, deadline }, fingerprint: None };
+        Ok(self.commit(key, Staged { beside: None, guard }, known, condition)?)
+    }
+
+    /// Stores the file that `write` makes at the path, which ends in the extension.
+    pub fn write_custom<E: From<Error>>(
+        &self,
+        key: Key<'_>,
+        ttl: Time,
+        condition: Condition,
+        write: impl FnOnce(&Path) -> std::result::Result<(), E>,
+    ) -> std::result::Result<bool, E> {
+        let Some(guard) = self.begin_write(key, condition)? else { return Ok(false) };
+        let staged = Staged { beside: Some(self.layout.beside_guard(&guard.path)), guard };
+        write(staged.path())?;
+        let known = self.adopt(staged.path(), ttl).map_err(|cause| self.write_error(key, cause))?;
+        Ok(self.commit(key, staged, known, condition)?)
+    }
+
+    fn begin_write(&self, key: Key<'_>, condition: Condition) -> Result<Option<LockFile>> {
+        // Looking first spares the work of writing, and clears an expired entry out of the way.
+        if condition == Condition::IfAbsent && self.find(key)?.is_some() {
+            return Ok(None);
+        }
+        self.check_not_marked()?;
+        if self.layout.extension.is_empty() && self.layout.entry(key) == self.layout.marker {
+            return Err(self.write_error(key, io::Error::other("that name marks a directory as unusable")));
+        }
+        create_guard(&self.layout).map(Some).map_err(|cause| self.write_error(key, cause))
+    }
+
+    /// Gives a callback's file the mode and the time that one of our own would have.
+    fn adopt(&self, path: &Path, ttl: Time) -> io::Result<Known> {
+        let file =
+            EntryFile::open(path.to_owned())?.ok_or_else(|| io::Error::other("`write_fn` made no file"))?;
+        if self.layout.private {
+            sys::make_private(path, &file.metadata)?;
+        }
+        let record = Record::fresh(file.metadata.len(), self.host.clock.now(), ttl);
+        file.set_mtime(record.used);
+        Ok(Known { record, fingerprint: Some(file.fingerprint()?) })
+    }
+
+    fn commit(&self, key: Key<'_>, mut staged: Staged, known: Known, condition: Condition) -> Result<bool> {
+        let stored = self.transact(Needs::Journal, |transaction| {
+            self.publish(transaction, key, &mut staged, known, condition)
+        })??;
+        drop(staged);
+        if stored {
+            self.prune_if_due()?;
+        }
+        Ok(stored)
+    }
+
+    fn publish(
+        &self,
+        transaction: &mut Transaction<'_>,
+        key: Key<'_>,
+        staged: &mut Staged,
+        known: Known,
+        condition: Condition,
+    ) -> Result<bool> {
+        let path = self.layout.entry(key);
+        if condition == Condition::IfAbsent && path.is_file() {
+            return Ok(false);
+        }
+        transaction.note(Change::Intend(key.as_str(), known));
+        let announced = transaction.flush();
+        let only_the_journal_knows = known.fingerprint.is_some() && known.record.deadline != NEVER;
+        if let (Err(cause), true) = (announced, only_the_journal_knows) {
+            self.check_alive()?;
+            return Err(Error::io(
+                &format!("keep the `ttl` of key \"{key}\" in"),
+                &self.layout.journal,
+                cause,
+            ));
+        }
+        // If this fails, the intent stays open, and the next transaction looks at the file.
+        let stored = match condition {
+            Condition::Always => staged.rename(&path).map(|()| true),
+            Condition::IfAbsent => staged.link(&path),
+        };
+        let stored = stored.map_err(|cause| self.write_error(key, cause))?;
+        if stored {
+            transaction.note(Change::Put(key.as_str(), known));
+        }
+        Ok(stored)
+    }
+
+    fn write_error(&self, key: Key<'_>, cause: io::Error) -> Error {
+        self.check_alive().err().unwrap_or_else(|| Error::io("write", &self.layout.entry(key), cause))
+    }
+}

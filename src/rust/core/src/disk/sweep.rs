@@ -1,0 +1,152 @@
+//! Sweeping: comparing the directory with the index, to catch writers that know no journal.
+//!
+//! Calls that must be exact sweep everything. A `set` only pays for a few names, and the listing
+//! stays open from one prune to the next.
+
+use super::Disk;
+use super::journal_format::Change;
+use super::layout::Name;
+use super::lock_file;
+use super::prune::BATCH_LEN;
+use super::transaction::Needs;
+use crate::Result;
+use crate::clock::{MILLISECOND, SECOND, Time};
+use crate::key::OwnedKey;
+use std::fs::ReadDir;
+
+const NAMES_PER_SET: usize = 2;
+/// Time earns names too, so that a cache with few writes still notices changes.
+const TIME_PER_NAME: Time = 10 * MILLISECOND;
+/// The most names that one `set` looks at, and the largest directory that a new object sweeps whole.
+const LONGEST_STEP: usize = 1024;
+
+#[derive(Default)]
+pub struct Sweep {
+    /// With the process that opened it: a fork shares the position, and must start its own.
+    listing: Option<(u32, ReadDir)>,
+    /// Names that have been earned and not yet looked at.
+    credit: usize,
+    has_pruned: bool,
+}
+
+impl Disk {
+    pub(super) fn sweep_all(&self) -> Result<()> {
+        self.transact(Needs::Index, |_| ())?;
+        self.sweep.borrow_mut().listing = None;
+        self.sweep_names(usize::MAX)
+    }
+
+    /// Does the share of sweeping that these sets and this wait have earned.
+    pub(super) fn sweep_some(&self, sets: u64, waited: Time) -> Result<()> {
+        let is_first = !std::mem::replace(&mut self.sweep.borrow_mut().has_pruned, true);
+        if is_first || !self.followed_under_lock.get() {
+            self.transact(Needs::Index, |_| ())?;
+        }
+        let (len, swept) =
+            self.index.borrow().as_ref().map_or((0, None), |index| (index.ledger.len(), index.swept));
+        // Short-lived objects never finish a sweep in steps, so one of them does it when it is overdue.
+        let is_overdue =
+            |time: Time| self.host.clock.now().abs_diff(time) / TIME_PER_NAME as u64 > len as u64;
+        if !self.followed_under_lock.get()
+            || swept.is_none_or(|time| is_first && (len <= LONGEST_STEP || is_overdue(time)))
+        {
+            return self.sweep_all();
+        }
+        let earned =
+            (sets as usize).saturating_mul(NAMES_PER_SET).saturating_add((waited / TIME_PER_NAME) as usize);
+        let mut sweep = self.sweep.borrow_mut();
+        sweep.credit = sweep.credit.saturating_add(earned).min(LONGEST_STEP);
+        // A small directory is swept in one step, and so is not kept open.
+        if sweep.credit < BATCH_LEN.min(len + 32) {
+            return Ok(());
+        }
+        let budget = std::mem::take(&mut sweep.credit);
+        drop(sweep);
+        self.sweep_names(budget)
+    }
+
+    /// Looks at `budget` names. Unknown entries come free, so that a flood of them is taken in at once.
+    fn sweep_names(&self, mut budget: usize) -> Result<()> {
+        let open =
+            self.sweep.borrow_mut().listing.take().filter(|(process, _)| *process == std::process::id());
+        let mut listing = match open {
+            Some((_, listing)) => listing,
+            None => self.start_sweep()?,
+        };
+        while budget > 0 {
+            let mut doubtful = Vec::new();
+            let more = self.look_at_batch(&mut listing, &mut budget, &mut doubtful)?;
+            self.refresh_all(&doubtful)?;
+            if !more {
+                return self.finish_sweep();
+            }
+            (self.host.poll)()?;
+        }
+        self.sweep.borrow_mut().listing = Some((std::process::id(), listing));
+        Ok(())
+    }
+
+    fn start_sweep(&self) -> Result<ReadDir> {
+        self.index.borrow_mut().iter_mut().for_each(|index| index.start_sweep());
+        self.layout.list().or_else(|error| self.check_alive().and(Err(error)))
+    }
+
+    /// Works without the lock, so a difference is only a doubt. False at the end of the listing.
+    fn look_at_batch(
+        &self,
+        listing: &mut ReadDir,
+        budget: &mut usize,
+        doubtful: &mut Vec<OwnedKey>,
+    ) -> Result<bool> {
+        let now = self.host.clock.now();
+        let mut index = self.index.borrow_mut();
+        for _ in 0..BATCH_LEN.min(*budget) {
+            let Some(item) = listing.next() else { return Ok(false) };
+            let item = item.map_err(|cause| self.layout.listing_error(cause))?;
+            let name = item.file_name();
+            match (self.layout.classify_item(&item, &name), index.as_mut()) {
+                (Name::Entry(key), Some(index)) if index.get(key).is_some() => {
+                    if item.metadata().ok().and_then(|metadata| index.confirm(key, &metadata, now)).is_none()
+                    {
+                        doubtful.push(key.to_owned());
+                    }
+                }
+                (Name::Entry(key), _) => {
+                    doubtful.push(key.to_owned());
+                    continue;
+                }
+                (Name::Staging { guard }, _) => {
+                    lock_file::remove_if_abandoned(&item.path(), &self.layout.dir.join(guard))
+                }
+                (Name::Bookkeeping | Name::Users, _) => {}
+            }
+            *budget -= 1;
+        }
+        Ok(true)
+    }
+
+    fn refresh_all(&self, keys: &[OwnedKey]) -> Result<()> {
+        for batch in keys.chunks(BATCH_LEN) {
+            self.transact(Needs::Index, |transaction| {
+                for key in batch {
+                    transaction.refresh(key.key());
+                }
+            })?;
+        }
+        Ok(())
+    }
+
+    fn finish_sweep(&self) -> Result<()> {
+        let unseen = self.index.borrow().as_ref().map(|index| index.unseen()).unwrap_or_default();
+        self.refresh_all(&unseen)?;
+        self.layout.claim_files().for_each(|path| lock_file::remove_if_abandoned(&path, &path));
+        self.transact(Needs::Index, |transaction| {
+            let now = transaction.now;
+            transaction.index().ledger.tidy();
+            // Not noted each time, or a program that only asks for `size()` would grow the journal.
+            if transaction.index().swept.is_none_or(|time| now.abs_diff(time) > SECOND as u64) {
+                transaction.note(Change::Swept(now));
+            }
+        })
+    }
+}

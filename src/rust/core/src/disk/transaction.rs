@@ -1,0 +1,228 @@
+//! Every change to the directory is made in a transaction: under the journal's lock, and noted in
+//! the journal and the index. No user code runs inside one.
+
+use super::Disk;
+use super::entry_file::{self, EntryFile};
+use super::index::{Index, Position};
+use super::journal::{Access, Journal};
+use super::journal_format::{Change, Known};
+use crate::clock::{NEVER, SECOND, SLACK, Time};
+use crate::key::Key;
+use crate::limits::Record;
+use crate::{Error, Result};
+use std::cell::RefMut;
+use std::fs::{self, Metadata};
+use std::io;
+
+/// How long to leave the journal alone after a rewrite has failed, as it will on a full disk.
+const REWRITE_PAUSE: Time = 5 * SECOND;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Needs {
+    /// Appending does not need the index, and a short-lived object is spared loading it.
+    Journal,
+    Index,
+}
+
+pub struct Transaction<'a> {
+    disk: &'a Disk,
+    index: RefMut<'a, Option<Index>>,
+    journal: Option<Journal>,
+    unwritten: Vec<u8>,
+    pub now: Time,
+}
+
+impl Disk {
+    pub(super) fn transact<T>(
+        &self,
+        needs: Needs,
+        work: impl FnOnce(&mut Transaction<'_>) -> T,
+    ) -> Result<T> {
+        let (mut transaction, whole) = Transaction::begin(self, needs)?;
+        if !whole && transaction.may_rewrite() {
+            transaction.rewrite();
+            drop(transaction);
+            transaction = Transaction::begin(self, needs)?.0;
+        }
+        transaction.settle_intents();
+        let result = work(&mut transaction);
+        // What the journal cannot take, others find by scanning.
+        let _ = transaction.flush();
+        if transaction.is_bloated() && transaction.may_rewrite() {
+            transaction.rewrite();
+        }
+        Ok(result)
+    }
+}
+
+/// A journal is rewritten once it has tripled, which keeps the cost per change constant.
+fn has_outgrown(journal: &Journal) -> bool {
+    journal
+        .header
+        .is_none_or(|header| journal.len > header.base_len.saturating_mul(3).saturating_add(64 << 10))
+}
+
+impl<'a> Transaction<'a> {
+    /// Also tells whether the journal is whole.
+    fn begin(disk: &'a Disk, needs: Needs) -> Result<(Self, bool)> {
+        let mut journal = Journal::open(&disk.layout, disk.host.poll)?;
+        let now = disk.host.clock.now();
+        let mut index = disk.index.borrow_mut();
+        index.take_if(|index| index.is_ahead_of(now));
+        if needs == Needs::Index
+            || journal
+                .as_ref()
+                .is_some_and(|journal| journal.access != Access::ReadOnly && has_outgrown(journal))
+        {
+            index.get_or_insert_with(|| Index::new(disk.limits));
+        }
+        let whole =
+            index.as_mut().zip(journal.as_mut()).is_none_or(|(index, journal)| index.follow(journal, now));
+        disk.followed_under_lock
+            .set(index.is_some() && journal.as_ref().is_some_and(|journal| journal.access == Access::Locked));
+        Ok((Self { disk, index, journal, unwritten: Vec::new(), now }, whole))
+    }
+
+    /// Panics unless the transaction was begun with [`Needs::Index`].
+    pub fn index(&mut self) -> &mut Index {
+        self.index.as_mut().expect("the transaction asked for the index")
+    }
+
+    fn is_locked(&self) -> bool {
+        self.journal.as_ref().is_some_and(|journal| journal.access == Access::Locked)
+    }
+
+    pub fn note(&mut self, change: Change<'_>) {
+        change.encode(&mut self.unwritten);
+        if let Some(index) = self.index.as_mut() {
+            index.apply(change, self.now);
+            index.change_count += 1;
+        }
+    }
+
+    pub fn flush(&mut self) -> io::Result<()> {
+        let bytes = std::mem::take(&mut self.unwritten);
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        let Some(journal) = self
+            .journal
+            .as_mut()
+            .filter(|journal| journal.access != Access::ReadOnly && journal.header.is_some())
+        else {
+            return Err(io::Error::other("it cannot be opened for writing"));
+        };
+        let end = journal.len;
+        journal.append(&bytes)?;
+        // Without the lock we cannot know where our bytes went, so they are read back later.
+        let position = self.index.as_mut().and_then(|index| index.position.as_mut());
+        if let Some(position) =
+            position.filter(|position| journal.access == Access::Locked && position.offset == end)
+        {
+            position.offset = journal.len;
+        }
+        Ok(())
+    }
+
+    fn is_bloated(&self) -> bool {
+        let (Some(index), Some(journal)) = (self.index.as_ref(), &self.journal) else { return false };
+        has_outgrown(journal) || index.change_count > 8 * index.ledger.len() + 2048
+    }
+
+    fn may_rewrite(&self) -> bool {
+        let failed_lately = self
+            .disk
+            .rewrite_failed
+            .get()
+            .is_some_and(|time| (0..REWRITE_PAUSE).contains(&(self.now - time)));
+        !failed_lately && self.journal.as_ref().is_some_and(|journal| journal.access != Access::ReadOnly)
+    }
+
+    fn rewrite(&mut self) {
+        let (Some(index), Some(journal)) = (self.index.as_mut(), self.journal.take()) else { return };
+        match journal.replace(&self.disk.layout, index.snapshot()) {
+            Ok(header) => {
+                index.position = Some(Position { generation: header.generation, offset: header.base_len });
+                index.change_count = index.ledger.len();
+            }
+            Err(_) => self.disk.rewrite_failed.set(Some(self.now)),
+        }
+    }
+
+    /// Under the lock, an intent that was never confirmed is a dead writer's. Its file tells
+    /// whether the rename happened.
+    fn settle_intents(&mut self) {
+        while self.is_locked() {
+            let Some((key, _)) = self.index.as_ref().and_then(|index| index.intents.last().cloned()) else {
+                return;
+            };
+            self.refresh(key.key());
+        }
+    }
+
+    /// Brings the index and the journal in line with the key's file, and gives its record.
+    pub fn refresh(&mut self, key: Key<'_>) -> Option<Record> {
+        let (path, now) = (self.disk.layout.entry(key), self.now);
+        let metadata = fs::metadata(&path).ok().filter(Metadata::is_file);
+        if let Some(record) = metadata.as_ref().and_then(|metadata| self.index().confirm(key, metadata, now))
+        {
+            return Some(record);
+        }
+        let actual = metadata.and_then(|metadata| match EntryFile::open(path) {
+            Ok(file) => file.map(|file| self.identify(key, &file)),
+            Err(_) => Some(self.recall(key, &metadata, None)),
+        });
+        match actual {
+            Some(known) => self.note(Change::Put(key.as_str(), known)),
+            None if self.index().get(key).or(self.index().intent(key)).is_some() => {
+                self.note(Change::Remove(key.as_str()))
+            }
+            None => {}
+        }
+        self.index().get(key).map(|known| known.record)
+    }
+
+    /// The file's times: its own, else those that the journal has for it.
+    pub fn identify(&mut self, key: Key<'_>, file: &EntryFile) -> Known {
+        match file.own_record() {
+            Some(record) => Known { record, fingerprint: None },
+            None => self.recall(key, &file.metadata, file.fingerprint().ok()),
+        }
+    }
+
+    /// A file that we cannot read has no fingerprint, and is taken for the known one of its size.
+    fn recall(
+        &mut self,
+        key: Key<'_>,
+        metadata: &Metadata,
+        fingerprint: Option<entry_file::Fingerprint>,
+    ) -> Known {
+        let (size, used, now) = (metadata.len(), entry_file::mtime(metadata), self.now);
+        let candidates = [self.index().intent(key), self.index().get(key)];
+        let is_this_file = |known: &Known| {
+            known.record.size == size && (fingerprint.is_none() || fingerprint == known.fingerprint)
+        };
+        match candidates.into_iter().flatten().find(is_this_file) {
+            // Setting an mtime far back is how tests and scripts age an entry.
+            Some(known) if used.saturating_add(SLACK) < known.record.written => {
+                Known { record: Record { written: used, used, ..known.record }, ..known }
+            }
+            Some(known) => Known { record: Record { used, ..known.record }, ..known },
+            None => {
+                Known { record: Record { size, written: used.min(now), used, deadline: NEVER }, fingerprint }
+            }
+        }
+    }
+
+    /// Removes the key's file. False if there was none.
+    pub fn unlink(&mut self, key: Key<'_>) -> Result<bool> {
+        let path = self.disk.layout.entry(key);
+        let removed = match fs::remove_file(&path) {
+            Ok(()) => true,
+            Err(error) if error.kind() == io::ErrorKind::NotFound || path.is_dir() => false,
+            Err(error) => return Err(Error::io("remove", &path, error)),
+        };
+        self.note(Change::Remove(key.as_str()));
+        Ok(removed)
+    }
+}

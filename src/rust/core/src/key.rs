@@ -1,0 +1,71 @@
+//! Keys. A [`Key`] is always safe to use as a file name or inside a Redis key.
+
+use std::fmt;
+
+/// The longest key of a disk cache.
+pub const DISK_KEY_LIMIT: usize = 80;
+/// The longest key of any other cache.
+pub const KEY_LIMIT: usize = 1 << 20;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Key<'a>(&'a str);
+
+impl<'a> Key<'a> {
+    /// Accepts 1 to `limit` characters of `a-z`, `0-9`, `_` and `-`.
+    pub fn new(bytes: &'a [u8], limit: usize) -> Option<Self> {
+        if bytes.is_empty() || bytes.len() > limit {
+            return None;
+        }
+        // No early exit: hash keys mix letters and digits, which defeats branch prediction.
+        let valid = bytes.iter().fold(true, |valid, &byte| {
+            valid & (byte.is_ascii_lowercase() | byte.is_ascii_digit() | (byte == b'_') | (byte == b'-'))
+        });
+        if valid { std::str::from_utf8(bytes).ok().map(Self) } else { None }
+    }
+
+    pub fn as_str(self) -> &'a str {
+        self.0
+    }
+
+    pub fn to_owned(self) -> OwnedKey {
+        OwnedKey(self.0.into())
+    }
+}
+
+impl fmt::Display for Key<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(self.0)
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct OwnedKey(Box<str>);
+
+impl OwnedKey {
+    pub fn key(&self) -> Key<'_> {
+        Key(&self.0)
+    }
+}
+
+#[cfg(test)]
+pub(crate) fn key(text: &str) -> Key<'_> {
+    Key::new(text.as_bytes(), KEY_LIMIT).unwrap()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn accepts_exactly_the_documented_bytes() {
+        let accepted: Vec<u8> = (0..=255).filter(|&byte| Key::new(&[byte], 1).is_some()).collect();
+        assert_eq!(accepted, b"-0123456789_abcdefghijklmnopqrstuvwxyz");
+    }
+
+    #[test]
+    fn checks_the_length() {
+        assert!(Key::new(b"", 3).is_none());
+        assert!(Key::new(b"abc", 3).is_some());
+        assert!(Key::new(b"abcd", 3).is_none());
+    }
+}

@@ -1,0 +1,101 @@
+//! What is known of an entry, and the limits that it is held to.
+
+use crate::clock::{NEVER, SLACK, Time};
+use crate::key::OwnedKey;
+use crate::ledger::Policy;
+use serde::{Deserialize, Serialize};
+
+/// Stored in journals: the order of the fields is part of the format.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Record {
+    pub size: u64,
+    pub written: Time,
+    pub used: Time,
+    /// Set by the entry's own `ttl`. The limits of whoever reads it may end it sooner.
+    pub deadline: Time,
+}
+
+impl Record {
+    pub fn fresh(size: u64, now: Time, ttl: Time) -> Self {
+        Self { size, written: now, used: now, deadline: now.saturating_add(ttl) }
+    }
+}
+
+/// An entry as users see it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct EntryInfo {
+    pub key: OwnedKey,
+    pub size: u64,
+    pub written: Time,
+    pub used: Time,
+    pub expires: Time,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Limits {
+    pub max_size: u64,
+    pub max_n: u64,
+    pub max_age: Time,
+    pub max_idle: Time,
+    pub policy: Policy,
+}
+
+impl Limits {
+    pub const NONE: Self =
+        Self { max_size: u64::MAX, max_n: u64::MAX, max_age: NEVER, max_idle: NEVER, policy: Policy::Lru };
+
+    /// When the entry ends however often it is used.
+    pub fn end_of_life(&self, record: &Record) -> Time {
+        record.deadline.min(after(record.written, self.max_age))
+    }
+
+    /// When the entry ends if it is not used again.
+    pub fn expires(&self, record: &Record) -> Time {
+        self.end_of_life(record).min(after(record.used, self.max_idle))
+    }
+
+    pub fn is_expired(&self, record: &Record, now: Time) -> bool {
+        // A write that is dated further ahead than the entry may live means that a clock has
+        // jumped. Its true age is unknown, and waiting for the clock would stretch its life.
+        let lifetime = self.end_of_life(record).saturating_sub(record.written);
+        now >= self.expires(record) || record.written.saturating_sub(now) > lifetime.max(SLACK)
+    }
+
+    pub fn describe(&self, key: OwnedKey, record: &Record) -> EntryInfo {
+        EntryInfo {
+            key,
+            size: record.size,
+            written: record.written,
+            used: record.used,
+            expires: self.expires(record),
+        }
+    }
+}
+
+fn after(start: Time, span: Time) -> Time {
+    if span == NEVER { NEVER } else { start.saturating_add(span) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::clock::SECOND;
+
+    #[test]
+    fn the_soonest_of_ttl_age_and_idleness_wins() {
+        let record = Record { size: 0, written: 100, used: 130, deadline: 170 };
+        let expires = |max_age, max_idle| Limits { max_age, max_idle, ..Limits::NONE }.expires(&record);
+        assert_eq!(expires(NEVER, NEVER), 170);
+        assert_eq!(expires(50, NEVER), 150);
+        assert_eq!(expires(50, 10), 140);
+    }
+
+    #[test]
+    fn a_write_from_the_far_future_expires_only_if_its_life_is_limited() {
+        let record = Record::fresh(0, 1000 * SECOND, NEVER);
+        let minute = Limits { max_age: 60 * SECOND, ..Limits::NONE };
+        assert!(minute.is_expired(&record, 100 * SECOND));
+        assert!(!minute.is_expired(&record, 990 * SECOND));
+        assert!(!Limits::NONE.is_expired(&record, 100 * SECOND));
+    }
+}

@@ -1,0 +1,183 @@
+//! The bookkeeping of a memory cache. The values themselves are on a [`Shelf`].
+
+use crate::clock::{Steady, Time};
+use crate::key::{Key, OwnedKey};
+use crate::ledger::{Ledger, Slot};
+use crate::limits::{EntryInfo, Limits, Record};
+use crate::{Host, Totals};
+
+/// Holds a value and a copy of its record for each slot, so that the ledger can be rebuilt.
+pub trait Shelf {
+    fn write_record(&self, slot: Slot, record: &Record);
+    /// Lets go of the slot's value.
+    fn clear(&self, slot: Slot);
+}
+
+pub struct Memory {
+    ledger: Ledger<()>,
+    time: Steady,
+    host: Host,
+}
+
+impl Memory {
+    pub fn new(limits: Limits, host: Host) -> Self {
+        Self { ledger: Ledger::new(limits), time: Steady::default(), host }
+    }
+
+    /// Takes back the entries of a shelf, each in the slot that it had. False if a key repeats.
+    pub fn restore<'a>(&mut self, slots: impl Iterator<Item = Option<(Key<'a>, Record)>>) -> bool {
+        let restored = self.ledger.restore(slots.map(|slot| slot.map(|(key, record)| (key, record, ()))));
+        self.time = Steady::starting_after(self.ledger.rows().map(|row| row.record.used).max().unwrap_or(0));
+        restored
+    }
+
+    #[inline]
+    pub fn now(&mut self) -> Time {
+        self.time.advance(self.host.clock.now())
+    }
+
+    #[inline]
+    fn find_at(&mut self, key: Key<'_>, now: Time, shelf: &impl Shelf) -> Option<Slot> {
+        let slot = self.ledger.find(key)?;
+        if self.ledger.limits().expires(&self.ledger.row(slot).record) > now {
+            return Some(slot);
+        }
+        self.remove_slot(slot, shelf);
+        self.host.tally.expired_on_access(key);
+        None
+    }
+
+    /// The slot of a live entry. This is not a use.
+    pub fn find(&mut self, key: Key<'_>, shelf: &impl Shelf) -> Option<Slot> {
+        let now = self.now();
+        self.find_at(key, now, shelf)
+    }
+
+    /// The slot of a live entry, which is now the most recently used.
+    #[inline]
+    pub fn find_and_use(&mut self, key: Key<'_>, shelf: &impl Shelf) -> Option<Slot> {
+        let now = self.now();
+        let slot = self.find_at(key, now, shelf)?;
+        shelf.write_record(slot, &self.ledger.touch(slot, now));
+        Some(slot)
+    }
+
+    /// The slot that the shelf must have room for before a new key is inserted.
+    pub fn vacant_slot(&self) -> Slot {
+        self.ledger.vacant_slot()
+    }
+
+    /// Records a write, lets `put` place the value in its slot, and prunes.
+    pub fn insert(&mut self, key: Key<'_>, size: u64, ttl: Time, shelf: &impl Shelf, put: impl FnOnce(Slot)) {
+        let now = self.now();
+        let record = Record::fresh(size, now, ttl);
+        let slot = self.ledger.insert(key, record, ());
+        put(slot);
+        shelf.write_record(slot, &record);
+        self.prune_at(now, shelf);
+    }
+
+    pub fn remove_slot(&mut self, slot: Slot, shelf: &impl Shelf) {
+        self.ledger.remove(slot);
+        shelf.clear(slot);
+    }
+
+    pub fn prune(&mut self, shelf: &impl Shelf) {
+        let now = self.now();
+        self.prune_at(now, shelf);
+    }
+
+    fn prune_at(&mut self, now: Time, shelf: &impl Shelf) {
+        self.host.tally.log(format_args!("prune"));
+        while let Some((slot, cause)) = self.ledger.victim(now) {
+            shelf.clear(slot);
+            self.host.tally.pruned(cause, self.ledger.remove(slot).key.key());
+        }
+    }
+
+    /// Forgets every entry. The caller empties the shelf.
+    pub fn reset(&mut self) {
+        self.ledger = Ledger::new(*self.ledger.limits());
+    }
+
+    pub fn info(&mut self, key: Key<'_>, shelf: &impl Shelf) -> Option<EntryInfo> {
+        let slot = self.find(key, shelf)?;
+        Some(self.on_wall_clock(self.ledger.limits().describe(key.to_owned(), &self.ledger.row(slot).record)))
+    }
+
+    pub fn entries(&mut self, shelf: &impl Shelf) -> Vec<EntryInfo> {
+        let now = self.now();
+        self.prune_at(now, shelf);
+        self.ledger.entries(now).into_iter().map(|info| self.on_wall_clock(info)).collect()
+    }
+
+    pub fn keys(&mut self, shelf: &impl Shelf) -> Vec<OwnedKey> {
+        self.prune(shelf);
+        self.ledger.rows().map(|row| row.key.clone()).collect()
+    }
+
+    pub fn totals(&mut self, shelf: &impl Shelf) -> Totals {
+        self.prune(shelf);
+        Totals { count: self.ledger.len(), bytes: self.ledger.bytes() }
+    }
+
+    fn on_wall_clock(&self, info: EntryInfo) -> EntryInfo {
+        let [written, used, expires] =
+            [info.written, info.used, info.expires].map(|time| self.time.to_wall(time));
+        EntryInfo { written, used, expires, ..info }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::clock::{NEVER, SECOND, TestClock};
+    use crate::key::key;
+    use std::cell::RefCell;
+    use std::collections::BTreeMap;
+
+    #[derive(Default)]
+    struct Records(RefCell<BTreeMap<Slot, Record>>);
+
+    impl Shelf for Records {
+        fn write_record(&self, slot: Slot, record: &Record) {
+            self.0.borrow_mut().insert(slot, *record);
+        }
+
+        fn clear(&self, slot: Slot) {
+            self.0.borrow_mut().remove(&slot);
+        }
+    }
+
+    #[test]
+    fn age_counts_from_the_write_through_reads_and_a_jump_back() {
+        let (clock, shelf) = (TestClock::new(), Records::default());
+        let mut memory = Memory::new(Limits { max_age: 10 * SECOND, ..Limits::NONE }, clock.host());
+        memory.insert(key("a"), 1, NEVER, &shelf, |_| {});
+        for shift in [6 * SECOND, -3600 * SECOND, 3 * SECOND] {
+            clock.shift(shift);
+            assert!(memory.find_and_use(key("a"), &shelf).is_some());
+        }
+        clock.shift(2 * SECOND);
+        assert!(memory.find(key("a"), &shelf).is_none());
+        assert!(shelf.0.borrow().is_empty());
+    }
+
+    #[test]
+    fn a_shelf_restores_slots_order_and_deadlines() {
+        let (clock, shelf) = (TestClock::new(), Records::default());
+        let mut memory = Memory::new(Limits::NONE, clock.host());
+        let names = ["a", "b", "c", "d"];
+        names.iter().for_each(|name| memory.insert(key(name), 1, 9 * SECOND, &shelf, |_| {}));
+        memory.remove_slot(1, &shelf);
+        memory.find_and_use(key("a"), &shelf);
+
+        let mut copy = Memory::new(Limits::NONE, clock.host());
+        let records = shelf.0.borrow().clone();
+        assert!(copy.restore(
+            (0..4).map(|slot| records.get(&slot).map(|record| (key(names[slot as usize]), *record)))
+        ));
+        assert_eq!(copy.entries(&shelf), memory.entries(&shelf));
+        assert_eq!((copy.find(key("d"), &shelf), copy.vacant_slot()), (Some(3), 1));
+    }
+}

@@ -1,0 +1,110 @@
+//! What every kind of store shares: checking keys, counting, logging and holding claims.
+
+use crate::failure::{Failure, Result};
+use crate::handle::State;
+use crate::r::{self, Kept, Type, Value};
+use crate::store::{self, Hold, RKey, Store};
+use cachers_core::clock::{self, NEVER, SystemClock, Time};
+use cachers_core::key::OwnedKey;
+use cachers_core::tally::Tally;
+use cachers_core::{Claim, Condition, Host};
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::rc::Rc;
+
+/// The R objects in it belong to the handle's state, which is alive during every call.
+pub struct Cache {
+    pub store: Box<dyn Store>,
+    pub tally: Rc<Tally>,
+    state: State,
+    claims: RefCell<HashMap<OwnedKey, Hold>>,
+}
+
+impl Cache {
+    /// `is_original` is false for a deserialized copy.
+    pub fn open(state: State, is_original: bool) -> Result<Self> {
+        let tally = Rc::new(Tally::new(!state.settings().field("logfile")?.is_null()));
+        let host = Host { clock: Box::new(SystemClock), tally: Rc::clone(&tally), poll: r::poll };
+        Ok(Self { store: store::open(state, is_original, host)?, tally, state, claims: RefCell::default() })
+    }
+
+    /// Runs one method. Log lines are written after it, because writing them runs R code.
+    #[inline]
+    pub fn run(&self, method: impl FnOnce(&Self) -> Result<Value>) -> Result<Value> {
+        let result = method(self);
+        if let Err(Failure::Error { message, .. }) = &result {
+            self.tally.tolerated(format_args!("error: {message}"));
+        }
+        let Some(lines) = self.tally.take_lines() else { return result };
+        let _kept = result.as_ref().ok().map(|value| value.keep());
+        let lines = r::texts(lines.iter().map(String::as_str))?.keep();
+        let kind = r::text(&self.state.kind())?.keep();
+        r::call(c"write_log", &[self.state.settings().field("logfile")?, *kind, *lines])?;
+        result
+    }
+
+    #[inline]
+    pub fn key(&self, key: Value) -> Result<RKey> {
+        RKey::one(key, self.store.key_limit())
+    }
+
+    pub fn keys(&self, keys: Value) -> Result<Vec<RKey>> {
+        RKey::many(keys, self.store.key_limit())
+    }
+
+    /// A hit comes in a list of one, so that R can tell any stored value from a miss, which is `NULL`.
+    #[inline]
+    pub fn report(&self, key: RKey, found: Option<Kept>) -> Result<Value> {
+        let (counter, outcome) =
+            if found.is_some() { (&self.tally.hits, "found") } else { (&self.tally.misses, "is missing") };
+        counter.bump();
+        self.tally.log(format_args!("get: key \"{key}\" {outcome}"));
+        boxed(found)
+    }
+
+    #[inline]
+    pub fn set(&self, key: Value, value: Value, ttl: Value, condition: Condition) -> Result<Value> {
+        let (key, ttl) = (self.key(key)?, time_to_live(ttl)?);
+        self.tally.log(format_args!("set: key \"{key}\""));
+        let stored = self.store.set(key, value, ttl, condition)?;
+        self.tally.sets.add(stored.into());
+        Ok(Value::logical(stored))
+    }
+
+    pub fn set_many(&self, keys: Value, values: Value, ttl: Value) -> Result<Value> {
+        let (keys, ttl) = (self.keys(keys)?, time_to_live(ttl)?);
+        keys.iter().for_each(|key| self.tally.log(format_args!("set: key \"{key}\"")));
+        let stored = self.store.set_many(&keys, values, ttl)?;
+        self.tally.sets.add(stored as u64);
+        Ok(Value::logical(stored == keys.len()))
+    }
+
+    /// False if another process is computing this key.
+    pub fn claim(&self, key: RKey) -> Result<bool> {
+        let Claim::Granted(hold) = self.store.claim(key)? else { return Ok(false) };
+        self.claims.borrow_mut().extend(hold.map(|hold| (key.key().to_owned(), hold)));
+        Ok(true)
+    }
+
+    pub fn release(&self, key: RKey) {
+        let hold = self.claims.borrow_mut().remove(&key.key().to_owned());
+        drop(hold);
+    }
+}
+
+#[inline]
+pub fn boxed(found: Option<Kept>) -> Result<Value> {
+    found.map_or(Ok(Value::null()), |value| r::list(&[*value]))
+}
+
+#[inline]
+fn time_to_live(ttl: Value) -> Result<Time> {
+    if ttl.is_null() {
+        return Ok(NEVER);
+    }
+    let seconds = match ttl.as_number() {
+        Some(seconds) if seconds >= 0.0 && ttl.kind() != Type::Logical => Some(seconds),
+        _ => r::call(c"check_ttl", &[ttl])?.as_number(),
+    };
+    Ok(seconds.map_or(NEVER, clock::from_seconds))
+}

@@ -1,0 +1,45 @@
+//! How a routine fails. Rust never raises an R error itself: it hands the facts to R's `raise()`.
+
+use crate::r::{self, Value};
+use cachers_core::{Error, ErrorKind};
+
+pub type Result<T> = std::result::Result<T, Failure>;
+
+#[derive(Debug)]
+pub enum Failure {
+    /// R is leaving by an error, an interrupt or a restart. No call into R works until the
+    /// routine has returned.
+    Jump,
+    /// Becomes a condition of class `cachers_error_<kind>`.
+    Error { kind: &'static str, message: String },
+}
+
+impl Failure {
+    pub fn new(kind: &'static str, message: impl Into<String>) -> Self {
+        Self::Error { kind, message: message.into() }
+    }
+
+    /// Calls an R function that always raises an error.
+    pub fn raised_by(function: &std::ffi::CStr, arguments: &[Value]) -> Self {
+        r::call(function, arguments)
+            .err()
+            .unwrap_or_else(|| Self::new("internal", format!("{function:?} returned.")))
+    }
+
+    /// Starts the R error, which leaves a jump held.
+    pub fn raise(self) {
+        let Self::Error { kind, message } = self else { return };
+        let _ = (|| r::call(c"raise", &[*r::text(kind)?.keep(), *r::text(&message)?.keep()]))();
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let kind = match error.kind {
+            ErrorKind::Interrupted => return Self::Jump,
+            ErrorKind::Io | ErrorKind::Damaged | ErrorKind::Unsupported => "io",
+            ErrorKind::Destroyed => "destroyed",
+        };
+        Self::new(kind, error.message)
+    }
+}

@@ -1,0 +1,93 @@
+//! `deep_size()`: the bytes of all that a value keeps alive, each part counted once.
+
+use super::bytes;
+use super::walk::Walk;
+use crate::failure::Result;
+use crate::r::{Type, Value};
+use foldhash::HashSet;
+
+struct Sizer {
+    walk: Walk,
+    pending: Vec<Value>,
+    seen: HashSet<Value>,
+}
+
+pub fn deep_size(value: Value) -> Result<u64> {
+    let mut sizer = Sizer { walk: Walk::new()?, pending: vec![value], seen: HashSet::default() };
+    let mut size = 0;
+    while let Some(value) = sizer.pending.pop() {
+        sizer.walk.step()?;
+        size += sizer.visit(value)?;
+    }
+    Ok(size)
+}
+
+impl Sizer {
+    /// Gives the node's own bytes, and queues what it points to.
+    fn visit(&mut self, value: Value) -> Result<u64> {
+        let (kind, len) = (value.kind(), value.len()?);
+        let mut size = match kind {
+            Type::Null => return Ok(0),
+            Type::Symbol | Type::Primitive => return Ok(bytes::NODE),
+            _ if !self.seen.insert(value) => return Ok(0),
+            Type::Environment | Type::Closure => {
+                let parts = self.walk.parts(value, false)?;
+                // An environment that the whole process shares comes back as its name.
+                if parts.kind() == Type::Character {
+                    return Ok(0);
+                }
+                self.queue_parts(parts, kind)?
+            }
+            Type::Pairlist | Type::Call => return self.visit_cells(value),
+            Type::Pointer => {
+                self.pending.extend(value.pointer_parts().into_iter().flatten());
+                bytes::NODE + size_of::<usize>() as u64
+            }
+            Type::S4 | Type::Other | Type::String => bytes::NODE,
+            _ => bytes::vector(value, len),
+        };
+        for index in 0..if kind.has_elements() { len } else { 0 } {
+            let element = value.at(index)?;
+            if kind != Type::Character {
+                self.pending.push(element);
+            } else if self.seen.insert(element) {
+                size += bytes::string(element);
+            }
+        }
+        Ok(size + self.queue_attributes(value)?)
+    }
+
+    /// An environment's parts start with the list of its bindings, which are cells inside R.
+    fn queue_parts(&mut self, parts: Value, kind: Type) -> Result<u64> {
+        let [first, second, third] = [0, 1, 2].map(|index| parts.plain_at(index));
+        if kind == Type::Closure {
+            self.pending.extend([first, second, third]);
+            return Ok(bytes::NODE);
+        }
+        let count = first.len()?;
+        self.pending.extend((0..count).map(|index| first.plain_at(index)).chain([second]));
+        Ok(bytes::NODE * (1 + count as u64))
+    }
+
+    fn visit_cells(&mut self, first: Value) -> Result<u64> {
+        let (mut size, mut rest) = (0, first);
+        while let Some([tag, element, next]) = rest.cell() {
+            self.pending.extend([tag, element]);
+            (size, rest) = (size + bytes::NODE, next);
+        }
+        self.pending.push(rest);
+        Ok(size + self.queue_attributes(first)?)
+    }
+
+    fn queue_attributes(&mut self, owner: Value) -> Result<u64> {
+        let mut size = 0;
+        for (name, shown) in self.walk.attributes(owner)? {
+            // The names of a pairlist are its tags, which have been counted.
+            if owner.kind() != Type::Pairlist || name.string_bytes() != b"names" {
+                self.pending.push(self.walk.hold(bytes::stored_attribute(owner, name, shown)?)?);
+                size += bytes::ATTRIBUTE;
+            }
+        }
+        Ok(size)
+    }
+}

@@ -1,0 +1,41 @@
+//! What the walks that follow environments share. They keep their own stack, so depth is no limit.
+
+use crate::failure::Result;
+use crate::r::{self, Kept, Type, Value};
+
+const STEPS_PER_POLL: u32 = 1 << 16;
+
+pub struct Walk {
+    /// Holds a chain of the objects that R made for the walk. They must outlive their place on
+    /// its stack, and their addresses must not be reused while it remembers them.
+    temporaries: Kept,
+    steps: u32,
+}
+
+impl Walk {
+    pub fn new() -> Result<Self> {
+        Ok(Self { temporaries: r::allocate(Type::List, 1)?.keep(), steps: 0 })
+    }
+
+    pub fn hold(&self, temporary: Value) -> Result<Value> {
+        if !temporary.is_null() {
+            self.temporaries.set(0, r::list(&[*temporary.keep(), self.temporaries.plain_at(0)])?);
+        }
+        Ok(temporary)
+    }
+
+    /// Names and values.
+    pub fn attributes(&self, value: Value) -> Result<Vec<(Value, Value)>> {
+        self.hold(r::attributes_of(value)?)?.named_elements()
+    }
+
+    /// The insides of a function or an environment, as `parts_of()` in R gives them.
+    pub fn parts(&self, value: Value, force_promises: bool) -> Result<Value> {
+        self.hold(r::call(c"parts_of", &[value, Value::logical(force_promises)])?)
+    }
+
+    pub fn step(&mut self) -> Result<()> {
+        self.steps = (self.steps + 1) % STEPS_PER_POLL;
+        if self.steps == 0 { Ok(r::poll()?) } else { Ok(()) }
+    }
+}

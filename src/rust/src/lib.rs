@@ -1,0 +1,11 @@
+//! Binds `cachers-core` to R: the native routines, R values, sizing and serialization.
+//!
+//! All `unsafe` code is in this crate, and nearly all of it in the module `r`.
+
+mod cache;
+mod failure;
+mod handle;
+mod inspect;
+mod r;
+mod routines;
+mod store;

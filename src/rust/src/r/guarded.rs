@@ -1,0 +1,161 @@
+//! Calls into R that can jump. `guard.c` makes each one, and holds the jump if there is one.
+
+use super::ffi::{self, Operation, Request};
+use super::{Encoding, Type, Value};
+use crate::failure::{Failure, Result};
+use cachers_core::{Error, ErrorKind};
+use std::ffi::CStr;
+use std::ptr::{null, null_mut};
+
+fn request(operation: Operation, object: Value) -> Request {
+    Request {
+        operation,
+        kind: 0,
+        object: object.0,
+        arguments: null(),
+        bytes: null_mut(),
+        index: 0,
+        length: 0,
+        result: ffi::R_NilValue,
+    }
+}
+
+/// Every request is built in this file, from live objects and from borrows that outlast the call.
+fn perform(mut request: Request) -> Result<Request> {
+    // SAFETY: the pointers in the request are valid, as above, and no jump leaves `cachers_perform`.
+    if unsafe { ffi::cachers_perform(&mut request) } == 0 { Err(Failure::Jump) } else { Ok(request) }
+}
+
+fn produce(request: Request) -> Result<Value> {
+    perform(request).map(|done| Value(done.result))
+}
+
+/// Tells [`call`] where to find R functions.
+pub fn set_namespace(environment: Value) {
+    assert!(environment.kind() == Type::Environment);
+    // SAFETY: a live environment, at a time when R has memory to spare: the package is loading.
+    unsafe { ffi::cachers_set_namespace(environment.0) }
+}
+
+/// Calls a function that the package's namespace can see. The arguments are not evaluated.
+pub fn call(function: &CStr, arguments: &[Value]) -> Result<Value> {
+    let (bytes, length) = (function.as_ptr().cast_mut().cast(), arguments.len() as isize);
+    produce(Request {
+        bytes,
+        length,
+        arguments: arguments.as_ptr().cast(),
+        ..request(Operation::CallByName, Value::null())
+    })
+}
+
+pub fn allocate(kind: Type, len: usize) -> Result<Value> {
+    produce(Request {
+        kind: kind as i32,
+        length: len as isize,
+        ..request(Operation::Allocate, Value::null())
+    })
+}
+
+/// A list of these elements, which must be kept alive.
+pub fn list(elements: &[Value]) -> Result<Value> {
+    let list = allocate(Type::List, elements.len())?;
+    elements.iter().enumerate().for_each(|(index, &element)| list.set(index, element));
+    Ok(list)
+}
+
+pub fn doubles(numbers: impl ExactSizeIterator<Item = f64>) -> Result<Value> {
+    let vector = allocate(Type::Double, numbers.len())?;
+    numbers.enumerate().for_each(|(index, number)| vector.write_double(index, number));
+    Ok(vector)
+}
+
+pub fn double(number: f64) -> Result<Value> {
+    doubles(std::iter::once(number))
+}
+
+pub fn strings<'a>(items: impl ExactSizeIterator<Item = &'a [u8]>, encoding: Encoding) -> Result<Value> {
+    let vector = allocate(Type::Character, items.len())?.keep();
+    for (index, item) in items.enumerate() {
+        let (bytes, length) = (item.as_ptr().cast_mut().cast(), item.len().min(i32::MAX as usize) as isize);
+        vector.set(
+            index,
+            produce(Request {
+                kind: encoding as i32,
+                bytes,
+                length,
+                ..request(Operation::MakeString, Value::null())
+            })?,
+        );
+    }
+    Ok(*vector)
+}
+
+pub fn texts<'a>(items: impl ExactSizeIterator<Item = &'a str>) -> Result<Value> {
+    strings(items.map(str::as_bytes), Encoding::Utf8)
+}
+
+/// R's strings cannot hold a NUL, which a message that quotes a file or a server might.
+pub fn text(text: &str) -> Result<Value> {
+    texts(std::iter::once(text.replace('\0', "\\0").as_str()))
+}
+
+/// A null external pointer that keeps `contents` alive, and carries it through serialization.
+pub fn pointer(contents: Value) -> Result<Value> {
+    produce(request(Operation::MakePointer, contents))
+}
+
+/// The finalizer is an R function, which fails cleanly if our library has been unloaded by then.
+pub fn finalize_with(pointer: Value, function: &CStr, also_at_exit: bool) -> Result<()> {
+    let bytes = function.as_ptr().cast_mut().cast();
+    perform(Request { bytes, kind: also_at_exit.into(), ..request(Operation::FinalizeWith, pointer) })
+        .map(drop)
+}
+
+/// What `attributes()` gives: a named list, or `NULL`.
+pub fn attributes_of(object: Value) -> Result<Value> {
+    produce(request(Operation::AttributesOf, object))
+}
+
+pub fn to_utf8(string: Value) -> Result<Value> {
+    produce(request(Operation::ToUtf8, string))
+}
+
+/// Gives the elements of an atomic vector in parts, without expanding one that is ALTREP.
+pub fn for_each_region(vector: Value, mut visit: impl FnMut(&[u8])) -> Result<()> {
+    const REGION_LEN: usize = 32 << 10;
+    const REGIONS_PER_POLL: usize = 2048;
+    let width = vector.kind().width().expect("an atomic vector");
+    let (len, step) = (vector.len()?, REGION_LEN / width);
+    // Words, so that R finds the buffer aligned for doubles.
+    let mut buffer =
+        vec![0_u64; if vector.is_altrep() { (len * width).min(REGION_LEN).div_ceil(8) } else { 0 }];
+    for (number, start) in (0..len).step_by(step).enumerate() {
+        let count = step.min(len - start);
+        if let Some(bytes) = vector.plain_bytes() {
+            visit(&bytes[start * width..][..count * width]);
+        } else {
+            let (bytes, index, length) = (buffer.as_mut_ptr().cast(), start as isize, count as isize);
+            perform(Request { bytes, index, length, ..request(Operation::CopyRegion, vector) })?;
+            // SAFETY: the buffer has room for a region, and any memory can be read as bytes.
+            visit(unsafe { std::slice::from_raw_parts(buffer.as_ptr().cast(), count * width) });
+        }
+        if (number + 1) % REGIONS_PER_POLL == 0 {
+            poll()?;
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn altrep_len(vector: Value) -> Result<usize> {
+    perform(request(Operation::LengthOf, vector)).map(|done| done.length as usize)
+}
+
+pub(super) fn altrep_element(vector: Value, index: usize) -> Result<Value> {
+    produce(Request { index: index as isize, ..request(Operation::ElementOf, vector) })
+}
+
+/// Lets the user interrupt. Handlers may run, so hold no borrow.
+pub fn poll() -> cachers_core::Result<()> {
+    let checked = perform(request(Operation::CheckInterrupt, Value::null()));
+    checked.map(drop).map_err(|_| Error::new(ErrorKind::Interrupted, "interrupted"))
+}

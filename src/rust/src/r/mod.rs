@@ -1,0 +1,11 @@
+//! R, as the rest of the crate sees it. Whatever can make R jump returns a `Result`.
+
+pub mod callback;
+mod ffi;
+mod guarded;
+pub mod signals;
+pub mod stream;
+mod value;
+
+pub use guarded::*;
+pub use value::{Encoding, Kept, Type, Value};

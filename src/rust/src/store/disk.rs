@@ -1,0 +1,203 @@
+//! The store behind `cache_disk()`.
+
+use super::settings::{paths_to_r, threads};
+use super::{Hold, RKey, Settings, Store};
+use crate::failure::{Failure, Result};
+use crate::r::callback::call_back;
+use crate::r::signals::QuietWrites;
+use crate::r::{self, Kept, Type, Value, stream};
+use cachers_core::clock::Time;
+use cachers_core::disk::{self, Destruction, Disk, Found, Options};
+use cachers_core::entry::{self, EntryWriter, Packing};
+use cachers_core::key::{DISK_KEY_LIMIT, OwnedKey};
+use cachers_core::limits::EntryInfo;
+use cachers_core::{Claim, Condition, Error, ErrorKind, Host, Totals};
+use std::path::Path;
+
+pub struct DiskStore {
+    pub disk: Disk,
+    read_fn: Option<Value>,
+    write_fn: Option<Value>,
+    compress: bool,
+    warn_ref_objects: bool,
+    /// We named the directory, so nothing in it is the user's to keep.
+    is_temporary: bool,
+    /// The process that made the object, if it asked for `destroy_on_finalize`.
+    destroyer: Option<u32>,
+}
+
+pub fn prepare(settings: &Settings) -> Result<()> {
+    Ok(disk::prepare(settings.path("dir")?.as_ref(), &settings.path("extension")?, settings.flag("private"))?)
+}
+
+fn path_to_r(path: &Path) -> Result<Kept> {
+    paths_to_r(std::iter::once(path.as_os_str())).map(Value::keep)
+}
+
+impl DiskStore {
+    pub fn open(settings: &Settings, is_original: bool, host: Host) -> Result<Self> {
+        let options = Options {
+            dir: settings.path("dir")?.into(),
+            extension: settings.path("extension")?,
+            limits: settings.limits()?,
+            prune_rate: settings.number("prune_rate")?.ceil() as u64,
+            private: settings.flag("private"),
+        };
+        Ok(Self {
+            disk: Disk::new(options, host),
+            read_fn: settings.function("read_fn"),
+            write_fn: settings.function("write_fn"),
+            compress: settings.flag("compress"),
+            warn_ref_objects: settings.flag("warn_ref_objects"),
+            is_temporary: settings.flag("is_temporary"),
+            destroyer: (is_original && settings.flag("destroy_on_finalize")).then(std::process::id),
+        })
+    }
+
+    /// Almost any call may write to the journal.
+    fn with<T>(&self, call: impl FnOnce(&Disk) -> cachers_core::Result<T>) -> Result<T> {
+        let _quiet = QuietWrites::to_files();
+        Ok(call(&self.disk)?)
+    }
+
+    /// Gives `NULL` if it was destroyed before, else the names of the user's files that remain.
+    pub fn destroy(&self) -> Result<Value> {
+        match self.with(|disk| disk.destroy(self.is_temporary))? {
+            Destruction::AlreadyGone => Ok(Value::null()),
+            Destruction::Removed => r::allocate(Type::Character, 0),
+            Destruction::Spared(names) => paths_to_r(names.iter().map(AsRef::as_ref)),
+        }
+    }
+
+    /// A value that cannot be read is a miss.
+    fn read(&self, key: RKey) -> Result<Option<(Found, Kept)>> {
+        let Some(found) = self.with(|disk| disk.find(key.key()))? else { return Ok(None) };
+        let value = match self.read_fn {
+            Some(read_fn) => read_custom(read_fn, &found)?,
+            None => match self
+                .disk
+                .stream(&found, if entry::may_use_threads(found.size()) { threads()? } else { 1 })
+            {
+                Ok(reader) => stream::unserialize(reader)?,
+                Err(error) => Err(error),
+            },
+        };
+        match value {
+            Ok(value) => Ok(Some((found, value))),
+            Err(error) => self.with(|disk| disk.note_failure(key.key(), &found, error)).map(|()| None),
+        }
+    }
+
+    /// Also tells whether the value holds a reference object, if anybody wants to know.
+    fn write(&self, key: RKey, value: Value, ttl: Time, condition: Condition) -> Result<(bool, bool)> {
+        let _quiet = QuietWrites::to_files();
+        let name = key.to_r()?;
+        let mut holds_reference = false;
+        let stored = if let Some(write_fn) = self.write_fn {
+            holds_reference = self.warn_ref_objects && stream::holds_reference(*name, value)?;
+            self.disk.write_custom(key.key(), ttl, condition, |path| {
+                let outcome = call_back(write_fn, *r::list(&[value, *path_to_r(path)?])?.keep())?;
+                r::call(c"finish_write", &[*outcome, *name])
+                    .map(drop)
+                    .inspect_err(|_| self.disk.tally().errors.bump())
+            })?
+        } else {
+            let packing = Packing { compress: self.compress, threads: threads()? };
+            self.disk.write(key.key(), ttl, condition, |file, stamp| {
+                let written = stream::serialize(*name, value, EntryWriter::new(file, stamp, packing))?;
+                Ok::<_, Failure>(written.map(|(_, saw_reference)| holds_reference = saw_reference))
+            })?
+        };
+        Ok((stored, holds_reference))
+    }
+}
+
+fn read_custom(read_fn: Value, found: &Found) -> Result<cachers_core::Result<Kept>> {
+    let outcome = call_back(read_fn, *r::list(&[*path_to_r(found.path())?])?.keep())?;
+    let result = r::call(c"finish_read", &[*outcome])?.keep();
+    Ok(match result.kind() {
+        Type::List => Ok(result.at(0)?.keep()),
+        _ => Err(Error::new(ErrorKind::Unsupported, format!("`read_fn` failed: {}", result.to_text()))),
+    })
+}
+
+impl Store for DiskStore {
+    fn get(&self, key: RKey) -> Result<Option<Kept>> {
+        Ok(self.read(key)?.map(|(found, value)| {
+            self.disk.note_use(key.key(), &found);
+            value
+        }))
+    }
+
+    /// Reads before it removes, so that an interrupt loses nothing.
+    fn take(&self, key: RKey) -> Result<Option<Kept>> {
+        while let Some((found, value)) = self.read(key)? {
+            if self.with(|disk| disk.remove_found(key.key(), &found))? {
+                return Ok(Some(value));
+            }
+            r::poll()?;
+        }
+        Ok(None)
+    }
+
+    fn set(&self, key: RKey, value: Value, ttl: Time, condition: Condition) -> Result<bool> {
+        let (stored, holds_reference) = self.write(key, value, ttl, condition)?;
+        if stored && holds_reference && self.warn_ref_objects {
+            r::call(c"warn_reference_object", &[*key.to_r()?])?;
+        }
+        Ok(stored)
+    }
+
+    fn exists(&self, key: RKey) -> Result<bool> {
+        Ok(self.with(|disk| disk.find(key.key()))?.is_some())
+    }
+
+    fn info(&self, key: RKey) -> Result<Option<EntryInfo>> {
+        self.with(|disk| disk.info(key.key()))
+    }
+
+    fn remove(&self, key: RKey) -> Result<()> {
+        self.with(|disk| disk.remove(key.key()))
+    }
+
+    fn reset(&self) -> Result<()> {
+        self.with(Disk::reset)
+    }
+
+    fn prune(&self) -> Result<()> {
+        self.with(Disk::prune)
+    }
+
+    fn keys(&self) -> Result<Vec<OwnedKey>> {
+        self.with(Disk::keys)
+    }
+
+    fn entries(&self) -> Result<Vec<EntryInfo>> {
+        self.with(Disk::entries)
+    }
+
+    fn totals(&self) -> Result<Option<Totals>> {
+        self.with(Disk::totals).map(Some)
+    }
+
+    fn claim(&self, key: RKey) -> Result<Claim<Hold>> {
+        Ok(self.disk.claim(key.key()).map(|file| Box::new(file) as Hold))
+    }
+
+    fn key_limit(&self) -> usize {
+        DISK_KEY_LIMIT
+    }
+
+    fn as_disk(&self) -> Option<&DiskStore> {
+        Some(self)
+    }
+}
+
+impl Drop for DiskStore {
+    fn drop(&mut self) {
+        if self.destroyer == Some(std::process::id()) {
+            // A finalizer has nobody to tell of a failure.
+            let _ = self.disk.destroy(self.is_temporary);
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! Keys that come from R.
+
+use crate::failure::{Failure, Result};
+use crate::r::{self, Type, Value};
+use cachers_core::key::Key;
+use std::fmt;
+
+/// A valid key, and the R string that it is. A routine's argument keeps the string alive.
+#[derive(Clone, Copy)]
+pub struct RKey {
+    key: Key<'static>,
+    pub string: Value,
+}
+
+impl RKey {
+    #[inline]
+    pub fn from_string(string: Value, limit: usize) -> Option<Self> {
+        // SAFETY: R neither moves nor changes a string, and `key()` shortens the lifetime again.
+        let bytes: &'static [u8] = unsafe { &*std::ptr::from_ref(string.string_bytes()) };
+        // `NA` is spelt in capitals, so it fails like any other bad key.
+        Key::new(bytes, limit).map(|key| Self { key, string })
+    }
+
+    #[inline]
+    pub fn one(vector: Value, limit: usize) -> Result<Self> {
+        let is_string = vector.kind() == Type::Character && vector.len()? == 1;
+        let key = if is_string { Self::from_string(vector.at(0)?, limit) } else { None };
+        key.ok_or_else(|| refuse(vector, limit))
+    }
+
+    /// R has checked that `vector` is a character vector.
+    pub fn many(vector: Value, limit: usize) -> Result<Vec<Self>> {
+        let check = |string| {
+            Self::from_string(string, limit)
+                .map_or_else(|| Err(refuse(*as_vector(string)?.keep(), limit)), Ok)
+        };
+        (0..vector.len()?).map(|index| check(vector.at(index)?)).collect()
+    }
+
+    #[inline]
+    pub fn key(&self) -> Key<'_> {
+        self.key
+    }
+
+    /// For R functions that put the key into a message.
+    pub fn to_r(self) -> Result<r::Kept> {
+        as_vector(self.string).map(Value::keep)
+    }
+}
+
+fn as_vector(string: Value) -> Result<Value> {
+    r::allocate(Type::Character, 1).inspect(|vector| vector.set(0, string))
+}
+
+#[cold]
+fn refuse(key: Value, limit: usize) -> Failure {
+    match r::double(limit as f64) {
+        Ok(limit) => Failure::raised_by(c"stop_invalid_key", &[key, *limit.keep()]),
+        Err(failure) => failure,
+    }
+}
+
+impl fmt::Display for RKey {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.key.fmt(formatter)
+    }
+}

@@ -1,0 +1,113 @@
+//! The store behind `cache_mem()`.
+
+use super::pages::Pages;
+use super::{Hold, RKey, Settings, Store};
+use crate::failure::Result;
+use crate::handle::{State, damaged};
+use crate::inspect::object_size;
+use crate::r::{self, Kept, Value};
+use cachers_core::clock::Time;
+use cachers_core::key::OwnedKey;
+use cachers_core::limits::EntryInfo;
+use cachers_core::memory::Memory;
+use cachers_core::{Claim, Condition, Host, Totals};
+use std::cell::RefCell;
+
+pub struct MemoryStore {
+    /// Never borrowed while R runs code or allocates.
+    memory: RefCell<Memory>,
+    pages: Pages,
+    size_fn: Option<Value>,
+}
+
+impl MemoryStore {
+    pub fn open(state: State, settings: &Settings, host: Host) -> Result<Self> {
+        let (mut memory, pages) = (Memory::new(settings.limits()?, host), Pages(state));
+        let slots = pages.read_all()?;
+        if !memory.restore(slots.iter().map(|slot| slot.as_ref().map(|(key, record)| (key.key(), *record)))) {
+            return Err(damaged());
+        }
+        Ok(Self { memory: memory.into(), pages, size_fn: settings.function("size_fn") })
+    }
+
+    fn size_of(&self, key: RKey, value: Value) -> Result<u64> {
+        let Some(size_fn) = self.size_fn else { return object_size(value) };
+        let size = r::call(c"call_size_fn", &[size_fn, *key.to_r()?, *r::list(&[value])?.keep()])?;
+        Ok(size.as_number().ok_or_else(damaged)?.ceil() as u64)
+    }
+}
+
+impl Store for MemoryStore {
+    fn get(&self, key: RKey) -> Result<Option<Kept>> {
+        let slot = self.memory.borrow_mut().find_and_use(key.key(), &self.pages);
+        Ok(slot.map(|slot| self.pages.value(slot).keep()))
+    }
+
+    fn take(&self, key: RKey) -> Result<Option<Kept>> {
+        let mut memory = self.memory.borrow_mut();
+        Ok(memory.find(key.key(), &self.pages).map(|slot| {
+            let value = self.pages.value(slot).keep();
+            memory.remove_slot(slot, &self.pages);
+            value
+        }))
+    }
+
+    fn set(&self, key: RKey, value: Value, ttl: Time, condition: Condition) -> Result<bool> {
+        let is_forbidden =
+            || Ok::<_, crate::failure::Failure>(condition == Condition::IfAbsent && self.exists(key)?);
+        if is_forbidden()? {
+            return Ok(false);
+        }
+        let size = self.size_of(key, value)?;
+        // Sizing runs R code, which may have set the key.
+        if is_forbidden()? {
+            return Ok(false);
+        }
+        let vacant = self.memory.borrow().vacant_slot();
+        self.pages.make_room(vacant)?;
+        self.memory
+            .borrow_mut()
+            .insert(key.key(), size, ttl, &self.pages, |slot| self.pages.put(slot, key.string, value));
+        Ok(true)
+    }
+
+    fn exists(&self, key: RKey) -> Result<bool> {
+        Ok(self.memory.borrow_mut().find(key.key(), &self.pages).is_some())
+    }
+
+    fn info(&self, key: RKey) -> Result<Option<EntryInfo>> {
+        Ok(self.memory.borrow_mut().info(key.key(), &self.pages))
+    }
+
+    fn remove(&self, key: RKey) -> Result<()> {
+        self.take(key).map(drop)
+    }
+
+    fn reset(&self) -> Result<()> {
+        self.memory.borrow_mut().reset();
+        self.pages.empty();
+        Ok(())
+    }
+
+    fn prune(&self) -> Result<()> {
+        self.memory.borrow_mut().prune(&self.pages);
+        Ok(())
+    }
+
+    fn keys(&self) -> Result<Vec<OwnedKey>> {
+        Ok(self.memory.borrow_mut().keys(&self.pages))
+    }
+
+    fn entries(&self) -> Result<Vec<EntryInfo>> {
+        Ok(self.memory.borrow_mut().entries(&self.pages))
+    }
+
+    fn totals(&self) -> Result<Option<Totals>> {
+        Ok(Some(self.memory.borrow_mut().totals(&self.pages)))
+    }
+
+    /// No other process shares the store.
+    fn claim(&self, _key: RKey) -> Result<Claim<Hold>> {
+        Ok(Claim::Granted(None))
+    }
+}

@@ -1,0 +1,87 @@
+//! The places where entries live. Each one implements [`Store`] and gets every method of a cache.
+
+pub mod disk;
+mod key;
+mod memory;
+mod pages;
+mod settings;
+
+pub use key::RKey;
+pub use settings::Settings;
+
+use crate::failure::Result;
+use crate::handle::{self, State};
+use crate::r::{self, Kept, Value};
+use cachers_core::clock::Time;
+use cachers_core::key::{KEY_LIMIT, OwnedKey};
+use cachers_core::limits::EntryInfo;
+use cachers_core::{Claim, Condition, Host, Totals};
+use std::any::Any;
+
+/// Keeps a claim on a key until it is dropped.
+pub type Hold = Box<dyn Any>;
+
+/// Takes the result for the key at an index.
+pub type Deliver<'a> = &'a mut dyn FnMut(usize, Option<Kept>) -> Result<()>;
+
+/// Methods take `&self`: R code runs inside many of them, and may call the same cache.
+pub trait Store {
+    fn get(&self, key: RKey) -> Result<Option<Kept>>;
+    fn take(&self, key: RKey) -> Result<Option<Kept>>;
+    /// False if nothing was stored, and that is no error.
+    fn set(&self, key: RKey, value: Value, ttl: Time, condition: Condition) -> Result<bool>;
+    fn exists(&self, key: RKey) -> Result<bool>;
+    fn info(&self, key: RKey) -> Result<Option<EntryInfo>>;
+    fn remove(&self, key: RKey) -> Result<()>;
+    fn reset(&self) -> Result<()>;
+    fn prune(&self) -> Result<()>;
+    fn keys(&self) -> Result<Vec<OwnedKey>>;
+    /// The next to be evicted first.
+    fn entries(&self) -> Result<Vec<EntryInfo>>;
+    /// `None` if the store cannot be asked just now.
+    fn totals(&self) -> Result<Option<Totals>>;
+    fn claim(&self, key: RKey) -> Result<Claim<Hold>>;
+
+    fn count(&self) -> Result<usize> {
+        Ok(self.totals()?.map_or(0, |totals| totals.count))
+    }
+
+    fn key_limit(&self) -> usize {
+        KEY_LIMIT
+    }
+
+    fn get_many(&self, keys: &[RKey], deliver: Deliver<'_>) -> Result<()> {
+        for (index, &key) in keys.iter().enumerate() {
+            deliver(index, self.get(key)?)?;
+            poll_now_and_then(index)?;
+        }
+        Ok(())
+    }
+
+    /// `values` is a list as long as `keys`. Gives the number stored.
+    fn set_many(&self, keys: &[RKey], values: Value, ttl: Time) -> Result<usize> {
+        let mut stored = 0;
+        for (index, &key) in keys.iter().enumerate() {
+            stored += usize::from(self.set(key, *values.at(index)?.keep(), ttl, Condition::Always)?);
+            poll_now_and_then(index)?;
+        }
+        Ok(stored)
+    }
+
+    fn as_disk(&self) -> Option<&disk::DiskStore> {
+        None
+    }
+}
+
+fn poll_now_and_then(index: usize) -> Result<()> {
+    if index % 256 == 255 { Ok(r::poll()?) } else { Ok(()) }
+}
+
+pub fn open(state: State, is_original: bool, host: Host) -> Result<Box<dyn Store>> {
+    let settings = Settings::new(state.settings())?;
+    Ok(match state.kind().as_str() {
+        "cache_mem" => Box::new(memory::MemoryStore::open(state, &settings, host)?),
+        "cache_disk" => Box::new(disk::DiskStore::open(&settings, is_original, host)?),
+        _ => return Err(handle::damaged()),
+    })
+}

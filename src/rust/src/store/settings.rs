@@ -1,0 +1,77 @@
+//! Reads the settings that a constructor checked. Their names are part of the stored format.
+
+use crate::failure::Result;
+use crate::handle::damaged;
+use crate::r::{self, Encoding, Value};
+use cachers_core::clock::{self, Time};
+use cachers_core::ledger::Policy;
+use cachers_core::limits::Limits;
+use std::ffi::{OsStr, OsString};
+
+pub struct Settings(Vec<(Value, Value)>);
+
+impl Settings {
+    pub fn new(list: Value) -> Result<Self> {
+        list.named_elements().map(Self)
+    }
+
+    /// `NULL` if there is no such setting.
+    pub fn get(&self, name: &str) -> Value {
+        self.0
+            .iter()
+            .find(|(other, _)| other.string_bytes() == name.as_bytes())
+            .map_or_else(Value::null, |&(_, value)| value)
+    }
+
+    pub fn function(&self, name: &str) -> Option<Value> {
+        Some(self.get(name)).filter(|function| !function.is_null())
+    }
+
+    pub fn flag(&self, name: &str) -> bool {
+        self.get(name).is_true()
+    }
+
+    pub fn number(&self, name: &str) -> Result<f64> {
+        self.get(name).as_number().ok_or_else(damaged)
+    }
+
+    pub fn span(&self, name: &str) -> Result<Time> {
+        self.number(name).map(clock::from_seconds)
+    }
+
+    /// Text is kept as raw bytes, which no change of locale can translate.
+    pub fn bytes(&self, name: &str) -> Result<Vec<u8>> {
+        self.get(name).plain_bytes().map(<[u8]>::to_vec).ok_or_else(damaged)
+    }
+
+    pub fn path(&self, name: &str) -> Result<OsString> {
+        let bytes = self.bytes(name)?;
+        #[cfg(unix)]
+        return Ok(std::os::unix::ffi::OsStringExt::from_vec(bytes));
+        #[cfg(windows)]
+        return Ok(String::from_utf8_lossy(&bytes).replace('/', "\\").into());
+    }
+
+    /// Infinity becomes the largest count.
+    pub fn limits(&self) -> Result<Limits> {
+        Ok(Limits {
+            max_size: self.number("max_size")? as u64,
+            max_n: self.number("max_n")? as u64,
+            max_age: self.span("max_age")?,
+            max_idle: self.span("max_idle")?,
+            policy: if self.get("evict").to_text() == "fifo" { Policy::Fifo } else { Policy::Lru },
+        })
+    }
+}
+
+pub fn paths_to_r<'a>(paths: impl ExactSizeIterator<Item = &'a OsStr>) -> Result<Value> {
+    r::strings(
+        paths.map(OsStr::as_encoded_bytes),
+        if cfg!(windows) { Encoding::Utf8 } else { Encoding::Native },
+    )
+}
+
+/// The most threads that may work on one value.
+pub fn threads() -> Result<usize> {
+    Ok(r::call(c"thread_limit", &[])?.as_number().map_or(1, |threads| threads as usize))
+}
