@@ -79,7 +79,7 @@ cache_disk <- function(dir = NULL, max_size = 1024 * 1024^2, max_age = Inf, max_
   given <- list(
     dir = dir, max_size = max_size, max_age = max_age, max_n = max_n, evict = settings$evict,
     destroy_on_finalize = destroy_on_finalize,
-    missing = missing_quosure(rlang::enquo(missing), base::missing(missing)),
+    missing = if (base::missing(missing)) default_quosure else rlang::enquo(missing),
     prune_rate = prune_rate, logfile = logfile, max_idle = max_idle, extension = extension,
     compress = compress, private = private
   )

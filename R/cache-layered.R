@@ -52,7 +52,7 @@ cache_layered <- function(..., logfile = NULL, missing = key_missing(), max_idle
   ))
   given <- list(
     logfile = logfile,
-    missing = missing_quosure(rlang::enquo(missing), base::missing(missing)),
+    missing = if (base::missing(missing)) default_quosure else rlang::enquo(missing),
     max_idle = max_idle
   )
   new_cache("cache_layered", layered_methods(stack, given))

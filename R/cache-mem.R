@@ -40,7 +40,7 @@ cache_mem <- function(max_size = 512 * 1024^2, max_age = Inf, max_n = Inf, evict
   )
   given <- list(
     max_size = max_size, max_age = max_age, max_n = max_n, evict = settings$evict,
-    missing = missing_quosure(rlang::enquo(missing), base::missing(missing)),
+    missing = if (base::missing(missing)) default_quosure else rlang::enquo(missing),
     logfile = logfile, max_idle = max_idle, size_fn = size_fn
   )
   new_cache("cache_mem", store_methods(.Call(C_open, "cache_mem", settings), given))

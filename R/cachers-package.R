@@ -5,8 +5,17 @@
 #' @useDynLib cachers, .registration = TRUE, .fixes = "C_"
 "_PACKAGE"
 
+session <- new.env(parent = emptyenv())
+
 .onLoad <- function(libname, pkgname) {
   .Call(C_initialize, asNamespace(pkgname))
+  session$is_loaded <- TRUE
+  session$in_progress <- list()
+  bare_object_size <<- without_structure(utils::object.size)
+}
+
+.onUnload <- function(libpath) {
+  session$is_loaded <- FALSE
 }
 
 `%||%` <- function(x, fallback) if (is.null(x)) fallback else x

@@ -4,8 +4,17 @@ is_plain_number <- function(x) {
   is.numeric(x) && length(x) == 1L && !is.na(x)
 }
 
+is_string <- function(x) {
+  is.character(x) && length(x) == 1L && !is.na(x)
+}
+
+# A size is a number too, but given as a count or an age it is a slip.
+unless_size <- function(x) {
+  if (!inherits(x, "object_size")) x
+}
+
 check_count <- function(x, name, least = 0) {
-  if (!is_plain_number(x) || inherits(x, "object_size") || x < least) {
+  if (!is_plain_number(if (is.object(x)) unless_size(x) else x) || x < least) {
     stop_argument(name, sprintf("one number, %s or more", least), x)
   }
   as.double(x)
@@ -17,8 +26,8 @@ check_bytes <- function(x, name) {
 }
 
 check_seconds <- function(x, name) {
-  seconds <- if (inherits(x, "difftime")) as.double(x, units = "secs") else x
-  if (!is_plain_number(seconds) || inherits(x, "object_size") || seconds < 0) {
+  seconds <- if (!is.object(x)) x else if (inherits(x, "difftime")) as.double(x, units = "secs") else unless_size(x)
+  if (!is_plain_number(seconds) || seconds < 0) {
     stop_argument(name, "one number of seconds or a difftime, 0 or more", x)
   }
   as.double(seconds)
@@ -29,8 +38,8 @@ check_ttl <- function(ttl) {
 }
 
 check_flag <- function(x, name) {
-  if (!rlang::is_bool(x)) stop_argument(name, "`TRUE` or `FALSE`", x)
-  as.vector(x)
+  if (!is.logical(x) || length(x) != 1L || is.na(x)) stop_argument(name, "`TRUE` or `FALSE`", x)
+  x[[1L]]
 }
 
 check_function <- function(x, name) {
@@ -39,8 +48,8 @@ check_function <- function(x, name) {
 }
 
 check_string <- function(x, name, expected = "one string", allow_empty = FALSE) {
-  if (!rlang::is_string(x) || !(allow_empty || nzchar(x))) stop_argument(name, expected, x)
-  as.vector(x)
+  if (!is_string(x) || !(allow_empty || nzchar(x))) stop_argument(name, expected, x)
+  x[[1L]]
 }
 
 # Accepts what `match.arg()` does: the default, `NULL`, or the start of a choice.
@@ -48,7 +57,7 @@ check_choice <- function(x, name, choices) {
   if (is.null(x) || identical(x, choices)) {
     return(choices[[1L]])
   }
-  index <- if (rlang::is_string(x) && validEnc(x) && Encoding(x) != "bytes") pmatch(x, choices) else NA
+  index <- if (is_string(x) && validEnc(x) && Encoding(x) != "bytes") pmatch(x, choices) else NA
   if (is.na(index)) stop_argument(name, paste0("\"", choices, "\"", collapse = " or "), x)
   choices[[index]]
 }

@@ -67,8 +67,9 @@ user_call <- function() {
   if (!any(may_hold_password(deparse(call, nlines = 50L)))) call
 }
 
+# As a URL does, even one that lacks its scheme.
 may_hold_password <- function(text) {
-  grepl("://", text, fixed = TRUE, useBytes = TRUE)
+  grepl("://|:.*@", text, useBytes = TRUE)
 }
 
 message_of <- function(condition) {
@@ -125,7 +126,7 @@ stop_argument <- function(name, expected, x) {
 }
 
 stop_invalid_key <- function(key, limit) {
-  shown <- if (rlang::is_string(key)) quoted(key) else describe(key)
+  shown <- if (is_string(key)) quoted(key) else describe(key)
   raise("key", sprintf(
     "Invalid key: %s. A key is one string of 1 to %s characters from a-z, 0-9, \"_\" and \"-\".",
     shown, format(limit, big.mark = ",")

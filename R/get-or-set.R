@@ -1,8 +1,3 @@
-# The keys that this process is computing, each as `list(place, key)`. A fork
-# inherits them, which is right: it runs inside the computation too.
-in_progress <- new.env(parent = emptyenv())
-in_progress$keys <- list()
-
 first_pause <- 0.002
 longest_pause <- 0.05
 
@@ -14,16 +9,17 @@ store_get_or_set <- function(handle, place, key, value, ttl, timeout) {
     return(found[[1L]])
   }
 
+  # A fork inherits these marks, which is right: it runs inside the computation too.
   mark <- list(place, as.vector(key))
-  outer <- in_progress$keys
+  outer <- session$in_progress
   if (any(vapply(outer, identical, NA, mark))) {
     raise("recursion", sprintf("Key %s was asked for from inside its own `value`.", quoted(key)))
   }
   on.exit({
-    in_progress$keys <- outer
+    session$in_progress <- outer
     .Call(C_release, handle, key)
   })
-  in_progress$keys <- c(outer, list(mark))
+  session$in_progress <- c(outer, list(mark))
 
   found <- await_turn(handle, key, timeout)
   if (is.null(found)) {

@@ -4,7 +4,7 @@
 #' R6 object can hide megabytes from `max_size`. `deep_size()` follows them. It
 #' counts shared parts once, and stops at the global and base environments and at
 #' those of packages. It forces no promise and calls no active binding. Byte
-#' code, and memory behind an external pointer, are not counted.
+#' code, source files and memory behind an external pointer are not counted.
 #'
 #' @param x Any value.
 #' @return The number of bytes.
@@ -52,8 +52,13 @@ cache_key <- function(...) {
 
 # The rest of this file serves the walks in Rust, for what R's C API does not show.
 
-object_size <- function(boxed) {
-  unclass(utils::object.size(boxed[[1L]]))
+# `object.size()` spends most of a small value's time on giving the result a
+# class. This is the same function without that step. It is set on loading.
+bare_object_size <- NULL
+
+without_structure <- function(fn) {
+  environment(fn) <- list2env(list(structure = function(x, ...) x), parent = environment(fn))
+  fn
 }
 
 stored_row_names <- function(x) {
@@ -88,7 +93,7 @@ shared_name <- function(env) {
     paste0("namespace:", getNamespaceName(env))
   } else if (identical(env, globalenv()) || identical(env, baseenv()) || identical(env, emptyenv())) {
     environmentName(env)
-  } else if (rlang::is_string(name) && grepl("^(package|imports):", name, useBytes = TRUE)) {
+  } else if (is_string(name) && grepl("^(package|imports):", name, useBytes = TRUE)) {
     name
   }
 }

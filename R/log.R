@@ -49,7 +49,11 @@ append_or_fail <- function(target, lines) {
 # number may belong to some other file.
 is_live_connection <- function(connection) {
   number <- as.integer(connection)
-  number %in% 1:2 ||
-    (number %in% getAllConnections() &&
-      identical(attr(getConnection(number), "conn_id"), attr(connection, "conn_id")))
+  if (!number %in% getAllConnections()) {
+    return(FALSE)
+  }
+  current <- getConnection(number)
+  # `stdout()` gives no id, even while it is diverted.
+  id <- attr(connection, "conn_id")
+  if (is.null(id)) identical(class(current), class(connection)) else identical(attr(current, "conn_id"), id)
 }

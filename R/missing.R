@@ -20,21 +20,17 @@
 #' is.key_missing(cache$get("absent"))
 NULL
 
-# A constructor's `missing`, as `info()` shows it. The default is given an
-# environment that keeps none of the constructor's arguments alive.
-missing_quosure <- function(quosure, is_default) {
-  if (is_default) rlang::new_quosure(quote(key_missing()), environment(missing_quosure)) else quosure
-}
+# The constructors' default for `missing`. Captured in the usual way, it would
+# keep their frame, and all that their arguments refer to, alive.
+default_quosure <- rlang::new_quosure(quote(key_missing()), environment())
 
-# What `get()` takes as its default: a value where evaluating could give nothing else.
+# What `get()` takes as its default: a plain value where evaluating could give nothing else.
 missing_default <- function(quosure) {
-  expression <- rlang::quo_get_expr(quosure)
-  if (!is.language(expression)) {
-    return(expression)
+  if (identical(quosure, default_quosure)) {
+    return(key_missing())
   }
-  is_sentinel <- identical(expression, quote(key_missing())) &&
-    identical(get0("key_missing", rlang::quo_get_env(quosure), mode = "function"), key_missing)
-  if (is_sentinel) key_missing() else quosure
+  expression <- rlang::quo_get_expr(quosure)
+  if (is.language(expression)) quosure else expression
 }
 
 resolve_missing <- function(missing) {

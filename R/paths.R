@@ -1,7 +1,11 @@
 # The text as the system's file functions need it. Where the locale cannot
 # spell it, as the C locale cannot spell an accent, it stays UTF-8.
 native_text <- function(text) {
-  if (Encoding(text) %in% c("UTF-8", "latin1")) {
+  encoding <- Encoding(text)
+  if (encoding == "unknown") {
+    return(text)
+  }
+  if (encoding != "bytes") {
     text <- enc2utf8(text)
     native <- iconv(text, "UTF-8", "")
     if (!is.na(native)) text <- native

@@ -83,12 +83,17 @@ store_methods <- function(handle, given, place = NULL) {
   force(handle)
   default <- missing_default(given[["missing"]])
   place <- place %||% environment()
+  is_constant <- !is.call(default)
 
   list(
-    get = function(key, missing = default) {
-      found <- .Call(C_get, handle, key)
-      # This is `unbox()`, written out because a call would add a third to a hit.
-      if (!is.null(found)) found[[1L]] else if (is.call(missing)) resolve_missing(missing) else missing
+    get = function(key, missing) {
+      # The common call has nothing to evaluate on a miss, and R would take longer
+      # to look at the result than Rust takes to find it.
+      if (nargs() == 1L && is_constant) {
+        .Call(C_get_or, handle, key, default)
+      } else {
+        unbox(.Call(C_get, handle, key), if (base::missing(missing)) default else missing)
+      }
     },
     set = function(key, value, ttl = NULL) invisible(.Call(C_set, handle, key, value, ttl)),
     exists = function(key) .Call(C_exists, handle, key),
@@ -145,7 +150,7 @@ new_stats <- function(hits, misses, sets, evictions, expirations, errors, n, byt
   )
 }
 
-# The finalizer. It fails only if the library has been unloaded, and then there is nothing to free.
+# The finalizer. If the package has been unloaded, its library may be gone too.
 close_engine <- function(engine) {
-  tryCatch(.Call(C_close, engine), error = function(error) NULL)
+  if (session$is_loaded) .Call(C_close, engine) else try(.Call(C_close, engine), silent = TRUE)
 }

@@ -63,6 +63,7 @@ typedef enum {
   FINALIZE_WITH,
   CALL_BY_NAME,
   ATTRIBUTES_OF,
+  ANY_OTHER_ATTRIBUTE,
   LENGTH_OF,
   ELEMENT_OF,
   COPY_REGION,
@@ -89,28 +90,46 @@ void cachers_set_namespace(SEXP environment) {
 }
 
 static SEXP quoted(SEXP value) {
-  return Rf_lang2(R_QuoteSymbol, value);
+  return Rf_isVector(value) ? value : Rf_lang2(R_QuoteSymbol, value);
 }
 
-static SEXP call_by_name(const Request *request) {
-  SEXP call = PROTECT(Rf_lcons(Rf_install(request->bytes), R_NilValue));
+SEXP cachers_call(const char *name, R_xlen_t count, const SEXP *arguments) {
+  SEXP call = PROTECT(Rf_lcons(Rf_install(name), R_NilValue));
   SEXP last = call;
-  for (R_xlen_t i = 0; i < request->length; i++) {
-    last = SETCDR(last, Rf_cons(quoted(request->arguments[i]), R_NilValue));
+  for (R_xlen_t i = 0; i < count; i++) {
+    last = SETCDR(last, Rf_cons(quoted(arguments[i]), R_NilValue));
   }
   SEXP result = Rf_eval(call, namespace);
   UNPROTECT(1);
   return result;
 }
 
-/* Before R 4.6, the public API has no other way to list attributes. */
+/* The public API of the oldest R that we support has no other way to list attributes. */
 static SEXP attributes_of(SEXP object) {
   static SEXP attributes;
   if (attributes == NULL) attributes = Rf_eval(Rf_install("attributes"), R_BaseEnv);
-  SEXP call = PROTECT(Rf_lang2(attributes, Rf_isVector(object) ? object : quoted(object)));
+  SEXP call = PROTECT(Rf_lang2(attributes, quoted(object)));
   SEXP result = Rf_eval(call, R_BaseEnv);
   UNPROTECT(1);
   return result;
+}
+
+/* Whether any of the objects has an attribute other than names, dim and dimnames. Nor can that API
+ * tell if there are attributes at all, but it can copy them to a probe and see if the probe changed. */
+static int any_other_attribute(const SEXP *objects, R_xlen_t count) {
+  static SEXP probes;
+  if (probes == NULL) {
+    SEXP pair = PROTECT(Rf_allocVector(VECSXP, 2));
+    for (int i = 0; i < 2; i++) SET_VECTOR_ELT(pair, i, Rf_allocVector(RAWSXP, 0));
+    R_PreserveObject(pair);
+    UNPROTECT(1);
+    probes = pair;
+  }
+  SEXP probe = VECTOR_ELT(probes, 0), bare = VECTOR_ELT(probes, 1);
+  for (R_xlen_t i = 0; i < count; i++) Rf_copyMostAttrib(objects[i], probe);
+  int has_changed = !R_compute_identical(probe, bare, 0);
+  if (has_changed) SHALLOW_DUPLICATE_ATTRIB(probe, bare);
+  return has_changed;
 }
 
 static void copy_region(const Request *request) {
@@ -141,8 +160,9 @@ static void perform(void *data) {
   case FINALIZE_WITH:
     R_RegisterFinalizerEx(r->object, Rf_eval(Rf_install(r->bytes), namespace), r->kind ? TRUE : FALSE);
     break;
-  case CALL_BY_NAME: r->result = call_by_name(r); break;
+  case CALL_BY_NAME: r->result = cachers_call(r->bytes, r->length, r->arguments); break;
   case ATTRIBUTES_OF: r->result = attributes_of(r->object); break;
+  case ANY_OTHER_ATTRIBUTE: r->kind = any_other_attribute(r->arguments, r->length); break;
   case LENGTH_OF: r->length = Rf_xlength(r->object); break;
   case ELEMENT_OF:
     r->result = TYPEOF(r->object) == STRSXP ? STRING_PTR_RO(r->object)[r->index] : VECTOR_ELT(r->object, r->index);

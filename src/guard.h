@@ -12,4 +12,9 @@ int cachers_guard(void (*body)(void *), void *data);
 /* Ends a routine. Rust gives NULL when a jump is held, and the jump goes on from here. */
 SEXP cachers_finish(SEXP result);
 
+/* Calls a function that the package's namespace can see. The arguments are not evaluated. */
+SEXP cachers_call(const char *name, R_xlen_t count, const SEXP *arguments);
+
+SEXP cachers_attempt(SEXP pointer, SEXP frame);
+
 #endif

@@ -10,6 +10,7 @@
   X(open, 2)          \
   X(close, 1)         \
   X(get, 2)           \
+  X(get_or, 3)        \
   X(peek, 2)          \
   X(take, 2)          \
   X(mget, 2)          \
@@ -29,6 +30,7 @@
   X(release, 2)       \
   X(check_keys, 2)    \
   X(prepare_dir, 1)   \
+  X(public_url, 1)    \
   X(destroy, 1)       \
   X(is_destroyed, 2)  \
   X(throttle, 1)      \
@@ -37,9 +39,11 @@
 
 #define PARAMETERS_1 SEXP a
 #define PARAMETERS_2 SEXP a, SEXP b
+#define PARAMETERS_3 SEXP a, SEXP b, SEXP c
 #define PARAMETERS_4 SEXP a, SEXP b, SEXP c, SEXP d
 #define ARGUMENTS_1 a
 #define ARGUMENTS_2 a, b
+#define ARGUMENTS_3 a, b, c
 #define ARGUMENTS_4 a, b, c, d
 
 #define DEFINE(name, count)                                   \
@@ -49,8 +53,13 @@
   }
 ROUTINES(DEFINE)
 
-#define REGISTER(name, count) {#name, (DL_FUNC)(void (*)(void))routine_##name, count},
-static const R_CallMethodDef routines[] = {ROUTINES(REGISTER){NULL, NULL, 0}};
+#define AS_ROUTINE(function) (DL_FUNC)(void (*)(void))function
+#define REGISTER(name, count) {#name, AS_ROUTINE(routine_##name), count},
+static const R_CallMethodDef routines[] = {
+  ROUTINES(REGISTER)
+  {"attempt", AS_ROUTINE(cachers_attempt), 2},
+  {NULL, NULL, 0}
+};
 
 attribute_visible void R_init_cachers(DllInfo *dll) {
   cachers_guard_init();

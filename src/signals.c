@@ -19,6 +19,21 @@ void cachers_block_signals(int block) {
 #include <signal.h>
 #include <stddef.h>
 
+/* Any handler cuts short a read that has a timeout, and the redis crate takes that for a broken
+ * connection. These are the signals that arrive in the ordinary course of a session. */
+static void defer_routine_signals(int defer) {
+  static const int routine[] = {SIGCHLD, SIGPROF, SIGALRM, SIGWINCH};
+  static sigset_t saved;
+  if (defer) {
+    sigset_t set;
+    sigemptyset(&set);
+    for (size_t i = 0; i < sizeof routine / sizeof *routine; i++) sigaddset(&set, routine[i]);
+    pthread_sigmask(SIG_BLOCK, &set, &saved);
+  } else {
+    pthread_sigmask(SIG_SETMASK, &saved, NULL);
+  }
+}
+
 /* A write past the file-size limit raises SIGXFSZ, which kills R. A write to a closed socket
  * raises SIGPIPE, whose handler in R jumps. Ignored, each becomes an error code. */
 void cachers_ignore_io_signal(int is_socket, int ignore) {
@@ -28,7 +43,9 @@ void cachers_ignore_io_signal(int is_socket, int ignore) {
   if (ignore && depth[is_socket]++ == 0) {
     struct sigaction action = {.sa_handler = SIG_IGN};
     sigaction(number, &action, &saved[is_socket]);
+    if (is_socket) defer_routine_signals(1);
   } else if (!ignore && --depth[is_socket] == 0) {
+    if (is_socket) defer_routine_signals(0);
     sigaction(number, &saved[is_socket], NULL);
   }
 }

@@ -4,6 +4,7 @@
 #include "guard.h"
 
 #include <R_ext/Utils.h>
+#include <stdint.h>
 #include <string.h>
 
 /* Repeated in rust/src/r/ffi.rs. */
@@ -17,6 +18,8 @@ typedef struct Stream {
   SEXP value;
   /* The R error that stopped the work, or NULL. */
   SEXP error;
+  uintptr_t stack_start;
+  size_t depth_limit;
   int window_count;
   int saw_reference;
   /* Set while R looks for interrupts. An error then is a time limit, not a fault in the data. */
@@ -25,6 +28,9 @@ typedef struct Stream {
 
 /* The first windows are small, and a small value should not pay for a look at the event loop. */
 #define QUIET_WINDOWS 4
+/* Bytes of stack that may be used before R is asked how much there is, and bytes left for handlers. */
+#define SHALLOW_DEPTH (64 * 1024)
+#define STACK_RESERVE (512 * 1024)
 
 static size_t room(Stream *stream) {
   while (stream->at == stream->end) {
@@ -40,9 +46,24 @@ static size_t room(Stream *stream) {
   return stream->end - stream->at;
 }
 
+/* R's serializer recurses without checking the stack, and would crash on a deep value. R's own
+ * check raises an error that a calling handler never sees, so we stop a little before it would. */
+static void deepen(Stream *stream, size_t depth) {
+  if (stream->depth_limit == SHALLOW_DEPTH) {
+    double spare = Rf_asReal(cachers_call("stack_room", 0, NULL)) - STACK_RESERVE;
+    stream->depth_limit = depth + (size_t)(spare > 0 ? spare : 0);
+  } else {
+    Rf_error("it is nested too deeply");
+  }
+}
+
+static inline void check_depth(Stream *stream) {
+  uintptr_t here = (uintptr_t)&here;
+  size_t depth = here < stream->stack_start ? stream->stack_start - here : here - stream->stack_start;
+  if (depth > stream->depth_limit) deepen(stream, depth);
+}
+
 static void transfer(Stream *stream, unsigned char *bytes, size_t length, int is_writing) {
-  /* R's serializer recurses without checking, and would overflow the stack on a deep value. */
-  R_CheckStack();
   while (length > 0) {
     size_t part = room(stream);
     if (part > length) part = length;
@@ -53,8 +74,21 @@ static void transfer(Stream *stream, unsigned char *bytes, size_t length, int is
   }
 }
 
+/* Most calls are for one integer, and every level of nesting starts with one. */
+static inline int is_one_integer(Stream *stream, int length) {
+  if (length != sizeof(int)) return 0;
+  check_depth(stream);
+  return stream->end - stream->at >= length;
+}
+
 static void write_bytes(R_outpstream_t out, void *bytes, int length) {
-  transfer(out->data, bytes, length, 1);
+  Stream *stream = out->data;
+  if (is_one_integer(stream, length)) {
+    memcpy(stream->at, bytes, sizeof(int));
+    stream->at += sizeof(int);
+  } else {
+    transfer(stream, bytes, length, 1);
+  }
 }
 
 static void write_char(R_outpstream_t out, int character) {
@@ -63,12 +97,20 @@ static void write_char(R_outpstream_t out, int character) {
 }
 
 static void read_bytes(R_inpstream_t in, void *bytes, int length) {
-  if (length < 0) Rf_error("a length is negative");
-  transfer(in->data, bytes, length, 0);
+  Stream *stream = in->data;
+  if (is_one_integer(stream, length)) {
+    memcpy(bytes, stream->at, sizeof(int));
+    stream->at += sizeof(int);
+  } else if (length < 0) {
+    Rf_error("a length is negative");
+  } else {
+    transfer(stream, bytes, length, 0);
+  }
 }
 
 static int read_char(R_inpstream_t in) {
   unsigned char byte;
+  check_depth(in->data);
   read_bytes(in, &byte, 1);
   return byte;
 }
@@ -96,41 +138,49 @@ static SEXP unserialize(void *data) {
   return R_Unserialize(&in);
 }
 
+/* Catching errors with R_tryCatchError() takes longer than all the rest of a small hit. So the
+ * work runs inside the R function `escapable()`, and a calling handler returns from that. */
 typedef struct {
   Stream *stream;
   SEXP (*work)(void *);
+  SEXP frame;
   int failed;
 } Attempt;
 
-static SEXP boxed_work(void *data) {
+static SEXP escape(SEXP condition, void *data) {
   Attempt *attempt = data;
-  return Rf_cons(attempt->work(attempt->stream), R_NilValue);
+  if (attempt->stream->is_polling) return R_NilValue;
+  attempt->failed = 1;
+  SEXP call = PROTECT(Rf_lang2(Rf_install("return"), condition));
+  Rf_eval(call, attempt->frame);
+  UNPROTECT(1);
+  return R_NilValue;
 }
 
-static SEXP note_failure(SEXP condition, void *data) {
-  ((Attempt *)data)->failed = 1;
-  return condition;
+SEXP cachers_attempt(SEXP pointer, SEXP frame) {
+  Attempt *attempt = R_ExternalPtrAddr(pointer);
+  if (attempt == NULL) Rf_error("there is no work to attempt");
+  R_ClearExternalPtr(pointer);
+  attempt->frame = frame;
+  attempt->stream->stack_start = (uintptr_t)&attempt;
+  attempt->stream->depth_limit = SHALLOW_DEPTH;
+  return R_withCallingErrorHandler(attempt->work, attempt->stream, escape, attempt);
 }
 
-static void catch_errors(void *data) {
+static void run_attempt(void *data) {
   Attempt *attempt = data;
-  SEXP result = PROTECT(R_tryCatchError(boxed_work, attempt, note_failure, attempt));
-  if (!attempt->failed) {
-    attempt->stream->value = CAR(result);
-  } else if (attempt->stream->is_polling) {
-    Rf_eval(PROTECT(Rf_lang2(Rf_install("stop"), result)), R_BaseEnv);
-  } else {
-    attempt->stream->error = result;
-  }
+  SEXP pointer = PROTECT(R_MakeExternalPtr(attempt, R_NilValue, R_NilValue));
+  SEXP result = cachers_call("escapable", 1, &pointer);
+  *(attempt->failed ? &attempt->stream->error : &attempt->stream->value) = result;
   UNPROTECT(1);
 }
 
 int cachers_serialize(Stream *stream) {
-  Attempt attempt = {stream, serialize, 0};
-  return cachers_guard(catch_errors, &attempt);
+  Attempt attempt = {stream, serialize, R_NilValue, 0};
+  return cachers_guard(run_attempt, &attempt);
 }
 
 int cachers_unserialize(Stream *stream) {
-  Attempt attempt = {stream, unserialize, 0};
-  return cachers_guard(catch_errors, &attempt);
+  Attempt attempt = {stream, unserialize, R_NilValue, 0};
+  return cachers_guard(run_attempt, &attempt);
 }

@@ -52,14 +52,20 @@ impl Cache {
         RKey::many(keys, self.store.key_limit())
     }
 
-    /// A hit comes in a list of one, so that R can tell any stored value from a miss, which is `NULL`.
     #[inline]
-    pub fn report(&self, key: RKey, found: Option<Kept>) -> Result<Value> {
+    pub fn get(&self, key: Value) -> Result<Option<Kept>> {
+        let key = self.key(key)?;
+        self.tally.log(format_args!("get: key \"{key}\""));
+        Ok(self.count_read(key, self.store.get(key)?))
+    }
+
+    #[inline]
+    pub fn count_read(&self, key: RKey, found: Option<Kept>) -> Option<Kept> {
         let (counter, outcome) =
             if found.is_some() { (&self.tally.hits, "found") } else { (&self.tally.misses, "is missing") };
         counter.bump();
         self.tally.log(format_args!("get: key \"{key}\" {outcome}"));
-        boxed(found)
+        found
     }
 
     #[inline]
@@ -92,6 +98,7 @@ impl Cache {
     }
 }
 
+/// A hit goes in a list of one, so that R can tell any stored value from a miss, which is `NULL`.
 #[inline]
 pub fn boxed(found: Option<Kept>) -> Result<Value> {
     found.map_or(Ok(Value::null()), |value| r::list(&[*value]))

@@ -39,6 +39,10 @@ impl From<Error> for Failure {
             ErrorKind::Interrupted => return Self::Jump,
             ErrorKind::Io | ErrorKind::Damaged | ErrorKind::Unsupported => "io",
             ErrorKind::Destroyed => "destroyed",
+            ErrorKind::Invalid => "argument",
+            ErrorKind::Unavailable | ErrorKind::Full => "unavailable",
+            ErrorKind::Denied => "denied",
+            ErrorKind::TooLarge => "value",
         };
         Self::new(kind, error.message)
     }

@@ -7,7 +7,7 @@ use crate::cache::{Cache, boxed};
 use crate::failure::{Failure, Result};
 use crate::r::{self, Type, Value};
 use crate::store::disk::{self, DiskStore};
-use crate::store::{RKey, Settings};
+use crate::store::{RKey, Settings, redis};
 use crate::{handle, inspect};
 use cachers_core::Condition;
 use cachers_core::clock::{Time, to_seconds};
@@ -71,6 +71,10 @@ routines! {
         disk::prepare(&Settings::new(settings)?).map(|()| Value::null())
     }
 
+    fn cachers_public_url(settings) {
+        r::text(&redis::server(&Settings::new(settings)?)?.public_url())
+    }
+
     fn cachers_cache_key(values, native_is_utf8) {
         r::text(&format!("{:032x}", inspect::hash(values, native_is_utf8.is_true())?))
     }
@@ -82,9 +86,12 @@ routines! {
 
 methods! {
     fn cachers_get(cache, key) {
-        let key = cache.key(key)?;
-        cache.tally.log(format_args!("get: key \"{key}\""));
-        cache.report(key, cache.store.get(key)?)
+        boxed(cache.get(key)?)
+    }
+
+    /// The value itself, or `fallback`. R has nothing left to do.
+    fn cachers_get_or(cache, key, fallback) {
+        Ok(cache.get(key)?.map_or(fallback, |value| *value))
     }
 
     /// A `get` that is neither counted nor logged, for callers that wait for a value.
@@ -95,13 +102,15 @@ methods! {
     fn cachers_take(cache, key) {
         let key = cache.key(key)?;
         cache.tally.log(format_args!("take: key \"{key}\""));
-        cache.report(key, cache.store.take(key)?)
+        boxed(cache.count_read(key, cache.store.take(key)?))
     }
 
     fn cachers_mget(cache, keys) {
         let keys = cache.keys(keys)?;
         let results = r::allocate(Type::List, keys.len())?.keep();
-        cache.store.get_many(&keys, &mut |index, found| cache.report(keys[index], found).map(|result| results.set(index, result)))?;
+        cache.store.get_many(&keys, &mut |index, found| {
+            boxed(cache.count_read(keys[index], found)).map(|result| results.set(index, result))
+        })?;
         Ok(*results)
     }
 

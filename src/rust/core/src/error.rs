@@ -14,6 +14,16 @@ pub enum ErrorKind {
     Damaged,
     /// Stored bytes are whole, but this release cannot read them.
     Unsupported,
+    /// A setting cannot work.
+    Invalid,
+    /// Redis cannot be reached, or cannot serve for now.
+    Unavailable,
+    /// Redis serves reads and refuses writes.
+    Full,
+    /// Redis refused the password or the command.
+    Denied,
+    /// The store cannot take a value this large.
+    TooLarge,
     /// A [`crate::Poll`] asked to stop.
     Interrupted,
 }

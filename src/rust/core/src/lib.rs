@@ -11,6 +11,7 @@ pub mod key;
 pub mod ledger;
 pub mod limits;
 pub mod memory;
+pub mod redis;
 pub mod tally;
 
 mod random;

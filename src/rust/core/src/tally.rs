@@ -1,5 +1,7 @@
 //! What one cache object has seen happen: its counters, and lines for its log.
 
+use crate::key::Key;
+use crate::{Error, ErrorKind};
 use std::cell::{Cell, RefCell};
 use std::fmt::{Arguments, Display, Write};
 
@@ -56,6 +58,12 @@ impl Tally {
     pub fn tolerated(&self, line: Arguments<'_>) {
         self.errors.bump();
         self.log(line);
+    }
+
+    /// Notes why an entry that is there had to be a miss.
+    pub fn unreadable(&self, key: Key<'_>, error: &Error) {
+        let state = if error.kind == ErrorKind::Damaged { "damaged" } else { "unreadable" };
+        self.tolerated(format_args!("get: key \"{key}\" is {state}: {error}"));
     }
 
     pub fn expired_on_access(&self, name: impl Display) {

@@ -1,7 +1,7 @@
 //! What `object.size()` charges for each kind of node.
 
 use crate::failure::Result;
-use crate::r::{self, Value};
+use crate::r::{self, Type, Value};
 
 const WORD: u64 = size_of::<usize>() as u64;
 /// Any node but a vector: a cell, a symbol, a closure, an environment.
@@ -21,8 +21,8 @@ fn vector_of(data_len: u64) -> u64 {
 }
 
 /// A vector without its attributes, and without whatever its elements point to.
-pub fn vector(value: Value, len: usize) -> u64 {
-    vector_of(value.kind().width().map_or(WORD, |width| width as u64) * len as u64)
+pub fn vector(kind: Type, len: usize) -> u64 {
+    vector_of(kind.width().map_or(WORD, |width| width as u64) * len as u64)
 }
 
 pub fn string(string: Value) -> u64 {

@@ -44,7 +44,7 @@ impl Sizer {
                 bytes::NODE + size_of::<usize>() as u64
             }
             Type::S4 | Type::Other | Type::String => bytes::NODE,
-            _ => bytes::vector(value, len),
+            _ => bytes::vector(kind, len),
         };
         for index in 0..if kind.has_elements() { len } else { 0 } {
             let element = value.at(index)?;
@@ -82,8 +82,11 @@ impl Sizer {
     fn queue_attributes(&mut self, owner: Value) -> Result<u64> {
         let mut size = 0;
         for (name, shown) in self.walk.attributes(owner)? {
-            // The names of a pairlist are its tags, which have been counted.
-            if owner.kind() != Type::Pairlist || name.string_bytes() != b"names" {
+            // The names of a pairlist are its tags, which have been counted. A source file
+            // belongs to the program, and would be charged to every closure that it made.
+            let is_left_out =
+                matches!((name.string_bytes(), owner.kind()), (b"names", Type::Pairlist) | (b"srcfile", _));
+            if !is_left_out {
                 self.pending.push(self.walk.hold(bytes::stored_attribute(owner, name, shown)?)?);
                 size += bytes::ATTRIBUTE;
             }

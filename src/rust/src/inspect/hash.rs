@@ -3,6 +3,7 @@
 //! Users store these keys, so the encoding never changes. Each node is its type, its length, its
 //! data and the count and names of its attributes; then come its elements and the attributes' values.
 
+use super::numbers::canonical;
 use super::walk::Walk;
 use crate::failure::{Failure, Result};
 use crate::r::{self, Encoding, Type, Value};
@@ -13,6 +14,7 @@ const SOURCE_ATTRIBUTES: [&[u8]; 3] = [b"srcref", b"srcfile", b"wholeSrcref"];
 /// In `function(x) x` as a call, the source reference is the cell after the body.
 const FUNCTION_CELLS: usize = 3;
 const BUFFER_LEN: usize = 8 << 10;
+const ELEMENTS_PER_BATCH: usize = 256;
 
 // Marks that no type number uses.
 const S4_FLAG: u8 = 0x40;
@@ -21,13 +23,10 @@ const SEEN_BEFORE: u8 = 0x80;
 const NA_STRING: u32 = u32::MAX;
 const BYTES_STRING: u32 = u32::MAX - 1;
 
-/// Arithmetic changes the other bits of a missing value, in ways that depend on the processor.
-const NA_MARK: u32 = 1954;
-const NA_BITS: u64 = 0x7ff0_0000_0000_0000 | NA_MARK as u64;
-const NAN_BITS: u64 = 0x7ff8_0000_0000_0000;
-
 enum Task {
     Visit(Value),
+    /// A value that is known to have no attribute but `names`, `dim` and `dimnames`.
+    VisitPlain(Value),
     /// The elements of a list from this index on.
     Elements(Value, usize),
 }
@@ -41,6 +40,7 @@ struct Hasher {
     state: XxHash3_128,
     /// Gathers small writes, for which the hash's own call would cost more than the hashing.
     buffer: Vec<u8>,
+    scratch: Vec<u8>,
 }
 
 pub fn hash(value: Value, native_is_utf8: bool) -> Result<u128> {
@@ -51,15 +51,14 @@ pub fn hash(value: Value, native_is_utf8: bool) -> Result<u128> {
         native_is_utf8,
         state: XxHash3_128::new(),
         buffer: Vec::with_capacity(BUFFER_LEN),
+        scratch: Vec::new(),
     };
     while let Some(task) = hasher.tasks.pop() {
         hasher.walk.step()?;
         match task {
-            Task::Visit(value) => hasher.visit(value)?,
-            Task::Elements(list, index) if index < list.len()? => {
-                hasher.tasks.extend([Task::Elements(list, index + 1), Task::Visit(list.at(index)?)]);
-            }
-            Task::Elements(..) => {}
+            Task::Visit(value) => hasher.visit(value, false)?,
+            Task::VisitPlain(value) => hasher.visit(value, true)?,
+            Task::Elements(list, start) => hasher.queue_elements(list, start)?,
         }
     }
     hasher.state.write(&hasher.buffer);
@@ -80,9 +79,19 @@ impl Hasher {
         self.write(&(count as u64).to_le_bytes());
     }
 
-    fn visit(&mut self, value: Value) -> Result<()> {
+    fn queue_elements(&mut self, list: Value, start: usize) -> Result<()> {
+        let len = list.len()?;
+        let end = len.min(start + ELEMENTS_PER_BATCH);
+        let elements = (start..end).map(|index| list.at(index)).collect::<Result<Vec<_>>>()?;
+        let task = if r::any_other_attribute(&elements)? { Task::Visit } else { Task::VisitPlain };
+        self.tasks.extend((end < len).then_some(Task::Elements(list, end)));
+        self.tasks.extend(elements.into_iter().rev().map(task));
+        Ok(())
+    }
+
+    fn visit(&mut self, value: Value, is_plain: bool) -> Result<()> {
         let (kind, len) = (value.kind(), value.len()?);
-        if let Some(&number) = self.environments.get(&value) {
+        if let Some(&number) = (kind == Type::Environment).then(|| self.environments.get(&value)).flatten() {
             self.write(&[SEEN_BEFORE]);
             self.write_count(number);
             return Ok(());
@@ -90,7 +99,7 @@ impl Hasher {
         self.write(&[kind as u8 | if value.is_s4() { S4_FLAG } else { 0 }]);
         self.write_count(len);
         let mut children = Vec::new();
-        let mut has_attributes = true;
+        let mut has_attributes = !(is_plain && value.vector_names().is_some_and(Value::is_null));
         match kind {
             Type::Null | Type::S4 => {}
             Type::Symbol => self.write_string(value.symbol_name().expect("a symbol"))?,
@@ -181,31 +190,9 @@ impl Hasher {
         Ok(())
     }
 
-    /// Little-endian, with one spelling each for `NA` and `NaN`.
     fn write_numbers(&mut self, kind: Type, region: &[u8]) {
-        let doubles =
-            || region.chunks_exact(8).map(|bytes| f64::from_ne_bytes(bytes.try_into().expect("8 bytes")));
-        let is_swapped = cfg!(target_endian = "big");
-        match kind {
-            Type::Double | Type::Complex
-                if is_swapped || doubles().fold(false, |any, number| any | number.is_nan()) =>
-            {
-                doubles().for_each(|number| self.write(&canonical_bits(number).to_le_bytes()));
-            }
-            Type::Logical | Type::Integer if is_swapped => {
-                region
-                    .chunks_exact(4)
-                    .for_each(|bytes| self.write(&[bytes[3], bytes[2], bytes[1], bytes[0]]));
-            }
-            _ => self.write(region),
-        }
-    }
-}
-
-fn canonical_bits(number: f64) -> u64 {
-    match number.to_bits() {
-        bits if !number.is_nan() => bits,
-        bits if bits as u32 == NA_MARK => NA_BITS,
-        _ => NAN_BITS,
+        let mut scratch = std::mem::take(&mut self.scratch);
+        self.write(canonical(kind, region, &mut scratch));
+        self.scratch = scratch;
     }
 }

@@ -3,6 +3,7 @@
 mod bytes;
 mod deep_size;
 mod hash;
+mod numbers;
 mod object_size;
 mod walk;
 

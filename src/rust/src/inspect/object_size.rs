@@ -9,53 +9,117 @@ use crate::failure::Result;
 use crate::r::{self, Type, Value};
 use foldhash::HashSet;
 
-/// About as many nodes as can be walked in the time that calling `object.size()` takes.
-const NODE_BUDGET: usize = 16;
+/// What the walk may spend, in units of one plain node. If it then gives up, it and R's bare walk
+/// have together cost no more than a call of `object.size()` does.
+const BUDGET: usize = 32;
+/// What it costs to have R list a node's attributes.
+const LISTING_COST: usize = 5;
 /// Up to this many strings, comparing each pair is quicker than hashing.
 const FEW_STRINGS: usize = 16;
 
 pub fn object_size(value: Value) -> Result<u64> {
-    let mut budget = NODE_BUDGET;
-    match walk(value, &mut budget)? {
-        Some(size) => Ok(size),
-        None => {
-            Ok(r::call(c"object_size", &[*r::list(&[value])?.keep()])?.as_number().unwrap_or_default() as u64)
+    let mut walk = Sizer { budget: BUDGET, plain: Nodes::new(), texts: Nodes::new() };
+    match walk.size_of(value)? {
+        Some(size) if !r::any_other_attribute(walk.plain.all())? => {
+            walk.texts.all().iter().try_fold(size, |size, &text| Ok(size + distinct_strings(text)?))
+        }
+        _ => {
+            let size = r::call(c"bare_object_size", &[value])?;
+            let bytes = size.plain_bytes().and_then(|bytes| bytes.try_into().ok());
+            Ok(f64::from_ne_bytes(bytes.expect("object.size() gives one double")) as u64)
         }
     }
 }
 
-/// `None` if R should do it.
-fn walk(value: Value, budget: &mut usize) -> Result<Option<u64>> {
-    let (kind, len) = (value.kind(), value.len()?);
-    let mut size = match kind {
-        Type::Null => return Ok(Some(0)),
-        Type::Environment | Type::Symbol => bytes::NODE,
-        Type::Character => bytes::vector(value, len) + distinct_strings(value, len)?,
-        Type::List if len <= *budget => bytes::vector(value, len),
-        _ if kind.width().is_some() => bytes::vector(value, len),
-        _ => return Ok(None),
-    };
-    if kind == Type::List {
-        *budget -= len;
-        for index in 0..len {
-            let Some(element) = walk(*value.at(index)?.keep(), budget)? else { return Ok(None) };
-            size += element;
+/// Each node costs at least a unit, so the budget bounds their number and spares an allocation.
+struct Nodes {
+    items: [Value; BUDGET],
+    len: usize,
+}
+
+impl Nodes {
+    fn new() -> Self {
+        Self { items: [Value::null(); BUDGET], len: 0 }
+    }
+
+    fn push(&mut self, node: Value) {
+        self.items[self.len] = node;
+        self.len += 1;
+    }
+
+    fn all(&self) -> &[Value] {
+        &self.items[..self.len]
+    }
+}
+
+struct Sizer {
+    budget: usize,
+    /// Vectors that were taken to have no attribute but names. That is checked for all at once.
+    plain: Nodes,
+    /// Character vectors, whose strings are left until the walk is sure not to give up.
+    texts: Nodes,
+}
+
+/// Like `?`, for the `None` that means R should do it.
+macro_rules! or_give_up {
+    ($option:expr) => {
+        match $option {
+            Some(value) => value,
+            None => return Ok(None),
         }
+    };
+}
+
+impl Sizer {
+    fn spend(&mut self, cost: usize) -> Option<()> {
+        self.budget.checked_sub(cost).map(|left| self.budget = left)
     }
-    let attributes = r::attributes_of(value)?.keep();
-    for (name, shown) in attributes.named_elements()? {
-        let Some(left) = budget.checked_sub(1) else { return Ok(None) };
-        *budget = left;
-        let Some(attribute) = walk(*bytes::stored_attribute(value, name, shown)?.keep(), budget)? else {
-            return Ok(None);
+
+    fn size_of(&mut self, value: Value) -> Result<Option<u64>> {
+        or_give_up!(self.spend(1));
+        let (kind, len) = (value.kind(), value.len()?);
+        let mut size = match kind {
+            Type::Null => return Ok(Some(0)),
+            Type::Symbol => return Ok(Some(bytes::NODE)),
+            Type::Environment => bytes::NODE,
+            Type::Character => {
+                self.texts.push(value);
+                bytes::vector(kind, len)
+            }
+            Type::List if len <= self.budget && !value.is_altrep() => bytes::vector(kind, len),
+            _ if kind.width().is_some() => bytes::vector(kind, len),
+            _ => return Ok(None),
         };
-        size += bytes::ATTRIBUTE + attribute;
+        for index in 0..if kind == Type::List { len } else { 0 } {
+            size += or_give_up!(self.size_of(value.plain_at(index))?);
+        }
+        Ok(self.size_of_attributes(value)?.map(|attributes| size + attributes))
     }
-    Ok(Some(size))
+
+    fn size_of_attributes(&mut self, owner: Value) -> Result<Option<u64>> {
+        if let Some(names) = owner.vector_names().filter(|_| !owner.has_class()) {
+            self.plain.push(owner);
+            return Ok(if names.is_null() {
+                Some(0)
+            } else {
+                self.size_of(names)?.map(|size| bytes::ATTRIBUTE + size)
+            });
+        }
+        or_give_up!(self.spend(LISTING_COST));
+        let mut size = 0;
+        let attributes = r::attributes_of(owner)?.keep();
+        for (name, shown) in attributes.named_elements()? {
+            // What is stored belongs to the owner, so it outlives the list.
+            size +=
+                bytes::ATTRIBUTE + or_give_up!(self.size_of(bytes::stored_attribute(owner, name, shown)?)?);
+        }
+        Ok(Some(size))
+    }
 }
 
 /// A string counts once in each vector. R keeps one copy of each, so addresses tell them apart.
-fn distinct_strings(vector: Value, len: usize) -> Result<u64> {
+fn distinct_strings(vector: Value) -> Result<u64> {
+    let len = vector.len()?;
     let expanded: Vec<Value>;
     let strings = match vector.plain_strings() {
         Some(strings) => strings,

@@ -14,6 +14,7 @@ pub enum Operation {
     FinalizeWith,
     CallByName,
     AttributesOf,
+    AnyOtherAttribute,
     LengthOf,
     ElementOf,
     CopyRegion,
@@ -43,6 +44,8 @@ pub struct Stream {
     pub owner: *mut c_void,
     pub value: Sexp,
     pub error: Sexp,
+    pub stack_start: usize,
+    pub depth_limit: usize,
     pub window_count: c_int,
     pub saw_reference: c_int,
     pub is_polling: c_int,
@@ -65,6 +68,7 @@ unsafe extern "C" {
     pub safe static R_NaString: Sexp;
     pub safe static R_BlankString: Sexp;
     pub safe static R_NamesSymbol: Sexp;
+    pub safe static R_DimSymbol: Sexp;
 
     pub fn TYPEOF(x: Sexp) -> c_int;
     pub fn ALTREP(x: Sexp) -> c_int;

@@ -116,14 +116,22 @@ pub fn attributes_of(object: Value) -> Result<Value> {
     produce(request(Operation::AttributesOf, object))
 }
 
+/// Whether any of these has an attribute other than `names`, `dim` and `dimnames`. It costs far
+/// less than listing each one's attributes.
+pub fn any_other_attribute(objects: &[Value]) -> Result<bool> {
+    let (arguments, length) = (objects.as_ptr().cast(), objects.len() as isize);
+    perform(Request { arguments, length, ..request(Operation::AnyOtherAttribute, Value::null()) })
+        .map(|done| done.kind != 0)
+}
+
 pub fn to_utf8(string: Value) -> Result<Value> {
     produce(request(Operation::ToUtf8, string))
 }
 
 /// Gives the elements of an atomic vector in parts, without expanding one that is ALTREP.
 pub fn for_each_region(vector: Value, mut visit: impl FnMut(&[u8])) -> Result<()> {
-    const REGION_LEN: usize = 32 << 10;
-    const REGIONS_PER_POLL: usize = 2048;
+    const REGION_LEN: usize = 16 << 10;
+    const REGIONS_PER_POLL: usize = 4096;
     let width = vector.kind().width().expect("an atomic vector");
     let (len, step) = (vector.len()?, REGION_LEN / width);
     // Words, so that R finds the buffer aligned for doubles.

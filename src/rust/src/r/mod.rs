@@ -3,6 +3,7 @@
 pub mod callback;
 mod ffi;
 mod guarded;
+pub mod page;
 pub mod signals;
 pub mod stream;
 mod value;

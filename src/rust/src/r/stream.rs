@@ -61,6 +61,8 @@ fn run(
         owner: (&raw mut owner).cast(),
         value: value.0,
         error: null_mut(),
+        stack_start: 0,
+        depth_limit: 0,
         window_count: 0,
         saw_reference: 0,
         is_polling: 0,

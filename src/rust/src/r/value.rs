@@ -191,7 +191,8 @@ impl Value {
     #[inline]
     pub fn plain_at(self, index: usize) -> Self {
         let kind = self.kind();
-        assert!(kind.has_elements() && self.plain_len(kind).is_some_and(|len| index < len));
+        // SAFETY: an ordinary vector, as the two conditions before it have shown.
+        assert!(kind.has_elements() && !self.is_altrep() && index < unsafe { ffi::XLENGTH(self.0) } as usize);
         let read = if kind == Type::Character { ffi::STRING_ELT } else { ffi::VECTOR_ELT };
         // SAFETY: an ordinary vector with elements, and the index is within it.
         Self(unsafe { read(self.0, index as isize) })
@@ -214,33 +215,28 @@ impl Value {
     }
 
     /// The strings of a character vector. `None` if it is ALTREP.
+    #[inline]
     pub fn plain_strings(&self) -> Option<&[Self]> {
-        let len = self.plain_len(Type::Character)?;
-        // SAFETY: an ordinary character vector is `len` pointers, and `Value` is one pointer.
-        Some(if len == 0 {
-            &[]
-        } else {
-            unsafe { std::slice::from_raw_parts(ffi::DATAPTR_RO(self.0).cast(), len) }
-        })
+        // SAFETY: an ordinary character vector is this many pointers, and `Value` is one pointer.
+        self.plain_len(Type::Character).map(|len| unsafe { self.data(len) })
     }
 
     /// The memory of a vector of numbers, flags or bytes. `None` if it is ALTREP.
     pub fn plain_bytes(&self) -> Option<&[u8]> {
         let len = self.kind().width()? * self.plain_len(self.kind())?;
-        // SAFETY: an ordinary atomic vector has this many bytes, and R does not move it.
-        Some(if len == 0 {
-            &[]
-        } else {
-            unsafe { std::slice::from_raw_parts(ffi::DATAPTR_RO(self.0).cast(), len) }
-        })
+        // SAFETY: an ordinary atomic vector has this many bytes.
+        Some(unsafe { self.data(len) })
     }
 
-    /// Changes a raw vector in place, so it must be one that R code cannot see.
-    #[inline]
-    pub fn write_bytes(self, offset: usize, bytes: &[u8]) {
-        assert!(self.plain_len(Type::Raw).is_some_and(|len| offset + bytes.len() <= len));
-        // SAFETY: the range is within the vector, and `copy` allows overlap.
-        unsafe { std::ptr::copy(bytes.as_ptr(), ffi::RAW(self.0).add(offset), bytes.len()) }
+    /// # Safety
+    /// This must be an ordinary vector whose memory is `len` values of `T`.
+    unsafe fn data<T>(&self, len: usize) -> &[T] {
+        // R's pointer to no data need not be aligned.
+        if len == 0 {
+            return &[];
+        }
+        // SAFETY: as the caller promises, and R never moves a vector.
+        unsafe { std::slice::from_raw_parts(ffi::DATAPTR_RO(self.0).cast(), len) }
     }
 
     pub(super) fn write_double(self, index: usize, number: f64) {
@@ -293,11 +289,23 @@ impl Value {
         first.map_or_else(String::new, |string| String::from_utf8_lossy(string.string_bytes()).into_owned())
     }
 
+    /// The `names` attribute of a vector, which may be `NULL`. `None` for an array or a non-vector,
+    /// whose names R works out in other ways.
+    #[inline]
+    pub fn vector_names(self) -> Option<Self> {
+        let kind = self.kind();
+        // SAFETY: on a vector that has no `dim`, both are plain look-ups that do not allocate.
+        unsafe {
+            let is_plain = (kind.has_elements() || kind.width().is_some())
+                && ffi::Rf_getAttrib(self.0, ffi::R_DimSymbol) == ffi::R_NilValue;
+            is_plain.then(|| Self(ffi::Rf_getAttrib(self.0, ffi::R_NamesSymbol)))
+        }
+    }
+
     /// The elements of a list that R's own code made, with their names.
     pub fn named_elements(self) -> Result<Vec<(Self, Self)>> {
         let Some(len) = self.plain_len(Type::List) else { return Ok(Vec::new()) };
-        // SAFETY: the names of a list are looked up without allocating.
-        let names = Self(unsafe { ffi::Rf_getAttrib(self.0, ffi::R_NamesSymbol) });
+        let names = self.vector_names().unwrap_or_else(Self::null);
         (0..len.min(names.len()?)).map(|index| Ok((names.at(index)?, self.plain_at(index)))).collect()
     }
 
@@ -332,12 +340,11 @@ impl Value {
     /// Null for anything but an external pointer that is set.
     #[inline]
     pub fn pointer_address(self) -> *mut c_void {
-        // SAFETY: an external pointer.
-        if self.kind() == Type::Pointer {
-            unsafe { ffi::R_ExternalPtrAddr(self.0) }
-        } else {
-            std::ptr::null_mut()
+        if self.kind() != Type::Pointer {
+            return std::ptr::null_mut();
         }
+        // SAFETY: an external pointer.
+        unsafe { ffi::R_ExternalPtrAddr(self.0) }
     }
 
     pub fn set_pointer_address(self, address: *mut c_void) {

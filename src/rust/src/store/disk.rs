@@ -1,6 +1,6 @@
 //! The store behind `cache_disk()`.
 
-use super::settings::{paths_to_r, threads};
+use super::settings::{paths_to_r, threads, threads_to_read};
 use super::{Hold, RKey, Settings, Store};
 use crate::failure::{Failure, Result};
 use crate::r::callback::call_back;
@@ -8,7 +8,7 @@ use crate::r::signals::QuietWrites;
 use crate::r::{self, Kept, Type, Value, stream};
 use cachers_core::clock::Time;
 use cachers_core::disk::{self, Destruction, Disk, Found, Options};
-use cachers_core::entry::{self, EntryWriter, Packing};
+use cachers_core::entry::{EntryWriter, Packing};
 use cachers_core::key::{DISK_KEY_LIMIT, OwnedKey};
 use cachers_core::limits::EntryInfo;
 use cachers_core::{Claim, Condition, Error, ErrorKind, Host, Totals};
@@ -45,8 +45,8 @@ impl DiskStore {
         };
         Ok(Self {
             disk: Disk::new(options, host),
-            read_fn: settings.function("read_fn"),
-            write_fn: settings.function("write_fn"),
+            read_fn: settings.optional("read_fn"),
+            write_fn: settings.optional("write_fn"),
             compress: settings.flag("compress"),
             warn_ref_objects: settings.flag("warn_ref_objects"),
             is_temporary: settings.flag("is_temporary"),
@@ -74,10 +74,7 @@ impl DiskStore {
         let Some(found) = self.with(|disk| disk.find(key.key()))? else { return Ok(None) };
         let value = match self.read_fn {
             Some(read_fn) => read_custom(read_fn, &found)?,
-            None => match self
-                .disk
-                .stream(&found, if entry::may_use_threads(found.size()) { threads()? } else { 1 })
-            {
+            None => match self.disk.stream(&found, threads_to_read(found.size())?) {
                 Ok(reader) => stream::unserialize(reader)?,
                 Err(error) => Err(error),
             },

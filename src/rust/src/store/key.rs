@@ -23,8 +23,12 @@ impl RKey {
 
     #[inline]
     pub fn one(vector: Value, limit: usize) -> Result<Self> {
-        let is_string = vector.kind() == Type::Character && vector.len()? == 1;
-        let key = if is_string { Self::from_string(vector.at(0)?, limit) } else { None };
+        let string = match vector.plain_strings() {
+            Some(&[string]) => Some(string),
+            None if vector.kind() == Type::Character && vector.len()? == 1 => Some(vector.at(0)?),
+            _ => None,
+        };
+        let key = string.and_then(|string| Self::from_string(string, limit));
         key.ok_or_else(|| refuse(vector, limit))
     }
 

@@ -22,12 +22,12 @@ pub struct MemoryStore {
 
 impl MemoryStore {
     pub fn open(state: State, settings: &Settings, host: Host) -> Result<Self> {
-        let (mut memory, pages) = (Memory::new(settings.limits()?, host), Pages(state));
+        let (mut memory, pages) = (Memory::new(settings.limits()?, host), Pages::open(state)?);
         let slots = pages.read_all()?;
         if !memory.restore(slots.iter().map(|slot| slot.as_ref().map(|(key, record)| (key.key(), *record)))) {
             return Err(damaged());
         }
-        Ok(Self { memory: memory.into(), pages, size_fn: settings.function("size_fn") })
+        Ok(Self { memory: memory.into(), pages, size_fn: settings.optional("size_fn") })
     }
 
     fn size_of(&self, key: RKey, value: Value) -> Result<u64> {

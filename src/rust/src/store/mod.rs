@@ -4,6 +4,7 @@ pub mod disk;
 mod key;
 mod memory;
 mod pages;
+pub mod redis;
 mod settings;
 
 pub use key::RKey;
@@ -82,6 +83,7 @@ pub fn open(state: State, is_original: bool, host: Host) -> Result<Box<dyn Store
     Ok(match state.kind().as_str() {
         "cache_mem" => Box::new(memory::MemoryStore::open(state, &settings, host)?),
         "cache_disk" => Box::new(disk::DiskStore::open(&settings, is_original, host)?),
+        "cache_redis" => Box::new(redis::RedisStore::open(&settings, host)?),
         _ => return Err(handle::damaged()),
     })
 }

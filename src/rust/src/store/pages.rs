@@ -9,97 +9,92 @@
 use super::RKey;
 use crate::failure::Result;
 use crate::handle::{State, damaged};
+use crate::r::page::{PAGE_LEN, Page, RecordBytes};
 use crate::r::{self, Type, Value};
 use cachers_core::key::KEY_LIMIT;
 use cachers_core::ledger::Slot;
 use cachers_core::limits::Record;
 use cachers_core::memory::Shelf;
+use std::cell::RefCell;
 
-const PAGE_LEN: usize = 64;
-const RECORD_LEN: usize = 32;
-const VALUES: usize = 0;
-const KEYS: usize = 1;
-const RECORDS: usize = 2;
-/// The type and length of each part of a page.
-const PARTS: [(Type, usize); 3] =
-    [(Type::List, PAGE_LEN), (Type::Character, PAGE_LEN), (Type::Raw, PAGE_LEN * RECORD_LEN)];
-
-pub struct Pages(pub State);
+pub struct Pages {
+    state: State,
+    /// The pages in the state's contents, in order.
+    views: RefCell<Vec<Page>>,
+}
 
 impl Pages {
-    /// One part of the slot's page, and the slot's place in it.
+    /// The contents may come from a file, so their shape is checked.
+    pub fn open(state: State) -> Result<Self> {
+        let pages = state.contents();
+        let len = if pages.is_null() { 0 } else { pages.plain_len(Type::List).ok_or_else(damaged)? };
+        let in_use = (0..len).map(|number| pages.plain_at(number)).take_while(|page| !page.is_null());
+        let views = in_use.map(Page::view).collect::<Option<Vec<_>>>().ok_or_else(damaged)?;
+        Ok(Self { state, views: views.into() })
+    }
+
+    /// The slot's page, and its place there.
     #[inline]
-    fn locate(&self, slot: Slot, part: usize) -> (Value, usize) {
-        (self.0.contents().plain_at(slot as usize / PAGE_LEN).plain_at(part), slot as usize % PAGE_LEN)
+    fn locate(&self, slot: Slot) -> (Page, usize) {
+        (self.views.borrow()[slot as usize / PAGE_LEN], slot as usize % PAGE_LEN)
     }
 
     #[inline]
     pub fn value(&self, slot: Slot) -> Value {
-        let (values, place) = self.locate(slot, VALUES);
-        values.plain_at(place)
+        let (page, place) = self.locate(slot);
+        page.value(place)
     }
 
+    #[inline]
     pub fn put(&self, slot: Slot, key: Value, value: Value) {
-        for (part, element) in [(KEYS, key), (VALUES, value)] {
-            let (vector, place) = self.locate(slot, part);
-            vector.set(place, element);
-        }
+        let (page, place) = self.locate(slot);
+        page.put(place, key, value);
     }
 
-    /// Allocates, but runs no R code.
+    /// Adds a page if the slot is past the last one. It allocates, but runs no R code.
+    #[inline]
     pub fn make_room(&self, slot: Slot) -> Result<()> {
-        let (number, pages) = (slot as usize / PAGE_LEN, self.0.contents());
-        let len = pages.plain_len(Type::List).unwrap_or(0);
-        if number >= len {
-            let longer = r::allocate(Type::List, number * 2 + 1)?;
-            (0..len).for_each(|index| longer.set(index, pages.plain_at(index)));
-            self.0.set_contents(longer);
+        let count = self.views.borrow().len();
+        if (slot as usize) < count * PAGE_LEN {
+            return Ok(());
         }
-        if self.0.contents().plain_at(number).is_null() {
-            let page = r::allocate(Type::List, PARTS.len())?.keep();
-            for (index, (kind, len)) in PARTS.into_iter().enumerate() {
-                page.set(index, r::allocate(kind, len)?);
-            }
-            page.plain_at(RECORDS).write_bytes(0, &[0; PAGE_LEN * RECORD_LEN]);
-            self.0.contents().set(number, *page);
+        let pages = self.state.contents();
+        if count == pages.len()? {
+            let longer = r::allocate(Type::List, count * 2 + 1)?;
+            (0..count).for_each(|index| longer.set(index, pages.plain_at(index)));
+            self.state.set_contents(longer);
         }
+        let page = Page::allocate()?;
+        self.state.contents().set(count, page);
+        self.views.borrow_mut().extend(Page::view(page));
         Ok(())
     }
 
     pub fn empty(&self) {
-        self.0.set_contents(Value::null());
+        self.views.take();
+        self.state.set_contents(Value::null());
     }
 
-    /// What each slot holds. The pages come from a file, so their shape is checked.
+    /// What each slot holds.
     pub fn read_all(&self) -> Result<Vec<Option<(RKey, Record)>>> {
-        let pages = self.0.contents();
-        let len = if pages.is_null() { 0 } else { pages.plain_len(Type::List).ok_or_else(damaged)? };
-        let mut slots = Vec::new();
-        for (number, page) in
-            (0..len).map(|number| (number, pages.plain_at(number))).filter(|(_, page)| !page.is_null())
-        {
-            let is_whole = page.plain_len(Type::List) == Some(PARTS.len())
-                && PARTS
-                    .iter()
-                    .enumerate()
-                    .all(|(index, &(kind, len))| page.plain_at(index).plain_len(kind) == Some(len));
-            if !is_whole || slots.len() != number * PAGE_LEN {
-                return Err(damaged());
-            }
-            let records = page.plain_at(RECORDS);
-            for (place, bytes) in records.plain_bytes().ok_or_else(damaged)?.chunks(RECORD_LEN).enumerate() {
-                let string = page.plain_at(KEYS).plain_at(place);
-                let entry = || {
-                    RKey::from_string(string, KEY_LIMIT).map(|key| (key, decode(bytes))).ok_or_else(damaged)
-                };
-                slots.push((string != Value::blank_string()).then(entry).transpose()?);
-            }
-        }
-        Ok(slots)
+        let read = |page: Page, place| {
+            let string = page.key(place);
+            let entry = || {
+                RKey::from_string(string, KEY_LIMIT)
+                    .map(|key| (key, decode(page.record(place))))
+                    .ok_or_else(damaged)
+            };
+            (string != Value::blank_string()).then(entry).transpose()
+        };
+        self.views
+            .borrow()
+            .iter()
+            .flat_map(|&page| (0..PAGE_LEN).map(move |place| read(page, place)))
+            .collect()
     }
 }
 
-fn decode(bytes: &[u8]) -> Record {
+fn decode(bytes: RecordBytes) -> Record {
     let [size, written, used, deadline] =
         [0, 8, 16, 24].map(|at| i64::from_le_bytes(bytes[at..at + 8].try_into().expect("8 bytes")));
     Record { size: size as u64, written, used, deadline }
@@ -108,10 +103,10 @@ fn decode(bytes: &[u8]) -> Record {
 impl Shelf for Pages {
     #[inline]
     fn write_record(&self, slot: Slot, record: &Record) {
-        let (records, place) = self.locate(slot, RECORDS);
+        let (page, place) = self.locate(slot);
         let numbers =
             [record.size as i64, record.written, record.used, record.deadline].map(i64::to_le_bytes);
-        records.write_bytes(place * RECORD_LEN, numbers.as_flattened());
+        page.write_record(place, numbers.as_flattened().try_into().expect("32 bytes"));
     }
 
     fn clear(&self, slot: Slot) {

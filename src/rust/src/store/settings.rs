@@ -4,6 +4,7 @@ use crate::failure::Result;
 use crate::handle::damaged;
 use crate::r::{self, Encoding, Value};
 use cachers_core::clock::{self, Time};
+use cachers_core::entry;
 use cachers_core::ledger::Policy;
 use cachers_core::limits::Limits;
 use std::ffi::{OsStr, OsString};
@@ -23,8 +24,8 @@ impl Settings {
             .map_or_else(Value::null, |&(_, value)| value)
     }
 
-    pub fn function(&self, name: &str) -> Option<Value> {
-        Some(self.get(name)).filter(|function| !function.is_null())
+    pub fn optional(&self, name: &str) -> Option<Value> {
+        Some(self.get(name)).filter(|value| !value.is_null())
     }
 
     pub fn flag(&self, name: &str) -> bool {
@@ -74,4 +75,9 @@ pub fn paths_to_r<'a>(paths: impl ExactSizeIterator<Item = &'a OsStr>) -> Result
 /// The most threads that may work on one value.
 pub fn threads() -> Result<usize> {
     Ok(r::call(c"thread_limit", &[])?.as_number().map_or(1, |threads| threads as usize))
+}
+
+/// A small entry needs no thread, and is spared the look at the option.
+pub fn threads_to_read(entry_len: u64) -> Result<usize> {
+    if entry::may_use_threads(entry_len) { threads() } else { Ok(1) }
 }

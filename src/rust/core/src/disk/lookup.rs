@@ -9,7 +9,6 @@ use crate::key::Key;
 use crate::ledger::Policy;
 use crate::limits::{EntryInfo, Record};
 use crate::{Error, ErrorKind, Result};
-use std::fmt::Display;
 use std::io::{self, BufRead};
 use std::path::Path;
 
@@ -44,7 +43,7 @@ impl Disk {
             Ok(Some(found)) => found,
             Ok(None) => return self.check_dir_exists().map(|()| None),
             Err(cause) => {
-                self.note_unreadable(key, cause);
+                self.host.tally.unreadable(key, &cause.into());
                 return Ok(None);
             }
         };
@@ -52,7 +51,7 @@ impl Disk {
             return Ok(Some(found));
         }
         match found.file.header_damage() {
-            Some(damage) => self.note_unreadable(key, damage),
+            Some(damage) => self.host.tally.unreadable(key, &damage),
             None => self.host.tally.expired_on_access(key),
         }
         self.discard(key, &found)?;
@@ -95,22 +94,18 @@ impl Disk {
         }
     }
 
-    fn note_unreadable(&self, key: Key<'_>, why: impl Display) {
-        self.host.tally.tolerated(format_args!("get: key \"{key}\" is unreadable: {why}"));
-    }
-
     /// Handles a failure to read the value. A damaged file of ours is removed. Any other stays,
     /// since `saveRDS()` may be writing it just now.
     pub fn note_failure(&self, key: Key<'_>, found: &Found, error: Error) -> Result<()> {
         if error.kind == ErrorKind::Interrupted {
             return Err(error);
         }
-        if error.kind != ErrorKind::Damaged {
-            self.note_unreadable(key, error);
-            return Ok(());
+        self.host.tally.unreadable(key, &error);
+        if error.kind == ErrorKind::Damaged && found.file.is_ours() {
+            self.discard(key, found)
+        } else {
+            Ok(())
         }
-        self.note_unreadable(key, format_args!("the file is damaged: {error}"));
-        if found.file.is_ours() { self.discard(key, found) } else { Ok(()) }
     }
 
     /// Removes the very file that was found. Of all who try, one gets `true`.

@@ -42,6 +42,9 @@ impl Staged {
     fn rename(&mut self, to: &Path) -> io::Result<()> {
         match &self.beside {
             Some(path) => fs::rename(path, to),
+            // ext4 starts writing a file out when it is renamed over another, which triples the
+            // cost of a set. That guards against a power cut, as our checksums do already.
+            None if to.is_file() && sys::exchange(&self.guard.path, to) => Ok(()),
             None => self.guard.rename(to),
         }
     }

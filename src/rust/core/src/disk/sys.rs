@@ -71,6 +71,20 @@ mod platform {
         false
     }
 
+    /// Swaps two files' names in one step. False where the system cannot.
+    pub fn exchange(one: &Path, other: &Path) -> bool {
+        #[cfg(target_os = "linux")]
+        {
+            use rustix::fs::{CWD, RenameFlags, renameat_with};
+            renameat_with(CWD, one, CWD, other, RenameFlags::EXCHANGE).is_ok()
+        }
+        #[cfg(not(target_os = "linux"))]
+        {
+            let _ = (one, other);
+            false
+        }
+    }
+
     pub fn is_private(metadata: &Metadata) -> bool {
         metadata.mode() & 0o077 == 0
     }
@@ -144,6 +158,10 @@ mod platform {
     /// By path, since a handle that was opened for reading may not change times.
     pub fn set_mtime(_file: &File, path: &Path, time: FileTime) -> bool {
         filetime::set_file_mtime(path, time).is_ok()
+    }
+
+    pub fn exchange(_one: &Path, _other: &Path) -> bool {
+        false
     }
 
     pub fn is_private(_metadata: &Metadata) -> bool {

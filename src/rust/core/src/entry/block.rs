@@ -1,10 +1,10 @@
 //! One block, and the work of packing and unpacking it, which any thread may do.
 
-use super::estimate::deflate_pays;
+use super::estimate::compressor_for;
 use super::header::{Frame, Header, Stamp};
 use super::{BLOCK_LEN, MAX_PACKED_LEN};
 use crate::{Error, Result};
-use libdeflater::{CompressionLvl, Compressor, Decompressor, crc32};
+use libdeflater::{Decompressor, crc32};
 
 /// A block this small is stored: deflate's set-up would cost more than the rest of the write.
 const TINY_LEN: usize = 512;
@@ -67,7 +67,7 @@ impl Block {
     pub fn pack(&mut self, stamp: Stamp, position: u64, last: bool, compress: bool) -> Vec<u8> {
         let plain_len = self.plain.bytes().len();
         let tiny = plain_len <= TINY_LEN;
-        let deflated = compress && !tiny && deflate_pays(self.plain.bytes()) && self.deflate();
+        let deflated = compress && !tiny && self.deflate();
         if !deflated {
             self.store();
         }
@@ -82,11 +82,11 @@ impl Block {
         Header { stamp, frame }.encode(position)
     }
 
-    /// False if the result would be no smaller.
+    /// False if deflating would not pay.
     fn deflate(&mut self) -> bool {
         let plain = self.plain.bytes();
-        let level = CompressionLvl::new(1).expect("a level that libdeflate has");
-        let packed_len = Compressor::new(level).deflate_compress(plain, self.body.resize(plain.len()));
+        let Some(mut compressor) = compressor_for(plain) else { return false };
+        let packed_len = compressor.deflate_compress(plain, self.body.resize(plain.len()));
         packed_len.map(|len| self.body.resize(len)).is_ok()
     }
 

@@ -1,11 +1,51 @@
-//! A guess at whether deflate will pay for a block, at a small part of the cost of trying.
+//! A guess at how hard to deflate a block, at a small part of the cost of trying.
+
+use libdeflater::{CompressionLvl, Compressor};
 
 /// Deflate has to save about this share of a block to be worth its time.
 const WORTHWHILE_SAVING: f64 = 0.12;
 const SAMPLES: usize = 8;
 const SAMPLE_LEN: usize = 2048;
+const TRIAL_LEN: usize = 16 << 10;
 
-pub fn deflate_pays(block: &[u8]) -> bool {
+const FASTEST: i32 = 1;
+const CAREFUL: i32 = 2;
+const THOROUGH: i32 = 5;
+
+/// `None` if the block is best stored.
+pub fn compressor_for(block: &[u8]) -> Option<Compressor> {
+    deflate_pays(block).then(|| compressor(level_for(block)))
+}
+
+fn compressor(level: i32) -> Compressor {
+    Compressor::new(CompressionLvl::new(level).expect("a level that libdeflate has"))
+}
+
+/// The fastest level comes close to gzip, except on very redundant data such as factors and
+/// repeated strings. There a trial shows what more effort would gain. The thresholds keep files
+/// within 1.3 times gzip's on the kinds of value in the tests and the benchmark.
+fn level_for(block: &[u8]) -> i32 {
+    if block.len() < 8 * TRIAL_LEN {
+        return FASTEST;
+    }
+    let trial = &block[block.len() / 2..][..TRIAL_LEN];
+    let mut out = [0; TRIAL_LEN];
+    let mut share = |level| {
+        compressor(level).deflate_compress(trial, &mut out).unwrap_or(TRIAL_LEN) as f64 / TRIAL_LEN as f64
+    };
+    match share(FASTEST) {
+        0.22.. => FASTEST,
+        // Nearly all matches, which even the thorough level finds quickly.
+        ..0.025 => THOROUGH,
+        fastest => match share(THOROUGH) / fastest {
+            0.92.. => FASTEST,
+            0.82.. => CAREFUL,
+            _ => THOROUGH,
+        },
+    }
+}
+
+fn deflate_pays(block: &[u8]) -> bool {
     // Too small for the statistics to mean anything, and cheap to try.
     if block.len() < SAMPLES * SAMPLE_LEN {
         return true;

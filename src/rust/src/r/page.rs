@@ -1,0 +1,80 @@
+//! One page of a memory cache. Its shape is checked once, so that a hit need not check it again.
+
+use super::{Type, Value, allocate, ffi};
+use crate::failure::Result;
+
+pub const PAGE_LEN: usize = 64;
+pub const RECORD_LEN: usize = 32;
+
+/// The type and length of the values, the keys and the records.
+const PARTS: [(Type, usize); 3] =
+    [(Type::List, PAGE_LEN), (Type::Character, PAGE_LEN), (Type::Raw, PAGE_LEN * RECORD_LEN)];
+
+pub type RecordBytes = [u8; RECORD_LEN];
+
+/// Valid while the list that it was made from is alive. R code must never see that list, since it
+/// is changed in place.
+#[derive(Clone, Copy)]
+pub struct Page {
+    values: Value,
+    keys: Value,
+    records: *mut [RecordBytes; PAGE_LEN],
+}
+
+impl Page {
+    /// A list that [`Self::view`] accepts, with every place free.
+    pub fn allocate() -> Result<Value> {
+        let list = allocate(Type::List, PARTS.len())?.keep();
+        for (index, (kind, len)) in PARTS.into_iter().enumerate() {
+            list.set(index, allocate(kind, len)?);
+        }
+        // R leaves raw memory as it finds it, and this will be serialized.
+        let page = Self::view(*list).expect("a new page has the right shape");
+        (0..PAGE_LEN).for_each(|place| page.write_record(place, [0; RECORD_LEN]));
+        Ok(*list)
+    }
+
+    pub fn view(list: Value) -> Option<Self> {
+        let has_shape = list.plain_len(Type::List) == Some(PARTS.len())
+            && PARTS
+                .iter()
+                .enumerate()
+                .all(|(index, &(kind, len))| list.plain_at(index).plain_len(kind) == Some(len));
+        let [values, keys, records] = has_shape.then(|| [0, 1, 2].map(|index| list.plain_at(index)))?;
+        // SAFETY: an ordinary raw vector, which R never moves.
+        let records = unsafe { ffi::RAW(records.0) }.cast();
+        Some(Self { values, keys, records })
+    }
+
+    #[inline]
+    pub fn value(self, place: usize) -> Value {
+        assert!(place < PAGE_LEN);
+        // SAFETY: `view` found a list of this length.
+        Value(unsafe { ffi::VECTOR_ELT(self.values.0, place as isize) })
+    }
+
+    pub fn key(self, place: usize) -> Value {
+        self.keys.plain_at(place)
+    }
+
+    #[inline]
+    pub fn put(self, place: usize, key: Value, value: Value) {
+        assert!(place < PAGE_LEN && key.kind() == Type::String);
+        // SAFETY: `view` found a character vector and a list of this length.
+        unsafe {
+            ffi::SET_STRING_ELT(self.keys.0, place as isize, key.0);
+            ffi::SET_VECTOR_ELT(self.values.0, place as isize, value.0);
+        }
+    }
+
+    pub fn record(self, place: usize) -> RecordBytes {
+        // SAFETY: `view` found a raw vector of this size, and the index is checked.
+        unsafe { (*self.records)[place] }
+    }
+
+    #[inline]
+    pub fn write_record(self, place: usize, bytes: RecordBytes) {
+        // SAFETY: as in `record`, and only R's thread ever touches the vector.
+        unsafe { (*self.records)[place] = bytes }
+    }
+}
