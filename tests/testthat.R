@@ -1,0 +1,4 @@
+library(testthat)
+library(cachers)
+
+test_check("cachers")

@@ -1,0 +1,84 @@
+# Every kind of cache, for the tests that all must pass. A maker takes any arguments
+# that the kinds have in common, and gives a new, empty cache.
+cache_kinds <- list(
+  memory = function(...) cache_mem(...),
+  disk = function(...) cache_disk(...),
+  custom = function(...) custom_disk(...),
+  layered = function(..., max_age = Inf) cache_layered(cache_mem(max_age = max_age), cache_disk(max_age = max_age), ...),
+  redis = function(...) shared_redis_cache(...),
+  cluster = function(...) shared_redis_cache(..., kind = "cluster"),
+  "memory over redis" = function(..., max_age = Inf) {
+    cache_layered(cache_mem(max_age = max_age), shared_redis_cache(max_age = max_age), ...)
+  }
+)
+
+shared_kinds <- setdiff(names(cache_kinds), "memory")
+
+# Runs `test(make)` as one test for each kind.
+test_kinds <- function(description, test, kinds = names(cache_kinds)) {
+  for (kind in kinds) {
+    testthat::test_that(paste0(kind, ": ", description), {
+      test(cache_kinds[[kind]])
+    })
+  }
+}
+
+custom_disk <- function(dir = NULL, ...) {
+  write_fn <- function(value, file) writeBin(serialize(value, NULL), file)
+  read_fn <- function(file) unserialize(readBin(file, "raw", file.size(file)))
+  environment(write_fn) <- environment(read_fn) <- baseenv()
+  cache_disk(dir, ..., write_fn = write_fn, read_fn = read_fn, extension = ".bin")
+}
+
+filled <- function(cache, keys) {
+  for (key in keys) cache$set(key, key)
+  cache
+}
+
+entry_file <- function(cache, key) {
+  file.path(cache$info()$dir, paste0(key, cache$info()$extension))
+}
+
+all_files <- function(dir) {
+  list.files(dir, all.files = TRUE, no.. = TRUE)
+}
+
+read_bytes <- function(file) {
+  readBin(file, "raw", file.size(file))
+}
+
+flip_bit <- function(bytes, bit) {
+  at <- bit %/% 8L + 1L
+  replace(bytes, at, xor(bytes[[at]], as.raw(2L^(bit %% 8L))))
+}
+
+round_trip <- function(x, ...) {
+  unserialize(serialize(x, NULL, ...))
+}
+
+seconds_left <- function(cache, key) {
+  as.double(cache$key_info(key)$expires) - as.double(Sys.time())
+}
+
+expect_miss <- function(value) {
+  testthat::expect_identical(value, key_missing())
+}
+
+expect_cachers_error <- function(code, kind, pattern = NULL) {
+  error <- testthat::expect_error(code, class = paste0("cachers_error_", kind))
+  testthat::expect_s3_class(error, "cachers_error")
+  if (!is.null(pattern)) testthat::expect_match(conditionMessage(error), pattern, fixed = TRUE)
+  invisible(error)
+}
+
+# Gives a value, and a function that tells whether it has been collected.
+tracked_value <- function() {
+  state <- new.env(parent = baseenv())
+  value <- new.env(parent = emptyenv())
+  reg.finalizer(value, local(function(value) is_collected <<- TRUE, state))
+  state$is_collected <- FALSE
+  holder <- new.env(parent = emptyenv())
+  holder$value <- value
+  holder$is_collected <- local(function() is.numeric(gc()) && is_collected, state)
+  holder
+}

@@ -1,0 +1,114 @@
+# Running code in other processes.
+
+helper_files <- function() {
+  normalizePath(list.files(testthat::test_path(), "^helper-.*[.]R$", full.names = TRUE))
+}
+
+# What a new process runs: `fn`, with the package and these helpers attached.
+process_main <- function(fn, arguments, helpers) {
+  library(cachers)
+  for (helper in helpers) sys.source(helper, globalenv())
+  do.call(fn, arguments, quote = TRUE)
+}
+environment(process_main) <- globalenv()
+
+process_arguments <- function(fn, ...) {
+  environment(fn) <- globalenv()
+  list(fn, list(...), helper_files())
+}
+
+in_process <- function(fn, ..., env = character()) {
+  callr::r(process_main, process_arguments(fn, ...), env = c(callr::rcmd_safe_env(), env), timeout = 240)
+}
+
+# The process is killed when the test ends.
+local_process <- function(fn, ..., frame = parent.frame()) {
+  process <- callr::r_bg(process_main, process_arguments(fn, ...), supervise = FALSE)
+  withr::defer(process$kill_tree(), frame)
+  process
+}
+
+result_of <- function(process) {
+  process$wait(60000)
+  process$get_result()
+}
+
+wait_until <- function(condition, seconds = 60) {
+  condition <- rlang::enquo(condition)
+  deadline <- Sys.time() + seconds
+  while (!isTRUE(rlang::eval_tidy(condition))) {
+    if (Sys.time() > deadline) stop("Timed out waiting for ", rlang::as_label(condition))
+    Sys.sleep(0.01)
+  }
+}
+
+skip_without_forks <- function() {
+  testthat::skip_on_cran()
+  testthat::skip_on_os("windows")
+}
+
+# Runs `fn(number)` in forks that start together. A warning or an error in one is an error here.
+# Use it inside `in_process()`: the packages parallel and processx fight over child processes.
+in_forks <- function(count, fn) {
+  start <- Sys.time() + 0.05 * count
+  jobs <- lapply(seq_len(count), function(number) {
+    parallel::mcparallel({
+      options(warn = 2)
+      set.seed(number)
+      Sys.sleep(max(0, as.double(start) - as.double(Sys.time())))
+      list(fn(number))
+    })
+  })
+  lapply(unname(parallel::mccollect(jobs)), function(result) if (is.list(result)) result[[1L]] else stop(result))
+}
+
+# The environment that loads fixtures/faults.c into a new process. That file lists its switches.
+fault_injection <- function(source = testthat::test_path("fixtures", "faults.c")) {
+  library <- file.path(tempdir(), "faults.so")
+  if (!file.exists(library)) processx::run("cc", c("-shared", "-fPIC", "-o", library, source, "-ldl"))
+  c(LD_PRELOAD = library)
+}
+
+with_faults <- function(fn, ...) {
+  testthat::skip_on_cran()
+  testthat::skip_on_os(c("windows", "mac", "solaris"))
+  in_process(fn, ..., env = fault_injection())
+}
+
+is_root <- function() {
+  Sys.info()[["effective_user"]] == "root"
+}
+
+# Unlike R's own temporary directory, other users can reach it.
+local_public_dir <- function(frame = parent.frame()) {
+  dir <- tempfile("cachers-test-", "/tmp")
+  dir.create(dir)
+  Sys.chmod(dir, "777", use_umask = FALSE)
+  withr::defer(system2("chmod", c("-R", "u+rwx", shQuote(dir))) + unlink(dir, recursive = TRUE), frame)
+  dir
+}
+
+# Runs `fn` in a process that `prefix` starts, such as a shell with limits.
+in_wrapped_process <- function(prefix, fn, ...) {
+  dir <- local_public_dir()
+  file.copy(find.package("cachers", .libPaths()), dir, recursive = TRUE)
+  file.copy(helper_files(), dir)
+  job <- process_arguments(fn, ...)
+  job[[3L]] <- file.path(dir, basename(job[[3L]]))
+  saveRDS(list(process_main, job), file.path(dir, "job.rds"))
+  system2("chmod", c("-R", "a+rX", shQuote(dir)))
+  code <- "job <- readRDS('job.rds'); saveRDS(do.call(job[[1]], job[[2]]), 'result.rds')"
+  libraries <- paste(c(dir, .libPaths()), collapse = ":")
+  processx::run(
+    prefix[[1L]], c(prefix[-1L], file.path(R.home("bin"), "Rscript"), "--vanilla", "-e", code),
+    wd = dir, env = c("current", R_LIBS = libraries, HOME = dir, TMPDIR = dir, R_TESTS = ""), timeout = 120
+  )
+  readRDS(file.path(dir, "result.rds"))
+}
+
+# As a user who is not root. Root may choose which, and each is in the group 4000.
+as_user <- function(fn, ..., user = 4001) {
+  skip_without_forks()
+  prefix <- if (is_root()) c("setpriv", paste0("--reuid=", user), paste0("--regid=", user), "--groups=4000") else "env"
+  in_wrapped_process(prefix, fn, ...)
+}

@@ -1,0 +1,115 @@
+# A layer with nothing but `get` and `set`.
+bare_layer <- function() {
+  values <- new.env()
+  list(
+    get = function(key) get0(key, values, inherits = FALSE, ifnotfound = key_missing()),
+    set = function(key, value) assign(key, value, values)
+  )
+}
+
+test_that("a hit is copied into the layers above, and writes reach all", {
+  layers <- list(top = cache_mem(), middle = cache_mem(), bottom = cache_disk())
+  cache <- do.call(cache_layered, layers)
+  holders <- function(key) unname(vapply(layers, function(layer) layer$exists(key), NA))
+  filled(layers$middle, "a")
+  filled(layers$bottom, c("b", "c", "d"))
+  expect_identical(list(sort(cache$keys()), cache$size(), cache$get_caches()), list(letters[1:4], 4L, layers))
+  list(cache$get("a"), cache$get("b"), cache$mget("c"), cache$get_or_set("d", stop("computed")), cache$set("e", 1))
+  expect_identical(lapply(letters[1:5], holders), c(list(c(TRUE, TRUE, FALSE)), rep(list(rep(TRUE, 3L)), 4L)))
+  list(cache$remove("b"), cache$take("c"))
+  expect_false(any(holders("b"), holders("c")))
+  cache$reset()
+  expect_false(any(holders("a"), holders("e")))
+})
+
+test_that("prune reaches every layer that can prune", {
+  disk <- cache_disk(max_n = 1, prune_rate = Inf)
+  filled(cache_layered(bare_layer(), disk), c("a", "b"))$prune()
+  expect_identical(dir(disk$info()$dir), "b.rds")
+})
+
+test_that("a layer's own default never ends the search, and a stored NULL is a hit", {
+  skip_if_not_installed("cachem")
+  tops <- list(
+    cache_mem(missing = NULL), cache_mem(missing = stop("top")), cachem::cache_mem(missing = NULL),
+    memoryCache(missing = stop, exec_missing = TRUE), cache_layered(cache_mem(), missing = 0),
+    cache_readonly(cache_mem(missing = 0)), bare_layer(),
+    list(get = function(key) NULL, set = function(key, value) NULL, exists = function(key) FALSE)
+  )
+  for (top in tops) {
+    bottom <- cache_mem()
+    bottom$mset(list(a = 1, b = NULL))
+    cache <- cache_layered(top, bottom, missing = "none")
+    for (pass in 1:2) expect_identical(lapply(c("a", "b", "c"), cache$get), list(1, NULL, "none"))
+    expect_identical(cache$mget(c("b", "c")), list(b = NULL, c = "none"))
+  }
+})
+
+test_that("a layer may be a list, an environment, an R6 object or a reference class", {
+  skip_if_not_installed("R6")
+  inner <- bare_layer()
+  reference <- methods::setRefClass("Layer", where = environment(), fields = list(inner = "list"), methods = list(
+    get = function(key) inner$get(key), set = function(key, value) inner$set(key, value)
+  ))
+  r6 <- R6::R6Class(public = list(get = function(key) inner$get(key), set = function(key, value) inner$set(key, value)))
+  for (layer in list(bare_layer(), list2env(bare_layer()), r6$new(), reference$new(inner = bare_layer()))) {
+    cache <- cache_layered(cache_mem(max_n = 0), layer)
+    cache$mset(list(a = 1))
+    expect_identical(list(filled(cache, "b")$get("b"), cache$exists("a"), cache$exists("c")), list("b", TRUE, FALSE))
+    expect_output(print(cache), "cache_mem over .*Entries: +unknown")
+  }
+  expect_cachers_error(cache_layered(cache_mem(), list(get_all = identity, set = identity)), "argument", "Layer 2")
+  expect_cachers_error(cache_layered(), "argument")
+})
+
+test_that("a call that a layer cannot honour names it and changes nothing", {
+  top <- cache_mem()
+  cache <- filled(cache_layered(top, bare_layer()), "a")
+  calls <- alist(
+    cache$remove("a"), cache$reset(), cache$keys(), cache$take("a"), cache$set_if_absent("b", 1), cache$entries(),
+    cache$get_or_set("b", 1), cache$key_info("a"), cache$set("a", 2, ttl = 1), cache$mset(list(a = 2), ttl = 1)
+  )
+  for (call in calls) expect_cachers_error(eval(call), "layer", "Layer 2 (list) can't honour")
+  expect_cachers_error(cache$set("a", 2, ttl = 1), "layer", "its `set` method has no `ttl` argument")
+  expect_cachers_error(cache_layered(top, bare_layer(), max_idle = 1), "layer", "key_info")
+  expect_identical(top$mget(top$keys()), list(a = "a"))
+})
+
+test_that("an entry keeps its deadline when it is copied upwards", {
+  for (read in alist(cache$get("a"), cache$mget("a"), cache$get_or_set("a", 0))) {
+    for (bottom in list(cache_disk(), custom_disk(max_age = 100), cache_layered(cache_mem()))) {
+      top <- cache_mem()
+      plain <- bare_layer()
+      bottom$set("a", 1, ttl = 500)
+      cache <- cache_layered(top, plain, bottom)
+      eval(read)
+      gap <- as.double(bottom$key_info("a")$expires) - as.double(top$key_info("a")$expires)
+      expect_lt(abs(gap), 0.5)
+      expect_miss(plain$get("a"))
+    }
+  }
+})
+
+test_that("the last layer decides the atomic calls", {
+  top <- filled(cache_mem(), c("a", "b"))
+  cache <- cache_layered(top, filled(cache_disk(), "c"))
+  expect_miss(cache$take("a"))
+  expect_identical(c(cache$set_if_absent("b", 2), cache$set_if_absent("c", 2)), c(TRUE, FALSE))
+  expect_identical(top$mget(top$keys()), list(b = 2))
+})
+
+test_that("a failed write never leaves the layers disagreeing", {
+  failing <- function(value, ...) if (value == "bad") stop("refused") else 1
+  top <- cache_mem()
+  cache <- filled(cache_layered(top, cache_disk(write_fn = function(value, file) failing(value) + is.null(saveRDS(value, file)))), "a")
+  expect_error(cache$set("a", "bad"), "refused")
+  expect_identical(top$get("a"), "a")
+  expect_error(cache$mset(list(a = "new", b = "bad")), "refused")
+  expect_identical(cache$get("a"), "new")
+
+  cache <- filled(cache_layered(cache_mem(size_fn = failing), cache_disk()), "a")
+  expect_error(cache$set("a", "bad"), "refused")
+  expect_identical(cache$get("a"), "bad")
+  expect_cachers_error(cache_layered(cache_disk(), top)$set(strrep("a", 81), 1), "key")
+  expect_false(top$exists(strrep("a", 81)))
+})

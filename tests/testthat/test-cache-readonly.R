@@ -1,0 +1,34 @@
+test_kinds("reads pass through, and nothing else does", function(make) {
+  cache <- filled(make(missing = "none"), c("a", "b"))
+  view <- cache_readonly(cache)
+  expect_identical(class(view), c("cache_readonly", "cachers", "cachem"))
+  expect_identical(setdiff(names(cache), names(view)), character())
+  for (call in alist(view$set("a", 1), view$mset(list(c = 1)), view$remove("a"), view$reset(), view$prune())) {
+    expect_identical(withVisible(eval(call)), list(value = TRUE, visible = FALSE))
+  }
+  expect_identical(
+    list(view$take("a"), view$set_if_absent("c", 1), view$get_or_set("c", 3), view$get_or_set("b", stop("computed"))),
+    list("a", FALSE, 3, "b")
+  )
+  if (!is.null(view$destroy)) view$destroy()
+  if (!is.null(view$get_caches)) for (layer in view$get_caches()) layer$reset()
+  expect_identical(list(view$get("z"), view$get("z", NULL), round_trip(view)$get("a")), list("none", NULL, "a"))
+  expect_identical(view$mget(sort(view$keys())), list(a = "a", b = "b"))
+  expect_identical(list(view$size(), view$exists("a"), view$key_info("a")), list(2L, TRUE, cache$key_info("a")))
+  expect_output(print(view), "<cache_readonly>")
+  expect_cachers_error(view$set("A", 1), "key")
+})
+
+test_that("it wraps caches that are not ours", {
+  skip_if_not_installed("cachem")
+  view <- cache_readonly(filled(cachem::cache_mem(missing = "none"), "a"))
+  view$reset()
+  expect_identical(list(view$get("a"), view$get("b"), view$get("b", 0), view$keys()), list("a", "none", 0, "a"))
+  expect_cachers_error(cache_readonly(1), "argument", "`cache`")
+})
+
+test_that("as a last layer, it seeds the layers above and is left alone", {
+  seed <- filled(cache_disk(), "a")
+  cache <- cache_layered(cache_mem(), cache_readonly(seed))
+  expect_identical(list(cache$get("a"), cache$get_or_set("b", 2), cache$get("b"), seed$keys()), list("a", 2, 2, "a"))
+})

@@ -1,0 +1,107 @@
+# Coordination between real processes.
+
+skip_without_forks()
+
+# Starts a process that holds `key` until the file `finish` exists, and then gives "theirs".
+local_holder <- function(cache, key, finish = tempfile(), forks = FALSE, frame = parent.frame()) {
+  started <- tempfile()
+  holder <- local_process(function(cache, key, started, finish, forks) {
+    cache$get_or_set(key, {
+      if (forks) {
+        # One child ends and one lives on. Neither may end the claim or prolong it.
+        in_forks(1L, function(number) list(cache$set("from-fork", 1), gc()))
+        parallel::mcparallel(Sys.sleep(60), detached = TRUE)
+      }
+      file.create(started)
+      wait_until(file.exists(finish))
+      "theirs"
+    })
+  }, cache, key, started, finish, forks, frame = frame)
+  wait_until(file.exists(started))
+  holder
+}
+
+test_kinds("8 callers compute once", function(make) {
+  log <- withr::local_tempfile()
+  results <- in_process(function(cache, log) {
+    in_forks(8L, function(number) {
+      vapply(c("a", "b", "c"), function(key) {
+        cache$get_or_set(key, {
+          cat(paste0(key, "\n"), file = log, append = TRUE)
+          Sys.sleep(0.1)
+          number
+        })
+      }, 0L)
+    })
+  }, make(), log)
+  expect_identical(readLines(log), c("a", "b", "c"))
+  expect_length(unique(results), 1L)
+}, shared_kinds)
+
+test_kinds("exactly one caller wins take and set_if_absent", function(make) {
+  keys <- paste0("k", 1:150)
+  wins <- in_process(function(cache, keys) {
+    stored <- in_forks(8L, function(number) Filter(function(key) cache$set_if_absent(key, number), keys))
+    taken <- in_forks(8L, function(number) unlist(sapply(keys, cache$take, missing = NULL, simplify = FALSE)))
+    list(stored = stats::setNames(rep(1:8, lengths(stored)), unlist(stored)), taken = unlist(taken))
+  }, make(), keys)
+  expect_identical(lengths(wins), c(stored = 150L, taken = 150L))
+  expect_identical(wins$taken[keys], wins$stored[keys])
+}, shared_kinds)
+
+test_kinds("a claim outlasts a long computation that forks, holds up no other key, and dies with its holder", function(make) {
+  cache <- make()
+  holder <- local_holder(cache, "a", forks = TRUE)
+  expect_lt(elapsed(cache$get_or_set("b", 1, timeout = 30)), 10)
+
+  computed <- withr::local_tempfile()
+  waiter <- local_process(function(cache, computed) cache$get_or_set("a", file.create(computed)), cache, computed)
+  cache$prune()
+  Sys.sleep(3)
+  expect_false(file.exists(computed))
+  holder$signal(tools::SIGKILL)
+  expect_lt(elapsed(wait_until(file.exists(computed))), 2)
+  expect_true(result_of(waiter))
+}, c("disk", "redis", "cluster"))
+
+test_kinds("a waiter gets the holder's result, or computes after its timeout, or is interrupted", function(make) {
+  cache <- make()
+  finish <- withr::local_tempfile()
+  holder <- local_holder(cache, "a", finish)
+
+  waiting <- withr::local_tempfile()
+  waiter <- local_process(function(cache, waiting) {
+    tryCatch(cache$get_or_set(if (file.create(waiting)) "a", "ours"), interrupt = function(condition) "interrupted")
+  }, cache, waiting)
+  wait_until(file.exists(waiting))
+  waiter$interrupt()
+  expect_identical(result_of(waiter), "interrupted")
+
+  expect_gte(elapsed(expect_identical(cache$get_or_set("a", "ours", timeout = 0.3), "ours")), 0.29)
+  cache$remove("a")
+  file.create(finish)
+  expect_identical(cache$get_or_set("a", "ours"), "theirs")
+  expect_identical(result_of(holder), "theirs")
+}, c("disk", "layered", "redis"))
+
+test_kinds("a computation that fails frees the key at once", function(make) {
+  cache <- make()
+  try(cache$get_or_set("a", stop("no")), silent = TRUE)
+  expect_true(in_process(function(cache) elapsed(cache$get_or_set("a", 1, timeout = 20)) < 10, cache))
+}, c("disk", "redis"))
+
+test_that("the same key through another object on the same directory is an error too", {
+  cache <- cache_disk()
+  expect_cachers_error(cache$get_or_set("a", cache_disk(cache$info()$dir)$get_or_set("a", 1)), "recursion")
+})
+
+test_that("lock files do not pile up", {
+  cache <- cache_disk()
+  hidden <- file.path(cache$info()$dir, ".cachers")
+  for (key in letters) try(cache$get_or_set(key, if (key < "m") 1 else stop("no")), silent = TRUE)
+  expect_length(all_files(hidden), 1L)
+  local_holder(cache, "dead")$kill()
+  expect_length(all_files(hidden), 2L)
+  cache$prune()
+  expect_length(all_files(hidden), 1L)
+})

@@ -1,0 +1,140 @@
+# The boundary between R and Rust: nothing may crash R. Each test has a process of its own.
+
+test_that("everything works while the collector runs at every allocation", {
+  skip_on_cran()
+  results <- in_process(function() {
+    compiler::enableJIT(0)
+    value <- list(a = c(x = 1), b = list2DF(list(f = factor("u"))), c = as.character(1:2))
+    use_all <- function(is_tortured) {
+      caches <- list(round_trip(filled(cache_mem(max_n = 2), "old")), cache_disk())
+      custom <- custom_disk()
+      use <- function(cache) {
+        cache$set("a", value)
+        list(cache$set("b", 2), cache$mget(c("a", "z")), cache$take("b"), cache$key_info("a")$size, cache$size())
+      }
+      gctorture(is_tortured)
+      on.exit(gctorture(FALSE))
+      list(use(caches[[1L]]), use(caches[[2L]]), custom$set("a", 1), custom$get("a"), cache_key(value), deep_size(value))
+    }
+    # The first run also loads all the code, which under torture would take minutes.
+    list(use_all(FALSE), use_all(TRUE))
+  })
+  expect_identical(results[[2L]], results[[1L]])
+})
+
+test_that("a list nested 100,000 deep gives a result or an R error", {
+  outcomes <- in_process(function() {
+    nest <- function(depth) Reduce(function(inner, level) list(inner), seq_len(depth), list())
+    deep <- nest(1e5)
+    disk <- filled(cache_disk(), "a")
+    memory <- filled(cache_mem(), "a")
+    outcome <- function(code) tryCatch(class(code), error = function(error) class(error)[[1L]])
+
+    # Written by hand, since R itself cannot serialize it.
+    header <- utils::head(serialize(list(), NULL), -8L)
+    level <- utils::tail(serialize(list(NULL), NULL), 12L)[1:8]
+    writeBin(c(header, rep(level, 1e5), as.raw(c(0, 0, 0, 254))), entry_file(disk, "deep"))
+    disk$set("fair", nest(300))
+    list(
+      outcome(disk$set("a", deep)), disk$get("a"), outcome(disk$get("deep")), identical(disk$get("fair"), nest(300)),
+      outcome(cache_key(deep)), deep_size(deep), is.character(outcome(memory$set("b", deep))), memory$get("a")
+    )
+  })
+  expect_identical(outcomes, list("cachers_error_value", "a", "key_missing", TRUE, "character", 56e5 + 48, TRUE, "a"))
+})
+
+test_that("finalizers may use a cache, even one that is being finalized", {
+  counts <- in_process(function() {
+    finalized <- 0
+    for (make in list(cache_mem, cache_disk, custom_disk)) {
+      busy <- make(max_n = 5)
+      for (round in 1:100) {
+        local({
+          own <- filled(make(), "a")
+          reg.finalizer(environment(), function(frame) {
+            list(busy$set("b", own$get("a")), busy$prune(), busy$reset())
+            finalized <<- finalized + identical(frame$own$get("a"), "a")
+          })
+        })
+        busy$set("large", as.list(1:2000))
+        if (round %% 10 == 0) gc()
+      }
+      gc()
+    }
+    finalized
+  })
+  expect_identical(counts, 300)
+})
+
+test_that("a long write or read can be interrupted, and loses nothing", {
+  skip_without_forks()
+  flag <- withr::local_tempfile()
+  for (method in c("set", "get")) {
+    unlink(flag)
+    process <- local_process(function(flag, method) {
+      large <- rep_len(sqrt(1:1e6), 3e7)
+      cache <- filled(cache_disk(), "a")
+      if (method == "get") cache$set("large", large)
+      # Only native code runs often enough to be where the interrupt lands.
+      top_call <- NULL
+      tryCatch(withCallingHandlers({
+        file.create(flag)
+        repeat if (method == "get") cache$get("large") else cache$set("b", large)
+      }, interrupt = function(condition) top_call <<- sys.call(-1L)[[1L]]), interrupt = identity)
+      list(as.character(top_call), cache$get("a"), sum(startsWith(all_files(cache$info()$dir), ".cachers-")))
+    }, flag, method)
+    wait_until(file.exists(flag))
+    Sys.sleep(0.03)
+    process$interrupt()
+    expect_identical(result_of(process), list("escapable", "a", 0L))
+  }
+})
+
+test_that("a time limit is an error, not a miss", {
+  message <- in_process(function() {
+    cache <- cache_disk()
+    cache$set("a", rep_len(sqrt(1:1e6), 2e7))
+    on.exit(setTimeLimit())
+    tryCatch(error = conditionMessage, {
+      setTimeLimit(elapsed = 0.01)
+      repeat stopifnot(!is.key_missing(cache$get("a")))
+    })
+  })
+  expect_match(message, "time limit")
+})
+
+test_that("a damaged cache object is an error", {
+  bytes <- serialize(filled(cache_mem(), "unique-key"), NULL)
+  at <- grepRaw("unique-key", bytes, all = TRUE)
+  expect_cachers_error(unserialize(replace(bytes, at, charToRaw("U")))$get("a"), "format", "damaged")
+
+  one <- writeBin(1, raw(), endian = "big")
+  version <- grepRaw(c(as.raw(c(0, 0, 0, 19, 0, 0, 0, 4, 0, 0, 0, 14, 0, 0, 0, 1)), one), bytes, fixed = TRUE) + 16L
+  later <- replace(bytes, version + 0:7, writeBin(2, raw(), endian = "big"))
+  expect_cachers_error(unserialize(later)$get("a"), "format", "needs a newer release")
+})
+
+test_that("caches may outlive the package's library", {
+  expect_true(in_process(function() {
+    cache <- filled(cache_disk(), "a")
+    path <- find.package("cachers")
+    unloadNamespace("cachers")
+    library.dynam.unload("cachers", path)
+    rm(cache)
+    is.numeric(gc())
+  }))
+})
+
+test_that("no thread or open file outlives a call", {
+  skip_on_os(c("windows", "mac", "solaris"))
+  added <- in_process(function() {
+    cache <- cache_disk()
+    wait_until(cache$set("a", 1))
+    before <- length(dir("/proc/self/task"))
+    cache$set("a", sqrt(1:2e6))
+    cache$get("a")
+    wait_until(length(dir("/proc/self/task")) == before, 5)
+    sum(startsWith(Sys.readlink(dir("/proc/self/fd", full.names = TRUE)), cache$info()$dir), na.rm = TRUE)
+  })
+  expect_identical(added, 0L)
+})
