@@ -79,7 +79,7 @@ stop_unhashable <- function(x) {
 # environment. `cache_key()` hashes these, so their form never changes.
 parts_of <- function(x, force_promises) {
   if (is.primitive(x)) {
-    rlang::prim_name(x)
+    sub(".*\"(.*)\".*", "\\1", deparse(x))
   } else if (is.function(x)) {
     list(as.list(formals(x)), body(x), environment(x))
   } else {
@@ -117,7 +117,8 @@ environment_parts <- function(env, force_promises) {
   })
   if (any(is_dots)) {
     dots <- quote(...)
-    bindings[is_dots] <- list(promised(env, as.call(list(list, dots)), as.call(list(rlang::enquos0, dots)), force_promises))
+    capturing <- as.call(list(rlang::enquos0, dots))
+    bindings[is_dots] <- list(promised(env, as.call(list(list, dots)), capturing, force_promises))
   }
   list(bindings, parent.env(env), is_active)
 }

@@ -100,7 +100,8 @@ legacy_unbox <- function(found, key, missing, exec_missing) {
 
 legacy_mget <- function(cache, keys, missing, exec_missing) {
   keys <- check_key_vector(keys)
-  values <- Map(function(found, key) legacy_unbox(found, key, missing, exec_missing), layer_lookup_many(cache, keys), keys)
+  unbox_one <- function(found, key) legacy_unbox(found, key, missing, exec_missing)
+  values <- Map(unbox_one, layer_lookup_many(cache, keys), keys)
   names(values) <- keys
   values
 }

@@ -17,7 +17,7 @@ The number of bytes.
 R6 object can hide megabytes from \code{max_size}. \code{deep_size()} follows them. It
 counts shared parts once, and stops at the global and base environments and at
 those of packages. It forces no promise and calls no active binding. Byte
-code, and memory behind an external pointer, are not counted.
+code, source files and memory behind an external pointer are not counted.
 }
 \examples{
 make_lookup <- function(table = runif(1e5)) {

@@ -69,6 +69,8 @@ invisibly, so that calls chain.
 \item \code{\link[=key_missing]{key_missing()}} cannot be stored while it is what a miss gives.
 \item \code{diskCache()} always warns about reference objects.
 }
+
+Shiny still exports these names, so attach cachers after it.
 }
 \examples{
 cache <- memoryCache(missing = function(key) paste("no", key), exec_missing = TRUE)

@@ -4,7 +4,9 @@ cache_kinds <- list(
   memory = function(...) cache_mem(...),
   disk = function(...) cache_disk(...),
   custom = function(...) custom_disk(...),
-  layered = function(..., max_age = Inf) cache_layered(cache_mem(max_age = max_age), cache_disk(max_age = max_age), ...),
+  layered = function(..., max_age = Inf) {
+    cache_layered(cache_mem(max_age = max_age), cache_disk(max_age = max_age), ...)
+  },
   redis = function(...) shared_redis_cache(...),
   cluster = function(...) shared_redis_cache(..., kind = "cluster"),
   "memory over redis" = function(..., max_age = Inf) {
@@ -73,12 +75,10 @@ expect_cachers_error <- function(code, kind, pattern = NULL) {
 
 # Gives a value, and a function that tells whether it has been collected.
 tracked_value <- function() {
-  state <- new.env(parent = baseenv())
-  value <- new.env(parent = emptyenv())
-  reg.finalizer(value, local(function(value) is_collected <<- TRUE, state))
-  state$is_collected <- FALSE
+  is_collected <- FALSE
   holder <- new.env(parent = emptyenv())
-  holder$value <- value
-  holder$is_collected <- local(function() is.numeric(gc()) && is_collected, state)
+  holder$value <- new.env(parent = emptyenv())
+  reg.finalizer(holder$value, function(value) is_collected <<- TRUE)
+  holder$is_collected <- function() is.numeric(gc()) && is_collected
   holder
 }

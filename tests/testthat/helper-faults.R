@@ -62,9 +62,9 @@ is_whole <- function(value, key) {
   is.list(value) && is.integer(value$version) && identical(value, whole_value(key, value$version))
 }
 
-# Gives the number of hits. A value that is not whole is an error.
+# Counts the hits, and the values among them that are not whole.
 crowd_member <- function(cache, steps) {
-  hits <- 0L
+  counts <- c(hits = 0, wrong = 0)
   for (step in seq_len(steps)) {
     key <- paste0("k", sample.int(40L, 1L))
     action <- sample(c("set", "get", "remove", "prune", "reset", "take"), 1L, prob = c(45, 40, 6, 3, 0.5, 5))
@@ -75,11 +75,10 @@ crowd_member <- function(cache, steps) {
       cache[[action]](key)
     )
     if (action %in% c("get", "take") && !is.key_missing(value)) {
-      stopifnot(is_whole(value, key))
-      hits <- hits + 1L
+      counts <- counts + c(1, !is_whole(value, key))
     }
   }
-  hits
+  counts
 }
 
 # Writes ever higher versions of five keys until it is killed, and reports each finished one.
@@ -122,7 +121,8 @@ kill_writers <- function(dir, kills, make = cache_disk, fault = NULL) {
     # Only the write that was under way may have gone either way.
     is_right <- all(mapply(is_whole, values, keys)) && max(versions) %in% (finished + 0:1) && all(diff(versions) == 1L)
     version <- max(versions)
-    unknown <- with(read_journal(dir), setdiff(names(entry_sizes(dir)), c(names(sizes), announced)))
+    journal <- read_journal(dir)
+    unknown <- setdiff(names(entry_sizes(dir)), c(names(journal$sizes), journal$announced))
     abandoned <- sum(startsWith(all_files(dir), ".cachers-"))
     # A lock that stayed held would cost this call three seconds.
     waited <- system.time(cache$prune(), gcFirst = FALSE)[["elapsed"]]

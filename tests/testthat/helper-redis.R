@@ -46,7 +46,9 @@ start_redis <- function(options = character(), tls = NULL) {
       return(server)
     }
   }
-  stop("redis-server did not start: ", paste(readLines(list.files(dir, "^log", full.names = TRUE)[[1L]]), collapse = "\n"))
+  stop(
+    "redis-server did not start: ", paste(readLines(list.files(dir, "^log", full.names = TRUE)[[1L]]), collapse = "\n")
+  )
 }
 
 local_redis <- function(..., frame = parent.frame()) {
@@ -61,7 +63,9 @@ start_cluster <- function() {
   options <- c("--cluster-enabled", "yes", "--cluster-node-timeout", "1500", "--repl-diskless-sync-delay", "0")
   nodes <- replicate(6L, start_redis(c(options, "--cluster-replica-validity-factor", "0")))
   addresses <- vapply(nodes, function(node) node$address, "")
-  processx::run("redis-cli", c("--cluster", "create", addresses, "--cluster-replicas", "1", "--cluster-yes"), timeout = 120)
+  processx::run(
+    "redis-cli", c("--cluster", "create", addresses, "--cluster-replicas", "1", "--cluster-yes"), timeout = 120
+  )
   is_ready <- function(node) {
     "cluster_state:ok" %in% node$cli("cluster", "info") &&
       sum(grepl("slave", node$cli("cluster", "nodes"))) == 3L &&

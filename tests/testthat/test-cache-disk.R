@@ -31,7 +31,8 @@ test_that("files are small", {
   values <- list(
     numeric(1e6), stats::runif(2e5), stats::rnorm(2e5), sample(stats::rnorm(500), 2e5, replace = TRUE), 1:2e5 + 0,
     1:5e5 + 0L, rep(c("yes", "no"), 1e5), sample(c(TRUE, FALSE), 5e5, replace = TRUE), as.list(1:5e4),
-    sample(state.name, 1e5, replace = TRUE), paste("row", 1:1e5), factor(sample(5, 5e5, replace = TRUE)), iris[rep(1:150, 500), ]
+    sample(state.name, 1e5, replace = TRUE), paste("row", 1:1e5), factor(sample(5, 5e5, replace = TRUE)),
+    iris[rep(1:150, 500), ]
   )
   for (index in seq_along(values)) {
     saveRDS(values[[index]], file)
@@ -58,7 +59,8 @@ saved_forms <- list(
 test_that("files from saveRDS() are entries, in every form", {
   cache <- cache_disk()
   value <- list(
-    iris, "caf\u00e9 \"a b\"\n", "", NA_character_, 1:10, as.character(1:3), 1i, as.raw(1:3), quote(f(x, y = 1)), sum, `if`,
+    iris, "caf\u00e9 \"a b\"\n", "", NA_character_, 1:10, as.character(1:3), 1i, as.raw(1:3), quote(f(x, y = 1)), sum,
+    `if`,
     stats::sd, utils::read.table, baseenv(), emptyenv(), methods::getClass("numeric"), expression(1), pairlist(1)
   )
   frame <- (function(a, ...) environment())(1 + 1, 2)
@@ -201,7 +203,9 @@ test_that("set prunes once in prune_rate calls, from a random phase", {
 test_that("warn_ref_objects warns for just the values that hold a reference", {
   for (make in list(cache_disk, custom_disk)) {
     cache <- make(warn_ref_objects = TRUE)
-    holders <- list(new.env(), list(list(new("externalptr"))), structure(1, a = rlang::new_weakref(globalenv())), function() 1)
+    holders <- list(
+      new.env(), list(list(new("externalptr"))), structure(1, a = rlang::new_weakref(globalenv())), function() 1
+    )
     for (value in holders) {
       expect_warning(cache$set("a", value), class = "cachers_warning_reference")
       expect_silent(list(cache$set("b", 1), cache$set("b", iris), cache$set("b", stats::sd)))

@@ -101,7 +101,9 @@ test_that("the last layer decides the atomic calls", {
 test_that("a failed write never leaves the layers disagreeing", {
   failing <- function(value, ...) if (value == "bad") stop("refused") else 1
   top <- cache_mem()
-  cache <- filled(cache_layered(top, cache_disk(write_fn = function(value, file) failing(value) + is.null(saveRDS(value, file)))), "a")
+  cache <- filled(
+    cache_layered(top, cache_disk(write_fn = function(value, file) failing(value) + is.null(saveRDS(value, file)))), "a"
+  )
   expect_error(cache$set("a", "bad"), "refused")
   expect_identical(top$get("a"), "a")
   expect_error(cache$mset(list(a = "new", b = "bad")), "refused")

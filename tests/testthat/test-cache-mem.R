@@ -31,7 +31,8 @@ test_that("an entry's size is that of object.size()", {
   withr::local_seed(1)
   values <- c(replicate(1500, random_value(3L), simplify = FALSE), list(
     NULL, 1:1e6, as.character(1:100), mtcars, iris[1:2, ], iris[0, ], Sys.time(), as.POSIXlt(Sys.time()), Titanic,
-    stats::lm(mpg ~ wt, mtcars), compiler::cmpfun(function(x) x + 1), y ~ x, expression(a), pairlist(a = 1), new("externalptr"),
+    stats::lm(mpg ~ wt, mtcars), compiler::cmpfun(function(x) x + 1), y ~ x, expression(a), pairlist(a = 1),
+    new("externalptr"),
     structure(new.env(), class = "a"), methods::getClass("numeric"), as.list(1:1000), stats::ts(1:9), cache_mem()
   ))
   expect_identical(vapply(values, size_in_cache, 0), vapply(values, function(x) as.double(utils::object.size(x)), 0))

@@ -22,10 +22,14 @@ test_that("a value is in the disk format, and its expiry is the server's", {
   cache <- shared_redis_cache(prefix = "format", max_age = 1000, max_idle = 500)
   cache$set("a", iris, ttl = 100)
   cache$set("b", 1)
-  expect_equal(as.double(c(server$cli("ttl", "format:a"), server$cli("ttl", "format:b"))), c(100, 500), tolerance = 0.05)
+  expect_equal(
+    as.double(c(server$cli("ttl", "format:a"), server$cli("ttl", "format:b"))), c(100, 500), tolerance = 0.05
+  )
   server$cli("expire", "format:b", "50")
   list(cache$get("a"), cache$get("b"))
-  expect_equal(as.double(c(server$cli("ttl", "format:a"), server$cli("ttl", "format:b"))), c(100, 500), tolerance = 0.05)
+  expect_equal(
+    as.double(c(server$cli("ttl", "format:a"), server$cli("ttl", "format:b"))), c(100, 500), tolerance = 0.05
+  )
 
   file <- withr::local_tempfile()
   processx::run("redis-cli", c("-s", server$socket, "--raw", "get", "format:a"), stdout = file)
@@ -69,7 +73,9 @@ test_that("listing copes with pages that are empty or repeat keys", {
 test_that("batches are pipelined", {
   server <- local_redis()
   cache <- filled(cache_redis(server$url), "a")
-  reads <- function() as.integer(sub(".*:", "", grep("^total_reads_processed", server$cli("info", "stats"), value = TRUE)))
+  reads <- function() {
+    as.integer(sub(".*:", "", grep("^total_reads_processed", server$cli("info", "stats"), value = TRUE)))
+  }
   before <- reads()
   values <- stats::setNames(as.list(1:1000), paste0("k", 1:1000))
   cache$mset(values)
@@ -104,7 +110,9 @@ test_that("a value over the server's limit is refused clearly", {
 test_that("a lease can be released only by its holder, and is no entry", {
   server <- shared_redis_server()
   cache <- shared_redis_cache(prefix = "lease")
-  cache$get_or_set("a", expect_identical(list(server$cli("exists", "lease:a.lease"), cache$size()), list("1", 0L))[[2L]])
+  cache$get_or_set(
+    "a", expect_identical(list(server$cli("exists", "lease:a.lease"), cache$size()), list("1", 0L))[[2L]]
+  )
   expect_identical(server$cli("exists", "lease:a.lease"), "0")
   cache$get_or_set("b", c(server$cli("set", "lease:b.lease", "a successor"), Sys.sleep(0.5)))
   expect_identical(c(server$cli("get", "lease:b.lease"), server$cli("ttl", "lease:b.lease")), c("a successor", "-1"))
@@ -127,15 +135,31 @@ test_that("passwords, users, databases and sockets work", {
   }
 })
 
+test_that("the ACL user of the deployment vignette can do everything", {
+  rule <- "+get +getdel +getrange +set +del +unlink +type +strlen +pttl +pexpire +scan +eval +select"
+  server <- local_redis(c("--user", "sales", "on", ">password", "~sales:*", strsplit(rule, " ")[[1L]]))
+  cache <- cache_redis(
+    paste0("redis://sales:password@", server$address, "/1"), "sales", max_idle = 100, compress = FALSE
+  )
+  list(cache$set("large", raw(2e6)), cache$get_or_set("a", Sys.sleep(0.4)), cache$set_if_absent("b", 1), cache$get("a"))
+  expect_identical(list(cache$take("b"), cache$entries()$key, cache$reset()), list(1, c("large", "a"), TRUE))
+  log <- server$cli("acl", "log")
+  expect_identical(list(cache$stats()$errors, log[which(log == "object") + 1L]), list(0, "config|get"))
+})
+
 test_that("no password appears in print, info, logs or errors", {
   server <- local_redis(c("--requirepass", "hunter2", "--rename-command", "AUTH", ""))
   log <- withr::local_tempfile()
   url <- paste0("redis://:hunter2@", server$address)
   cache <- cache_redis(url, logfile = log)
-  told <- function(call) tryCatch(eval(call), condition = function(condition) c(conditionMessage(condition), deparse(conditionCall(condition))))
+  told <- function(call) {
+    condition <- tryCatch(eval(call), condition = identity)
+    c(conditionMessage(condition), deparse(conditionCall(condition)))
+  }
   calls <- list(
     quote(cache$get("a")), bquote(cache_redis(.(url), timeout = 0)), bquote(cache_redis(.(paste0(url, "/x")))),
-    bquote(cache_redis(.(sub("redis://", "", url)))), bquote(cache_redis(.(url))$get("a")), bquote(cache_redis(.(url), max_age = .(url)))
+    bquote(cache_redis(.(sub("redis://", "", url)))), bquote(cache_redis(.(url))$get("a")),
+    bquote(cache_redis(.(url), max_age = .(url)))
   )
   text <- c(unlist(lapply(calls, told)), format(cache), format(cache_layered(cache)), deparse(cache$info()))
   server$stop()
@@ -155,11 +179,15 @@ test_that("TLS works, and the certificate is verified", {
 
   expect_cachers_error(open()$get("a"), "unavailable", "certificate")
   expect_cachers_error(open(ca_file = authorities[[2L]])$get("a"), "unavailable", "certificate")
-  expect_cachers_error(open(sub("127.0.0.1", "localhost", server$url), ca_file = authorities[[1L]])$get("a"), "unavailable", "certificate")
+  expect_cachers_error(
+    open(sub("127.0.0.1", "localhost", server$url), ca_file = authorities[[1L]])$get("a"), "unavailable", "certificate"
+  )
   expect_cachers_error(open(ca_file = file.path(dirs[[1L]], "names.cnf")), "argument", "`ca_file`")
   expect_cachers_error(open(sub("rediss", "redis", server$url), ca_file = authorities[[1L]]), "argument", "rediss://")
 
-  as_windows_saves_it <- iconv(paste0("\ufeff", paste0(readLines(authorities[[1L]]), "\r\n", collapse = "")), "UTF-8", "UTF-16LE", toRaw = TRUE)
+  as_windows_saves_it <- iconv(
+    paste0("\ufeff", paste0(readLines(authorities[[1L]]), "\r\n", collapse = "")), "UTF-8", "UTF-16LE", toRaw = TRUE
+  )
   writeBin(as_windows_saves_it[[1L]], authorities[[2L]])
   expect_identical(open(ca_file = authorities[[2L]])$get("b"), 2)
 
@@ -176,7 +204,8 @@ test_that("it connects again after a fork and after a restart", {
     reads_own <- function(number) all(replicate(300, cache$get(letters[[number]])) == letters[[number]])
     reads_own(26) && all(unlist(in_forks(4L, reads_own))) && reads_own(26)
   }, cache))
-  for (call in alist(cache$set("a", 1), cache$set_if_absent("a", 1), cache$take("a", TRUE), cache$get_or_set("a", TRUE))) {
+  calls <- alist(cache$set("a", 1), cache$set_if_absent("a", 1), cache$take("a", TRUE), cache$get_or_set("a", TRUE))
+  for (call in calls) {
     server$process$kill()
     expect_true(server$launch())
     expect_true(eval(call))
@@ -190,13 +219,16 @@ for (outage in c("down", "frozen")) {
     strict <- cache_redis(server$url, timeout = 0.2, on_error = "stop")
     for (round in 1:2) {
       if (outage == "down") server$process$kill() else server$process$suspend()
-      expect_lt(elapsed(expect_warning(expect_miss(cache$get("a")), server$address, class = "cachers_warning_unavailable")), 1.9)
+      expect_lt(
+        elapsed(expect_warning(expect_miss(cache$get("a")), server$address, class = "cachers_warning_unavailable")), 1.9
+      )
       expect_lt(elapsed(results <- expect_silent(list(
         cache$set("a", 1), cache$mset(list(a = 1)), cache$get_or_set("a", 2), cache$mget("a", 3), cache$exists("a"),
         cache$keys(), cache$size(), cache$key_info("a"), nrow(cache$entries()), cache$stats()$n
       ))), 0.9)
       expect_identical(results, list(FALSE, FALSE, 2, list(a = 3), FALSE, character(), 0L, NULL, 0L, NA_integer_))
-      for (call in alist(cache$take("a"), cache$set_if_absent("a", 1), cache$remove("a"), cache$reset(), strict$get("a"))) {
+      calls <- alist(cache$take("a"), cache$set_if_absent("a", 1), cache$remove("a"), cache$reset(), strict$get("a"))
+      for (call in calls) {
         expect_cachers_error(eval(call), "unavailable", server$address)
       }
       layered <- cache_layered(cache_mem(), cache)
@@ -236,7 +268,10 @@ test_that("a cluster is used through its redirections and its failovers", {
   ids <- vapply(nodes, function(node) node$cli("cluster", "myid"), "")
   nodes[[2L]]$cli("cluster", "setslot", slot, "importing", ids[[1L]])
   nodes[[1L]]$cli("cluster", "setslot", slot, "migrating", ids[[2L]])
-  nodes[[1L]]$cli("migrate", "127.0.0.1", nodes[[2L]]$port, "", "0", "5000", "keys", nodes[[1L]]$cli("cluster", "getkeysinslot", slot, "99"))
+  nodes[[1L]]$cli(
+    "migrate", "127.0.0.1", nodes[[2L]]$port, "", "0", "5000", "keys",
+    nodes[[1L]]$cli("cluster", "getkeysinslot", slot, "99")
+  )
   expect_identical(cache$mget(names(values)), values)
   for (node in nodes[c(2L, 1L, 3L)]) node$cli("cluster", "setslot", slot, "node", ids[[2L]])
   expect_identical(cache$mget(names(values)), values)

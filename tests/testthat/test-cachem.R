@@ -7,13 +7,15 @@ compare_steps <- function(ours, theirs, steps, pause) {
   for (step in seq_len(steps)) {
     key <- sample(letters[1:8], 1L)
     value <- stats::runif(sample(c(1, 30, 100), 1L))
-    call <- sample(alist(
-      cache$set(key, value), cache$get(key), cache$get(key, missing = step), cache$exists(key),
-      cache$remove(key), cache$prune(), cache$size(), sort(cache$keys())
-    ), 1L, prob = c(8, 5, 1, 2, 1, 1, 1, 1))[[1L]]
-    results <- lapply(list(ours, theirs), function(cache) withVisible(eval(call)))
+    calls <- list(
+      list("set", key, value), list("get", key), list("get", key, missing = step), list("exists", key),
+      list("remove", key), list("prune"), list("size"), list("keys")
+    )
+    call <- sample(calls, 1L, prob = c(8, 5, 1, 2, 1, 1, 1, 1))[[1L]]
+    results <- lapply(list(ours, theirs), function(cache) withVisible(do.call(cache[[call[[1L]]]], call[-1L])))
+    if (call[[1L]] == "keys") results <- lapply(results, function(result) sort(result$value))
     if (!identical(results[[1L]], results[[2L]])) {
-      return(sprintf("step %d: %s", step, deparse(call)))
+      return(sprintf("step %d: %s", step, call[[1L]]))
     }
     Sys.sleep(pause)
   }
@@ -23,8 +25,12 @@ compare_steps <- function(ours, theirs, steps, pause) {
 test_that("memory gives the results that cachem gives", {
   for (seed in 1:8) {
     withr::local_seed(seed)
-    limits <- list(max_n = sample(c(3, 5, Inf), 1L), max_size = sample(c(700, 2000), 1L), evict = sample(c("lru", "fifo"), 1L))
-    expect_identical(compare_steps(do.call(cache_mem, limits), do.call(cachem::cache_mem, limits), 300, 1e-4), "the same")
+    limits <- list(
+      max_n = sample(c(3, 5, Inf), 1L), max_size = sample(c(700, 2000), 1L), evict = sample(c("lru", "fifo"), 1L)
+    )
+    expect_identical(
+      compare_steps(do.call(cache_mem, limits), do.call(cachem::cache_mem, limits), 300, 1e-4), "the same"
+    )
   }
 })
 
@@ -32,7 +38,9 @@ test_that("disk gives the results that cachem gives", {
   for (evict in c("lru", "fifo")) {
     withr::local_seed(1)
     limits <- list(max_n = 4, evict = evict, prune_rate = 1)
-    expect_identical(compare_steps(do.call(cache_disk, limits), do.call(cachem::cache_disk, limits), 150, 0.011), "the same")
+    expect_identical(
+      compare_steps(do.call(cache_disk, limits), do.call(cachem::cache_disk, limits), 150, 0.011), "the same"
+    )
   }
 })
 

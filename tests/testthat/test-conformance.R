@@ -71,8 +71,12 @@ test_kinds("every method refuses a bad key, shows it and states the rule", funct
     strrep("a", 2^20 + 1)
   )
   for (key in bad_keys) {
-    for (method in c("get", "exists", "remove", "take", "key_info")) expect_error(cache[[method]](key), class = "cachers_error_key")
-    for (method in c("set", "set_if_absent", "get_or_set")) expect_error(cache[[method]](key, 1), class = "cachers_error_key")
+    for (method in c("get", "exists", "remove", "take", "key_info")) {
+      expect_error(cache[[method]](key), class = "cachers_error_key")
+    }
+    for (method in c("set", "set_if_absent", "get_or_set")) {
+      expect_error(cache[[method]](key, 1), class = "cachers_error_key")
+    }
   }
   expect_cachers_error(cache$get("%s%n"), "key", "Invalid key: \"%s%n\". A key is one string of 1 to")
   expect_lt(nchar(conditionMessage(expect_cachers_error(cache$get(strrep("A", 1e5)), "key"))), 200)
@@ -118,7 +122,8 @@ test_kinds("`missing` in a call is lazy, overrides the default, and may use the 
 test_kinds("an error in `value` arrives untouched and changes nothing", function(make) {
   cache <- filled(make(), "a")
   mine <- structure(list(message = "%s mine"), class = c("mine", "error", "condition"))
-  for (call in alist(cache$set("a", stop(mine)), cache$set_if_absent("b", stop(mine)), cache$get_or_set("b", stop(mine)))) {
+  calls <- alist(cache$set("a", stop(mine)), cache$set_if_absent("b", stop(mine)), cache$get_or_set("b", stop(mine)))
+  for (call in calls) {
     expect_identical(tryCatch(eval(call), error = identity), mine)
   }
   expect_identical(cache$mget(cache$keys()), list(a = "a"))
@@ -134,7 +139,9 @@ test_kinds("no method shows an entry after its `ttl`", function(make) {
   caches <- lapply(looks, function(look) filled(make(), "b"))
   for (cache in caches) cache$set("a", FALSE, ttl = 0.05)
   Sys.sleep(0.1)
-  for (index in seq_along(looks)) expect_true(eval(looks[[index]], list(cache = caches[[index]])), label = deparse(looks[[index]]))
+  for (index in seq_along(looks)) {
+    expect_true(eval(looks[[index]], list(cache = caches[[index]])), label = deparse(looks[[index]]))
+  }
 })
 
 test_kinds("the sooner of `ttl` and `max_age` counts, and a new write starts over", function(make) {
@@ -143,12 +150,16 @@ test_kinds("the sooner of `ttl` and `max_age` counts, and a new write starts ove
   cache$mset(list(b = 1), ttl = 1e6)
   cache$set_if_absent("c", 1, ttl = 1200L)
   cache$get_or_set("d", 1, ttl = 1800)
-  expect_equal(vapply(letters[1:4], seconds_left, 0, cache = cache), c(a = 600, b = 3600, c = 1200, d = 1800), tolerance = 0.01)
+  expect_equal(
+    vapply(letters[1:4], seconds_left, 0, cache = cache), c(a = 600, b = 3600, c = 1200, d = 1800), tolerance = 0.01
+  )
   cache$set("a", 1)
   expect_equal(seconds_left(cache, "a"), 3600, tolerance = 0.01)
   cache$set("a", 1, ttl = 0)
   expect_miss(cache$get("a"))
-  for (ttl in list(-1, NA, NaN, "1", TRUE, 1:2, Sys.time())) expect_cachers_error(cache$set("b", 2, ttl = ttl), "argument", "`ttl`")
+  for (ttl in list(-1, NA, NaN, "1", TRUE, 1:2, Sys.time())) {
+    expect_cachers_error(cache$set("b", 2, ttl = ttl), "argument", "`ttl`")
+  }
   expect_identical(cache$get("b"), 1)
 })
 

@@ -14,16 +14,19 @@ test_that("the audit notices what it is meant to", {
   expect_identical(audit(dir), character())
   saveRDS("other", file.path(dir, "k1.rds"))
   file.create(file.path(dir, ".stray"))
-  expect_setequal(audit(dir), c("the journal and the files differ", "an entry is not whole", "a temporary file remains"))
+  expect_setequal(
+    audit(dir), c("the journal and the files differ", "an entry is not whole", "a temporary file remains")
+  )
 })
 
 test_that("8 processes that set, get, remove, prune and reset see only whole values", {
   for (make in disk_makers) {
     dir <- withr::local_tempdir()
-    hits <- in_process(function(dir, make) {
-      in_forks(8L, function(number) crowd_member(make(dir, max_n = 25, prune_rate = 5), 500L))
+    counts <- in_process(function(dir, make) {
+      Reduce(`+`, in_forks(8L, function(number) crowd_member(make(dir, max_n = 25, prune_rate = 5), 500L)))
     }, dir, make)
-    expect_gt(sum(unlist(hits)), 100)
+    expect_gt(counts[["hits"]], 100)
+    expect_identical(counts[["wrong"]], 0)
     expect_identical(audit(dir, make), character())
   }
 })
@@ -66,20 +69,25 @@ test_that("opening a large cache, reading and writing take no scan", {
 })
 
 expect_survived <- function(counts, dir, make) {
-  testthat::expect_identical(counts[c("wrong", "unknown_files", "locks_held")], c(wrong = 0, unknown_files = 0, locks_held = 0))
+  testthat::expect_identical(
+    counts[c("wrong", "unknown_files", "locks_held")], c(wrong = 0, unknown_files = 0, locks_held = 0)
+  )
   testthat::expect_identical(audit(dir, make), character())
 }
 
 test_that("kill -9 at random moments leaves the old value or the new", {
   for (make in disk_makers) {
     dir <- withr::local_tempdir()
-    expect_survived(in_process(function(dir, make) withr::with_seed(1, kill_writers(dir, 25, make)), dir, make), dir, make)
+    expect_survived(
+      in_process(function(dir, make) withr::with_seed(1, kill_writers(dir, 25, make)), dir, make), dir, make
+    )
   }
 })
 
 test_that("kill -9 around a rename, of an entry or of the compacted journal, does too", {
+  faults <- Map(stats::setNames, rep(c("/k", ".journal"), each = 2L), c("FAULT_DIE_BEFORE", "FAULT_DIE_AFTER"))
   for (make in disk_makers) {
-    for (fault in list(c(FAULT_DIE_BEFORE = "/k"), c(FAULT_DIE_AFTER = "/k"), c(FAULT_DIE_BEFORE = ".journal"), c(FAULT_DIE_AFTER = ".journal"))) {
+    for (fault in faults) {
       dir <- withr::local_tempdir()
       counts <- with_faults(function(...) kill_writers(...), dir, 2, make, fault)
       expect_survived(counts, dir, make)
@@ -206,7 +214,9 @@ test_that("a clock that jumps neither keeps old entries nor evicts new ones", {
     for (cache in caches) write(cache, c("f", "g", "h"))
     list(back, expired, lapply(caches, function(cache) sort(cache$keys())))
   }, dir)
-  expect_identical(found, lapply(list(c("c", "d", "e"), character(), c("f", "g", "h")), function(keys) list(keys, keys)))
+  expect_identical(
+    found, lapply(list(c("c", "d", "e"), character(), c("f", "g", "h")), function(keys) list(keys, keys))
+  )
   expect_identical(audit(dir), character())
 })
 
@@ -239,14 +249,16 @@ test_that("where locks are refused, scanning keeps the limits and one taker wins
   results <- with_faults(function(dir) {
     Sys.setenv(FAULT_NO_LOCKS = 1)
     cache <- cache_disk(dir, max_n = 25, prune_rate = 1)
-    in_forks(4L, function(number) crowd_member(cache, 300L))
+    in_forks(4L, function(number) stopifnot(crowd_member(cache, 300L)[["wrong"]] == 0))
     # Only a scan can notice these at once.
     for (key in paste0("extra", 1:40)) saveRDS(whole_value(key, 1L), entry_file(cache, key))
     cache$set("last", whole_value("last", 1L))
     count <- length(dir(dir))
     keys <- cache$keys()
     taken <- in_forks(4L, function(number) Filter(function(key) !is.key_missing(cache$take(key)), keys))
-    stored <- in_forks(4L, function(number) Filter(function(key) cache$set_if_absent(key, whole_value(key, number)), keys))
+    stored <- in_forks(
+      4L, function(number) Filter(function(key) cache$set_if_absent(key, whole_value(key, number)), keys)
+    )
     cache$prune()
     list(count, sort(unlist(taken)), sort(unlist(stored)), keys, cache$get_or_set("z", whole_value("z", 1L))$key)
   }, dir)

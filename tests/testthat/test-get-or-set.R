@@ -49,7 +49,7 @@ test_kinds("exactly one caller wins take and set_if_absent", function(make) {
   expect_identical(wins$taken[keys], wins$stored[keys])
 }, shared_kinds)
 
-test_kinds("a claim outlasts a long computation that forks, holds up no other key, and dies with its holder", function(make) {
+test_kinds("a claim outlasts long work that forks, blocks no other key, and dies with its holder", function(make) {
   cache <- make()
   holder <- local_holder(cache, "a", forks = TRUE)
   expect_lt(elapsed(cache$get_or_set("b", 1, timeout = 30)), 10)

@@ -1,7 +1,8 @@
 megabyte <- function() stats::runif(125000)
 
 test_that("deep_size is object.size for plain values", {
-  for (value in list(NULL, 1, 1:1e4, letters, list(a = 1, b = list("x")), mtcars, quote(f(x, y = 1)), pairlist(a = 2))) {
+  values <- list(NULL, 1, 1:1e4, letters, list(a = 1, b = list("x")), mtcars, quote(f(x, y = 1)), pairlist(a = 2))
+  for (value in values) {
     expect_identical(deep_size(value), as.double(utils::object.size(value)))
   }
 })
@@ -12,10 +13,13 @@ test_that("deep_size finds what hides in environments, and counts it once", {
   home <- list2env(list(numbers = numbers), parent = globalenv())
   home$self <- home
   closure <- local(function() NULL, home)
-  object <- R6::R6Class(private = list(held = NULL), public = list(hold = function(x) private$held <- x), parent_env = baseenv())$new()
+  object <- R6::R6Class(
+    private = list(held = NULL), public = list(hold = function(x) private$held <- x), parent_env = baseenv()
+  )$new()
   object$hold(numbers)
   holders <- list(
-    home, new.env(parent = home), closure, stats::as.formula("y ~ x", home), object, list(numbers, numbers, home, object),
+    home, new.env(parent = home), closure, stats::as.formula("y ~ x", home), object,
+    list(numbers, numbers, home, object),
     structure(1, hidden = home), local(function(...) list(environment(), ...)[[1L]], baseenv())(numbers)
   )
   cache <- cache_mem()
@@ -30,11 +34,15 @@ test_that("deep_size sees the data of a plot", {
 })
 
 test_that("deep_size stops at shared environments, and runs no code", {
-  for (env in list(globalenv(), baseenv(), asNamespace("stats"), as.environment("package:stats"))) expect_identical(deep_size(env), 0)
+  for (env in list(globalenv(), baseenv(), asNamespace("stats"), as.environment("package:stats"))) {
+    expect_identical(deep_size(env), 0)
+  }
   env <- new.env(parent = emptyenv())
   delayedAssign("lazy", stop("forced"), list2env(list(numbers = megabyte()), parent = baseenv()), env)
   makeActiveBinding("active", local(function() stop("called"), baseenv()), env)
-  env$frame <- local(envir = baseenv(), (function(absent, default = stop("forced"), ...) environment())(, , stop("forced")))
+  env$frame <- local(
+    envir = baseenv(), (function(absent, default = stop("forced"), ...) environment())(, , stop("forced"))
+  )
   expect_equal(deep_size(env), 1e6, tolerance = 0.05)
   expect_true(rlang::env_binding_are_lazy(env, "lazy"))
 })
@@ -43,18 +51,24 @@ golden_values <- function() {
   list(
     NULL, TRUE, 1L, c(1.5, NA, NaN, -0, Inf), 1i, as.raw(1:3), c("a", NA, "", "caf\u00e9"), list(a = 1, b = list(NULL)),
     factor(c("u", "v")), data.frame(x = 1:3), matrix(1:4, 2), quote(f(x, y = 1)), quote(x), expression(1), sum,
-    local(function(x, y = 2) x + y, globalenv()), list2env(list(b = 1, a = 2), parent = baseenv()), asNamespace("stats"),
+    local(function(x, y = 2) x + y, globalenv()), list2env(list(b = 1, a = 2), parent = baseenv()),
+    asNamespace("stats"),
     as.double(1:1e5), as.list(1:600)
   )
 }
 
 test_that("cache_key gives the keys that it always has", {
-  expect_identical(c(cache_key(), cache_key(1, b = 2), vapply(golden_values(), cache_key, "")), readLines(test_path("fixtures", "keys.txt")))
+  expect_identical(
+    c(cache_key(), cache_key(1, b = 2), vapply(golden_values(), cache_key, "")),
+    readLines(test_path("fixtures", "keys.txt"))
+  )
 })
 
 test_that("cache_key is the same in another process and locale", {
   values <- c(golden_values(), "caf\xc3\xa9")
-  keys <- in_process(function(values) vapply(c(values, "caf\xc3\xa9"), cache_key, ""), golden_values(), env = c(LC_ALL = "C"))
+  keys <- in_process(
+    function(values) vapply(c(values, "caf\xc3\xa9"), cache_key, ""), golden_values(), env = c(LC_ALL = "C")
+  )
   expect_identical(keys, vapply(replace(values, length(values), "caf\u00e9"), cache_key, ""))
 })
 
@@ -81,9 +95,12 @@ test_that("cache_key tells different values apart", {
   cycle <- new.env(parent = emptyenv())
   cycle$self <- cycle
   values <- c(golden_values(), list(
-    1, 0, -0, NA, NA_real_, NaN, NA_character_, "NA", "1", list(1), list(list(1)), list(), character(), c("ab", "c"), c("a", "bc"),
-    c(a = 1), list(a = 1), list(structure(1, a = 2)), list(structure(1, a = 3)), list(matrix(1)), quote(f(x, 1)), quote(f(x)(1)),
-    adder(1), adder(2), cycle, emptyenv(), globalenv(), prod, "\xff", "<ff>", `Encoding<-`("caf\u00e9", "bytes"), "caf\u00e9",
+    1, 0, -0, NA, NA_real_, NaN, NA_character_, "NA", "1", list(1), list(list(1)), list(), character(), c("ab", "c"),
+    c("a", "bc"),
+    c(a = 1), list(a = 1), list(structure(1, a = 2)), list(structure(1, a = 3)), list(matrix(1)), quote(f(x, 1)),
+    quote(f(x)(1)),
+    adder(1), adder(2), cycle, emptyenv(), globalenv(), prod, "\xff", "<ff>", `Encoding<-`("caf\u00e9", "bytes"),
+    "caf\u00e9",
     c(1:99999, 0), replace(as.list(1:600), 600, 0L), asS4(1), point(x = 1), point(x = 2)
   ))
   keys <- c(vapply(values, cache_key, ""), cache_key(1, 2), cache_key(2, 1), cache_key(a = 1, 2), cache_key(list(1, 2)))

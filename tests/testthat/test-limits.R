@@ -59,7 +59,9 @@ test_kinds("a bad limit is an error that names the argument and what it got", fu
   got <- list("`NA`" = NA, "`NaN`" = NaN, "`-1`" = -1, "the string \"1\"" = "1", "`TRUE`" = TRUE, "`NULL`" = NULL)
   for (limit in c("max_size", "max_age", "max_n", "max_idle")) {
     for (shown in names(got)) {
-      error <- expect_cachers_error(do.call(make, stats::setNames(got[shown], limit)), "argument", paste0("`", limit, "`"))
+      error <- expect_cachers_error(
+        do.call(make, stats::setNames(got[shown], limit)), "argument", paste0("`", limit, "`")
+      )
       expect_match(conditionMessage(error), paste0(", not ", shown, "."), fixed = TRUE)
     }
   }

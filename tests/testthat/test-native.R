@@ -14,7 +14,9 @@ test_that("everything works while the collector runs at every allocation", {
       }
       gctorture(is_tortured)
       on.exit(gctorture(FALSE))
-      list(use(caches[[1L]]), use(caches[[2L]]), custom$set("a", 1), custom$get("a"), cache_key(value), deep_size(value))
+      list(
+        use(caches[[1L]]), use(caches[[2L]]), custom$set("a", 1), custom$get("a"), cache_key(value), deep_size(value)
+      )
     }
     # The first run also loads all the code, which under torture would take minutes.
     list(use_all(FALSE), use_all(TRUE))

@@ -12,7 +12,9 @@ test_kinds("a second session gets text, tables, plots and promises from the app'
   server <- function(input, output, session) {
     bind <- function(x) shiny::bindCache(x, input$n)
     fit <- bind(shiny::reactive(ran("fit", stats::coef(stats::lm(mpg ~ poly(wt, input$n), mtcars)))))
-    later <- bind(shiny::reactive(promises::then(promises::promise_resolve(input$n), function(n) ran("promise", n * 10))))
+    later <- bind(
+      shiny::reactive(promises::then(promises::promise_resolve(input$n), function(n) ran("promise", n * 10)))
+    )
     output$text <- bind(shiny::renderText(ran("text", length(fit()))))
     output$table <- bind(shiny::renderTable(ran("table", utils::head(mtcars, input$n))))
     output$plot <- bind(shiny::renderPlot(plot(ran("plot", fit()))))
@@ -44,7 +46,9 @@ test_kinds("a second session gets text, tables, plots and promises from the app'
 
 test_that("a cached reactive gives its error again without running again", {
   runs <- 0
-  failing <- shiny::bindCache(shiny::reactive(shiny::validate(paste("run", runs <<- runs + 1))), 1, cache = cache_disk())
+  failing <- shiny::bindCache(
+    shiny::reactive(shiny::validate(paste("run", runs <<- runs + 1))), 1, cache = cache_disk()
+  )
   for (attempt in 1:2) expect_error(shiny::isolate(failing()), "run 1")
 })
 

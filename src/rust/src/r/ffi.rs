@@ -65,6 +65,7 @@ unsafe extern "C" {
 #[cfg_attr(windows, link(name = "R"))]
 unsafe extern "C" {
     pub safe static R_NilValue: Sexp;
+    pub safe static R_BaseEnv: Sexp;
     pub safe static R_NaString: Sexp;
     pub safe static R_BlankString: Sexp;
     pub safe static R_NamesSymbol: Sexp;

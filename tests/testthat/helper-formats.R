@@ -1,0 +1,11 @@
+# What the fixtures of every format version hold.
+
+fixture_values <- function() {
+  list(number = pi, text = "caf\u00e9", nothing = NULL, table = datasets::iris, blocks = integer(140000L))
+}
+
+# A hundred years.
+fixture_ttl <- 100 * 365 * 86400
+
+# Saved disk and Redis caches point into /tmp/<this>. Tests swap it for a new name of the same length.
+fixture_placeholder <- "cachers-fixture-0000000000"

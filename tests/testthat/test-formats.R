@@ -1,0 +1,85 @@
+# What earlier releases stored must open in this one. tools/make-fixtures.R wrote the fixtures.
+
+copy_directory <- function(version, to) {
+  file.copy(
+    list.files(test_path("fixtures", version, "directory"), full.names = TRUE), to, recursive = TRUE, copy.mode = FALSE
+  )
+  file.rename(file.path(to, "hidden"), file.path(to, ".cachers"))
+  to
+}
+
+# The saved caches, pointed at a new copy of the saved directory.
+local_saved_caches <- function(version, frame = parent.frame()) {
+  testthat::skip_on_os("windows")
+  name <- substr(paste0(basename(tempfile("cachers-")), strrep("0", 30L)), 1L, nchar(fixture_placeholder))
+  dir <- file.path("/tmp", name)
+  stopifnot(dir.create(dir))
+  withr::defer(unlink(dir, recursive = TRUE), frame)
+  copy_directory(version, dir)
+  bytes <- memDecompress(read_bytes(test_path("fixtures", version, "caches.rds")), "xz")
+  for (at in grepRaw(fixture_placeholder, bytes, fixed = TRUE, all = TRUE)) {
+    bytes[at - 1L + seq_len(nchar(name))] <- charToRaw(name)
+  }
+  unserialize(bytes)
+}
+
+expect_fixture_entries <- function(cache) {
+  values <- fixture_values()
+  testthat::expect_setequal(cache$keys(), c(names(values), "mortal"))
+  mortal <- cache$key_info("mortal")
+  testthat::expect_equal(as.double(mortal$expires) - as.double(mortal$written), fixture_ttl)
+  testthat::expect_identical(cache$mget(names(values)), values)
+}
+
+expect_every_method_works <- function(cache) {
+  is_writable <- !inherits(cache, "cache_readonly")
+  list(cache$set("a", 1), cache$mset(list(b = 2)), cache$remove("b"), cache$prune(), cache$info(), format(cache))
+  testthat::expect_identical(
+    list(cache$get("number"), cache$get("b", 0), cache$get_or_set("c", 3), cache$take("text"), cache$exists("a")),
+    list(pi, 0, 3, "caf\u00e9", is_writable)
+  )
+  testthat::expect_identical(cache$set_if_absent("d", 4), is_writable)
+  testthat::expect_identical(c(cache$size(), cache$stats()$n), rep(nrow(cache$entries()), 2L))
+  cache$reset()
+  testthat::expect_identical(cache$size() == 0L, is_writable)
+  if (!is.null(cache$get_caches)) testthat::expect_s3_class(cache$get_caches()[[1L]], "cachers")
+  if (!is.null(cache$destroy)) {
+    suppressWarnings(cache$destroy(), classes = "cachers_warning_files_remain")
+    testthat::expect_identical(cache$is_destroyed(), is_writable)
+  }
+}
+
+for (version in "v1") {
+  test_that(paste("a directory of", version, "opens"), {
+    dir <- copy_directory(version, withr::local_tempdir())
+    expect_fixture_entries(custom_disk(dir))
+    expect_fixture_entries(cache_disk(dir))
+  })
+
+  for (kind in c("memory", "disk", "custom", "layered", "readonly", "memoryCache", "diskCache")) {
+    test_that(paste("a saved", kind, "cache of", version, "works"), {
+      cache <- local_saved_caches(version)[[kind]]
+      expect_fixture_entries(cache)
+      expect_every_method_works(cache)
+    })
+  }
+
+  test_that(paste("Redis entries and a saved Redis cache of", version, "work"), {
+    caches <- local_saved_caches(version)
+    server <- local_redis()
+    server$process$kill()
+    file.copy(test_path("fixtures", version, "dump.rdb"), server$dir)
+    expect_true(server$launch())
+    file.symlink(server$socket, sub("^unix://(.*)[?].*", "\\1", caches$redis$info()$url))
+    expect_fixture_entries(caches$redis)
+    expect_every_method_works(caches$redis)
+  })
+
+  test_that(paste("every name that saved methods of", version, "use still exists"), {
+    skip_if_not_installed("codetools")
+    for (method in unlist(local_saved_caches(version))) {
+      names <- codetools::findGlobals(method)
+      expect_identical(Filter(function(name) !exists(name, environment(method)), names), character())
+    }
+  })
+}

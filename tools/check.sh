@@ -1,0 +1,32 @@
+#!/bin/sh
+# Runs R CMD check --as-cran on the tarball, and checks which of R's calls the library uses.
+set -eu
+
+rm -rf build/check
+mkdir -p build/check/no-repository/src/contrib
+cd build/check
+
+# The check needs no network: it is given an empty repository and an empty cargo home.
+: >no-repository/src/contrib/PACKAGES
+echo 'options(repos = c(CRAN = paste0("file://", Sys.getenv("NO_REPOSITORY"))))' >profile.R
+env -u CARGO_TARGET_DIR -u R_LIBS R_LIBS_USER="${R_LIBS:-}:${R_LIBS_USER:-}" \
+  NO_REPOSITORY="$PWD/no-repository" R_PROFILE_USER="$PWD/profile.R" R_RD4PDF=times,hyper \
+  _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false \
+  R CMD check --as-cran ../cachers_*.tar.gz || { tail -n 60 cachers.Rcheck/tests/*.fail 2>/dev/null; exit 1; }
+
+# CONTRIBUTING.md explains the notes that may remain.
+if grep -E '(WARNING|ERROR|NOTE)$' cachers.Rcheck/00check.log |
+  grep -v -E '^Status|CRAN incoming feasibility.*NOTE|installed package size.*NOTE'; then
+  echo "R CMD check found the above." >&2
+  exit 1
+fi
+
+nm -D --undefined-only cachers.Rcheck/cachers/libs/cachers.so | sed 's/.* //; s/@.*//' >symbols
+grep -q -x R_Serialize symbols || { echo "Could not list the library's symbols." >&2 && exit 1; }
+grep -v '^#' ../../tools/non-api.txt | tr ' ' '\n' | grep . >non-api
+Rscript -e 'writeLines(tools:::nonAPI)' >>non-api
+if grep -x -F -f non-api symbols; then
+  echo "The library uses the calls above, which are not in R's public API." >&2
+  exit 1
+fi
+echo "None of the library's $(wc -l <symbols) imported symbols is among $(sort -u non-api | wc -l) non-API calls."

@@ -1,0 +1,36 @@
+# The fault tests at length: crowds, 1,000 kills and 10,000 damaged files.
+
+library(cachers)
+for (helper in c("caches", "processes", "faults")) source(sprintf("tests/testthat/helper-%s.R", helper))
+set.seed(1)
+
+totals <- new.env()
+totals$wrong <- 0
+totals$audits_failed <- 0
+
+# `work(dir)` gives named counts.
+run <- function(title, make, work) {
+  dir <- tempfile("stress")
+  counts <- work(dir)
+  amiss <- audit(dir, make)
+  cat(sprintf(
+    "%s\n  %s\n  audit: %s\n", title, paste0(gsub("_", " ", names(counts)), ": ", counts, collapse = ", "),
+    if (length(amiss) == 0L) "files, journal and totals agree" else toString(amiss)
+  ))
+  faults <- counts[intersect(names(counts), c("unknown_files", "locks_held", "unnoticed", "not_repaired"))]
+  totals$wrong <- totals$wrong + counts[["wrong"]]
+  totals$audits_failed <- totals$audits_failed + (length(amiss) > 0L || any(faults > 0))
+}
+
+for (format in c("our format", "a custom format")) {
+  make <- if (format == "our format") cache_disk else custom_disk
+  run(paste("8 processes in", format), make, function(dir) {
+    counts <- in_forks(8L, function(number) crowd_member(make(dir, max_n = 25, prune_rate = 5), 5000L))
+    c(operations = 8 * 5000, Reduce(`+`, counts))
+  })
+  run(paste("kill -9 in", format), make, function(dir) kill_writers(dir, 500L, make))
+}
+run("Damaged files", cache_disk, function(dir) c(files = 10000, damage_entries(dir, 10000L)))
+
+cat(sprintf("\nWrong values: %d. Failed audits: %d.\n", totals$wrong, totals$audits_failed))
+quit(status = as.integer(totals$wrong + totals$audits_failed > 0))
