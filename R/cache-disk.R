@@ -18,8 +18,10 @@
 #'     once it is back.}
 #' }
 #'
-#' `keys()`, `size()`, `entries()`, `stats()` and `prune()` scan the directory, so
-#' they are exact, and take time in proportion to it. Other methods do not.
+#' `keys()`, `size()`, `entries()`, `stats()`, `prune()` and `reset()` scan the
+#' directory, so they are exact, and take time in proportion to it. Reads never
+#' scan. A new object's first `set()` that prunes does, if the directory is small or
+#' has gone long without a scan.
 #'
 #' @inheritParams cache_mem
 #' @param dir The directory, which is made if need be. `NULL` is a new one in

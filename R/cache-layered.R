@@ -23,8 +23,10 @@
 #'
 #' @param ... The layers, from the top down.
 #' @inheritParams cache_mem
-#' @param max_idle How long an entry lives without being read or written in any
-#'   layer, in seconds or as a `difftime`. Every layer must have `key_info`.
+#' @param max_idle How long an entry lives unused, in seconds or as a `difftime`.
+#'   It is then removed from every layer. Uses are this object's own, and those that
+#'   the layers' `key_info()` shows, so other processes' hits may not count. For a
+#'   shared store, prefer that layer's own `max_idle`.
 #' @return A cache: see [cache_methods].
 #' @export
 #' @examples
@@ -39,7 +41,7 @@
 cache_layered <- function(..., logfile = NULL, missing = key_missing(), max_idle = Inf) {
   layers <- check_layers(list(...))
   idle_seconds <- check_seconds(max_idle, "max_idle")
-  if (is.finite(idle_seconds)) require_method(layers, "key_info", "cache_layered(max_idle = )")
+  if (is.finite(idle_seconds)) require_idle_support(layers)
   # Stored: the names of these fields are part of a saved cache.
   stack <- list2env(parent = emptyenv(), list(
     layers = layers,
@@ -68,6 +70,13 @@ check_layers <- function(layers) {
     }
   }
   layers
+}
+
+require_idle_support <- function(layers) {
+  for (name in c("key_info", "entries", "remove")) require_method(layers, name, "max_idle")
+  for (index in which(vapply(layers, inherits, NA, "cache_readonly"))) {
+    stop_layer(layers, index, "max_idle", "it is read-only")
+  }
 }
 
 # Saved with the cache, like those in store.R.

@@ -1,11 +1,11 @@
-#' A view of a cache that cannot change it
+#' A view of a cache that ignores writes
 #'
 #' Reads pass through. `set()`, `mset()`, `remove()`, `reset()`, `prune()` and
 #' `destroy()` do nothing. `take()` only gets, `set_if_absent()` gives `FALSE`,
 #' and `get_or_set()` computes on a miss without storing.
 #'
-#' A read is still a read of the wrapped cache: it counts as a use there, and an
-#' entry that is found to have expired is dropped.
+#' A read is still a read of the wrapped cache, with its bookkeeping: it counts as
+#' a use there, an expired entry is dropped, and layers copy a hit upwards.
 #'
 #' @param cache Any cache, including those that can be a layer of [cache_layered()].
 #' @return A cache: see [cache_methods].
@@ -32,7 +32,7 @@ readonly_methods <- function(cache, complete) {
   force(cache)
   force(complete)
   get <- function(key, missing, ...) {
-    if (base::missing(missing)) cache$get(key, ...) else complete$get(key, missing, ...)
+    if (base::missing(missing)) readonly_get(cache, complete, key, ...) else complete$get(key, missing, ...)
   }
 
   list(
@@ -48,7 +48,9 @@ readonly_methods <- function(cache, complete) {
     get_or_set = function(key, value, ttl = NULL, timeout = 60) readonly_get_or_set(complete, key, value, ttl, timeout),
     set_if_absent = function(key, value, ttl = NULL) !ignore_write(key, ttl),
     take = get,
-    mget = complete$mget,
+    mget = function(keys, missing, ...) {
+      if (base::missing(missing)) readonly_mget(cache, complete, keys, ...) else complete$mget(keys, missing, ...)
+    },
     mset = function(values, ttl = NULL) invisible(ignore_writes(values, ttl)),
     key_info = complete$key_info,
     entries = complete$entries,
@@ -57,6 +59,18 @@ readonly_methods <- function(cache, complete) {
     is_destroyed = method_of(cache, "is_destroyed"),
     get_caches = function() lapply(cache$get_caches(), cache_readonly)
   )
+}
+
+# A cache that is not ours shows its default for a miss only through its own `get`.
+readonly_get <- function(cache, complete, key, ...) {
+  if (inherits(cache, "cachers")) cache$get(key, ...) else complete$get(key, cache$get(key, ...))
+}
+
+readonly_mget <- function(cache, complete, keys, ...) {
+  if (inherits(cache, "cachers")) {
+    return(cache$mget(keys, ...))
+  }
+  sapply(check_key_vector(keys), readonly_get, cache = cache, complete = complete, ..., simplify = FALSE)
 }
 
 # Bad arguments are still errors, so that code behaves the same with the wrapper and without.
@@ -75,5 +89,5 @@ ignore_writes <- function(values, ttl) {
 readonly_get_or_set <- function(cache, key, value, ttl, timeout) {
   check_ttl(ttl)
   check_seconds(timeout, "timeout")
-  (layer_lookup(cache, key) %||% list(value))[[1L]]
+  (layer_lookup(cache, key) %||% without_recursion(environment(cache$get), key, list(value)))[[1L]]
 }

@@ -5,8 +5,9 @@
 #' cache connects on first use, and again after a fork, deserialization or a
 #' restart of the server. `vignette("deployment")` shows how to set one up.
 #'
-#' Redis itself expires entries, by the `ttl`, `max_age` and `max_idle` of the
-#' cache that wrote them. The size limit is the server's: set `maxmemory` and
+#' Redis itself expires entries, by the `ttl` and `max_age` of the cache that wrote
+#' them. Each write, and each hit by a cache with a `max_idle`, sets the idle time
+#' anew, so give all the caches on a prefix the same one. The size limit is the server's: set `maxmemory` and
 #' `maxmemory-policy allkeys-lru` there. cachers never changes a server's settings.
 #'
 #' Whoever can write to the server can make R load any object, and so run any
@@ -25,7 +26,8 @@
 #' `key_info()` and `entries()` know of this object's hits, and of others' only
 #' under `max_idle`. The server picks what to evict, so the order of `entries()` is
 #' a guess, and `stats()` counts no evictions or expirations. These three calls and
-#' `print()` touch keys, which the server's own eviction takes for a use.
+#' `print()` touch keys, which the server's own eviction takes for a use. `exists()`,
+#' `keys()` and `size()` do not, and so they count a foreign value that `get()` would miss.
 #'
 #' @inheritParams cache_mem
 #' @param url `redis://[[user]:password@]host[:port][/database]`, the same with

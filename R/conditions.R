@@ -69,7 +69,7 @@ user_call <- function() {
 
 # As a URL does, even one that lacks its scheme.
 may_hold_password <- function(text) {
-  grepl("://|:.*@", text, useBytes = TRUE)
+  grepl("://|:.*@|pass=", text, useBytes = TRUE)
 }
 
 message_of <- function(condition) {

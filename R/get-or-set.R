@@ -9,24 +9,30 @@ store_get_or_set <- function(handle, place, key, value, ttl, timeout) {
     return(found[[1L]])
   }
 
-  # A fork inherits these marks, which is right: it runs inside the computation too.
-  mark <- list(place, as.vector(key))
-  outer <- session$in_progress
-  if (any(vapply(outer, identical, NA, mark))) {
-    raise("recursion", sprintf("Key %s was asked for from inside its own `value`.", quoted(key)))
-  }
-  on.exit({
-    session$in_progress <- outer
-    .Call(C_release, handle, key)
-  })
-  session$in_progress <- c(outer, list(mark))
+  without_recursion(place, key, compute_once(handle, key, value, ttl, timeout))
+}
 
+compute_once <- function(handle, key, value, ttl, timeout) {
+  on.exit(.Call(C_release, handle, key))
   found <- await_turn(handle, key, timeout)
   if (is.null(found)) {
     found <- list(value)
     .Call(C_set, handle, key, found[[1L]], ttl)
   }
   found[[1L]]
+}
+
+# Evaluates `code`, unless this process is already computing this key for this place.
+# A fork inherits the marks, which is right: it runs inside the computation too.
+without_recursion <- function(place, key, code) {
+  mark <- list(place, as.vector(key))
+  outer <- session$in_progress
+  if (any(vapply(outer, identical, NA, mark))) {
+    raise("recursion", sprintf("Key %s was asked for from inside its own `value`.", quoted(key)))
+  }
+  on.exit(session$in_progress <- outer)
+  session$in_progress <- c(outer, list(mark))
+  code
 }
 
 # Gives another process's result, or `NULL` when it is our turn to compute.

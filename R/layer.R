@@ -41,16 +41,16 @@ is_expiring <- function(ttl) {
 }
 
 stop_layer <- function(layers, index, call, why) {
-  raise("layer", sprintf("Layer %d (%s) can't honour `%s()`: %s.", index, class(layers[[index]])[[1L]], call, why))
+  raise("layer", sprintf("Layer %d (%s) can't honour `%s`: %s.", index, class(layers[[index]])[[1L]], call, why))
 }
 
 # Calls `get` or `take`, and gives the value in a list, or `NULL`. The layer's own default for a miss
 # is never used if it can be helped, since it might be `NULL` or an error.
 layer_lookup <- function(layer, key, name = "get") {
-  method <- method_of(layer, name)
   if (inherits(layer, "cachers")) {
-    return(box_unless_absent(method(key, missing = absent)))
+    return(box_unless_absent(.subset2(layer, name)(key, missing = absent)))
   }
+  method <- method_of(layer, name)
   exists <- method_of(layer, "exists")
   found <- if (has_argument(method, "exec_missing")) {
     box_unless_absent(method(key, missing = absent, exec_missing = FALSE))
@@ -96,15 +96,18 @@ layer_time_left <- function(layer, key, since) {
   if (is.null(key_info)) {
     return(Inf)
   }
-  # A nested layered cache has the method, but cannot answer if one of its own layers cannot.
+  # A wrapper has the method, but cannot answer if what it wraps cannot.
   info <- tryCatch(key_info(key), cachers_error_layer = function(error) list(written = since, expires = Inf))
   now <- as.double(Sys.time())
   written <- as.double(info$written)
   if (is.null(info) || (written > since && written <= now)) {
     return(NULL)
   }
+  # A nested stack lasts as long as any of its copies, but the value may be that of the shortest-lived.
+  nested <- if (inherits(layer, "cachers")) method_of(layer, "get_caches")
+  copies <- if (!is.null(nested)) unlist(lapply(nested(), layer_time_left, key, since))
   # The margin covers the moments between this line and the write above.
-  as.double(info$expires) - now - 0.001
+  min(as.double(info$expires) - now - 0.001, copies)
 }
 
 longest_key <- function(layer) {

@@ -54,7 +54,7 @@ promote <- function(stack, index, key, found, since) {
       # The reader has its value, and a layer that cannot take a copy must not spoil that.
       tryCatch(
         layer_set(layer, key, found[[1L]], ttl),
-        cachers_error = function(error) log_layered(stack, "Can't copy ", key, " upwards: ", message_of(error))
+        error = function(error) log_layered(stack, "Can't copy ", key, " upwards: ", message_of(error))
       )
     }
   }

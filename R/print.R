@@ -6,11 +6,12 @@ print.cachers <- function(x, ...) {
 
 #' @export
 format.cachers <- function(x, ...) {
-  info <- x$info()
+  # A wrapped cache that is not ours may give anything.
+  info <- as.list(x$info())
   # Printing must work when the cache does not.
   state <- tryCatch(
     suppressWarnings(format_state(x$stats(), info), classes = "cachers_warning"),
-    cachers_error = function(error) c("State" = conditionMessage(error))
+    error = function(error) c("State" = conditionMessage(error))
   )
   fields <- c("Place" = format_place(x, info), state)
   c(sprintf("<%s>", class(x)[[1L]]), paste0("  ", format(paste0(names(fields), ":")), " ", fields))

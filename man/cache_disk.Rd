@@ -94,8 +94,10 @@ such a cache is an error. If someone else removed the directory, the cache works
 once it is back.}
 }
 
-\code{keys()}, \code{size()}, \code{entries()}, \code{stats()} and \code{prune()} scan the directory, so
-they are exact, and take time in proportion to it. Other methods do not.
+\code{keys()}, \code{size()}, \code{entries()}, \code{stats()}, \code{prune()} and \code{reset()} scan the
+directory, so they are exact, and take time in proportion to it. Reads never
+scan. A new object's first \code{set()} that prunes does, if the directory is small or
+has gone long without a scan.
 }
 
 \examples{

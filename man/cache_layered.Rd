@@ -15,8 +15,10 @@ each event.}
 \item{missing}{An expression that \code{get()} evaluates on each miss, such as
 \code{NULL} or \code{stop("no such key")}. It is captured as a quosure.}
 
-\item{max_idle}{How long an entry lives without being read or written in any
-layer, in seconds or as a \code{difftime}. Every layer must have \code{key_info}.}
+\item{max_idle}{How long an entry lives unused, in seconds or as a \code{difftime}.
+It is then removed from every layer. Uses are this object's own, and those that
+the layers' \code{key_info()} shows, so other processes' hits may not count. For a
+shared store, prefer that layer's own \code{max_idle}.}
 }
 \value{
 A cache: see \link{cache_methods}.

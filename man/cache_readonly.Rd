@@ -2,7 +2,7 @@
 % Please edit documentation in R/cache-readonly.R
 \name{cache_readonly}
 \alias{cache_readonly}
-\title{A view of a cache that cannot change it}
+\title{A view of a cache that ignores writes}
 \usage{
 cache_readonly(cache)
 }
@@ -18,8 +18,8 @@ Reads pass through. \code{set()}, \code{mset()}, \code{remove()}, \code{reset()}
 and \code{get_or_set()} computes on a miss without storing.
 }
 \details{
-A read is still a read of the wrapped cache: it counts as a use there, and an
-entry that is found to have expired is dropped.
+A read is still a read of the wrapped cache, with its bookkeeping: it counts as
+a use there, an expired entry is dropped, and layers copy a hit upwards.
 }
 \examples{
 shipped <- cache_mem()

@@ -57,8 +57,9 @@ cache connects on first use, and again after a fork, deserialization or a
 restart of the server. \code{vignette("deployment")} shows how to set one up.
 }
 \details{
-Redis itself expires entries, by the \code{ttl}, \code{max_age} and \code{max_idle} of the
-cache that wrote them. The size limit is the server's: set \code{maxmemory} and
+Redis itself expires entries, by the \code{ttl} and \code{max_age} of the cache that wrote
+them. Each write, and each hit by a cache with a \code{max_idle}, sets the idle time
+anew, so give all the caches on a prefix the same one. The size limit is the server's: set \code{maxmemory} and
 \verb{maxmemory-policy allkeys-lru} there. cachers never changes a server's settings.
 
 Whoever can write to the server can make R load any object, and so run any
@@ -80,7 +81,8 @@ the error, and so does any call when Redis refuses the password.
 \code{key_info()} and \code{entries()} know of this object's hits, and of others' only
 under \code{max_idle}. The server picks what to evict, so the order of \code{entries()} is
 a guess, and \code{stats()} counts no evictions or expirations. These three calls and
-\code{print()} touch keys, which the server's own eviction takes for a use.
+\code{print()} touch keys, which the server's own eviction takes for a use. \code{exists()},
+\code{keys()} and \code{size()} do not, and so they count a foreign value that \code{get()} would miss.
 }
 
 \examples{

@@ -91,6 +91,51 @@ test_that("a damaged file from saveRDS() is a miss or harmless, and never crashe
   expect_true(all(vapply(outcomes, function(outcome) mean(outcome == "miss") > 0.5, NA)))
 })
 
+test_that("no flipped bit in an uncompressed file crashes R as it is read", {
+  skip_on_cran()
+  read_count <- in_process(function() {
+    cache <- cache_disk()
+    values <- list(
+      1:10, data.frame(a = 1:3, b = letters[1:3]), list2env(list(a = 1), parent = globalenv(), hash = TRUE, size = 2)
+    )
+    sum(vapply(values, function(value) {
+      bytes <- serialize(value, NULL)
+      sum(vapply(seq_len(8L * length(bytes)) - 1L, function(bit) {
+        writeBin(flip_bit(bytes, bit), entry_file(cache, "a"))
+        found <- suppressWarnings(cache$get("a"))
+        if (is.environment(found)) try(eapply(found, class), silent = TRUE)
+        !is.key_missing(found)
+      }, NA))
+    }, 0L))
+  })
+  expect_gt(read_count, 0L)
+})
+
+test_that("checksums are verified before read_fn sees a file", {
+  withr::local_seed(1)
+  for (write_fn in list(NULL, saveRDS)) {
+    cache <- cache_disk(read_fn = readRDS, write_fn = write_fn)
+    cache$set("a", stats::runif(1000))
+    bytes <- read_bytes(entry_file(cache, "a"))
+    expect_length(cache$get("a"), 1000L)
+    for (bit in sample(1000:30000, 20)) {
+      writeBin(flip_bit(bytes, bit), entry_file(cache, "a"))
+      expect_miss(cache$get("a"))
+    }
+  }
+})
+
+test_that("a stranger that writes the same bytes again starts a new life", {
+  skip_if_not_installed("cachem")
+  ours <- cache_disk(max_age = 100)
+  theirs <- cachem::cache_disk(ours$info()$dir)
+  filled(theirs, "a")
+  written <- as.double(ours$key_info("a")$written)
+  Sys.sleep(0.05)
+  filled(theirs, "a")
+  expect_gt(as.double(ours$key_info("a")$written), written + 0.03)
+})
+
 test_that("a stranger's age starts from its mtime, and our reads do not extend it", {
   dir <- withr::local_tempdir()
   for (key in c("old", "new")) saveRDS(key, file.path(dir, paste0(key, ".rds")))

@@ -72,6 +72,7 @@ test_that("a call that a layer cannot honour names it and changes nothing", {
   for (call in calls) expect_cachers_error(eval(call), "layer", "Layer 2 (list) can't honour")
   expect_cachers_error(cache$set("a", 2, ttl = 1), "layer", "its `set` method has no `ttl` argument")
   expect_cachers_error(cache_layered(top, bare_layer(), max_idle = 1), "layer", "key_info")
+  expect_cachers_error(cache_layered(cache_readonly(top), max_idle = 1), "layer", "read-only")
   expect_identical(top$mget(top$keys()), list(a = "a"))
 })
 
@@ -88,6 +89,24 @@ test_that("an entry keeps its deadline when it is copied upwards", {
       expect_miss(plain$get("a"))
     }
   }
+})
+
+test_that("a value from a nested stack keeps the deadline of the copy that was read", {
+  top <- cache_mem()
+  inner <- cache_layered(cache_mem(), cache_mem())
+  inner$set("a", "old", ttl = 100)
+  inner$get_caches()[[2L]]$set("a", "new")
+  expect_identical(cache_layered(top, inner)$get("a"), "old")
+  expect_equal(seconds_left(top, "a"), 100, tolerance = 0.05)
+})
+
+test_that("a layer that fails spoils neither a hit from below nor printing", {
+  failing <- function(...) stop("out of order")
+  cache <- cache_layered(
+    list(get = function(key) key_missing(), set = failing, keys = failing), filled(cache_mem(), "a")
+  )
+  expect_identical(cache$get("a"), "a")
+  expect_output(print(cache), "out of order")
 })
 
 test_that("the last layer decides the atomic calls", {

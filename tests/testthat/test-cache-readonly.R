@@ -17,6 +17,7 @@ test_kinds("reads pass through, and nothing else does", function(make) {
   expect_identical(list(view$size(), view$exists("a"), view$key_info("a")), list(2L, TRUE, cache$key_info("a")))
   expect_output(print(view), "<cache_readonly>")
   expect_cachers_error(view$set("A", 1), "key")
+  expect_cachers_error(view$get_or_set("c", view$get_or_set("c", 1)), "recursion")
 })
 
 test_that("it wraps caches that are not ours", {
@@ -24,6 +25,8 @@ test_that("it wraps caches that are not ours", {
   view <- cache_readonly(filled(cachem::cache_mem(missing = "none"), "a"))
   view$reset()
   expect_identical(list(view$get("a"), view$get("b"), view$get("b", 0), view$keys()), list("a", "none", 0, "a"))
+  expect_identical(view$mget(c("a", "b")), list(a = "a", b = "none"))
+  expect_identical(view$stats()[c("hits", "misses")], list(hits = 2, misses = 3))
   expect_cachers_error(cache_readonly(1), "argument", "`cache`")
 })
 

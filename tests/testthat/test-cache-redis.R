@@ -123,6 +123,7 @@ test_that("passwords, users, databases and sockets work", {
   at <- function(login, database = "") paste0("redis://", login, "@", server$address, database)
   filled(cache_redis(at(":s3cret%2F%40", "/3"), "app"), "a")
   expect_identical(cache_redis(at("app:0ther", "/3"), "app")$get("a"), "a")
+  expect_identical(cache_redis(at("s3cret%2F%40", "/3"), "app")$get("a"), "a")
   expect_miss(cache_redis(at("app:0ther"), "app")$get("a"))
   expect_identical(cache_redis(paste0("unix://", server$socket, "?db=3&user=app&pass=0ther"), "app")$get("a"), "a")
 
@@ -136,7 +137,7 @@ test_that("passwords, users, databases and sockets work", {
 })
 
 test_that("the ACL user of the deployment vignette can do everything", {
-  rule <- "+get +getdel +getrange +set +del +unlink +type +strlen +pttl +pexpire +scan +eval +select"
+  rule <- "+get +getdel +getrange +set +del +unlink +type +strlen +pttl +pexpire +scan +eval +select +ping"
   server <- local_redis(c("--user", "sales", "on", ">password", "~sales:*", strsplit(rule, " ")[[1L]]))
   cache <- cache_redis(
     paste0("redis://sales:password@", server$address, "/1"), "sales", max_idle = 100, compress = FALSE
@@ -157,6 +158,7 @@ test_that("no password appears in print, info, logs or errors", {
     c(conditionMessage(condition), deparse(conditionCall(condition)))
   }
   calls <- list(
+    quote(cache_redis("unix:/none?pass=hunter2", timeout = 0)),
     quote(cache$get("a")), bquote(cache_redis(.(url), timeout = 0)), bquote(cache_redis(.(paste0(url, "/x")))),
     bquote(cache_redis(.(sub("redis://", "", url)))), bquote(cache_redis(.(url))$get("a")),
     bquote(cache_redis(.(url), max_age = .(url)))
@@ -240,6 +242,29 @@ for (outage in c("down", "frozen")) {
     }
   })
 }
+
+test_that("a frozen server costs a large batch or a lease one timeout, and the wait can be interrupted", {
+  skip_without_forks()
+  server <- local_redis()
+  open <- function(...) filled(cache_redis(server$url, ..., compress = FALSE), "a")
+  writer <- open(timeout = 1)
+  holder <- open(timeout = 1)
+  layered <- filled(cache_layered(cache_mem(), open(timeout = 0.2), max_idle = 0.1), "a")
+  flags <- c(connected = withr::local_tempfile(), frozen = withr::local_tempfile())
+  reader <- local_process(function(cache, flags) {
+    list(cache$get("a"), file.create(flags[["connected"]]), wait_until(file.exists(flags[["frozen"]])))
+    tryCatch(cache$get(if (unlink(flags[["frozen"]]) == 0L) "a"), interrupt = function(condition) "interrupted")
+  }, open(timeout = 600), flags)
+  wait_until(file.exists(flags[["connected"]]))
+
+  expect_lt(elapsed(expect_error(holder$get_or_set("b", stop(server$process$suspend(), Sys.sleep(0.4))))), 2.1)
+  file.create(flags[["frozen"]])
+  expect_lt(elapsed(expect_warning(writer$mset(lapply(stats::setNames(nm = letters), function(key) raw(5e5))))), 1.9)
+  expect_warning(expect_miss(layered$get("a")), class = "cachers_warning_unavailable")
+  wait_until(!file.exists(flags[["frozen"]]))
+  reader$interrupt()
+  expect_identical(result_of(reader), "interrupted")
+})
 
 test_that("a full server refuses writes with one warning, and still gives hits", {
   server <- local_redis()

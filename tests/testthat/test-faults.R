@@ -96,6 +96,25 @@ test_that("kill -9 around a rename, of an entry or of the compacted journal, doe
   }
 })
 
+test_that("a process that is suspended with the lock costs the others one wait", {
+  dir <- whole_entries(cache_disk(), 3)$info()$dir
+  seconds <- with_faults(function(dir) {
+    cache <- cache_disk(dir, max_n = 3, prune_rate = 1)
+    holder <- parallel::mcparallel(
+      withr::with_envvar(c(FAULT_STOP_BEFORE = "/k"), cache$set("k1", whole_value("k1", 2L)))
+    )
+    wait_until(scan(sprintf("/proc/%d/stat", holder$pid), "", quiet = TRUE)[[3L]] == "T")
+    seconds <- elapsed(for (key in c("a", "b", "c", "d")) cache$set(key, whole_value(key, 1L)))
+    stopifnot(identical(cache$keys(), c("b", "c", "d")))
+    tools::pskill(holder$pid, tools::SIGCONT)
+    parallel::mccollect(holder)
+    cache$prune()
+    seconds
+  }, dir)
+  expect_true(seconds >= 3 && seconds < 6)
+  expect_identical(audit(dir), character())
+})
+
 test_that("clearing temporary files spares a slow writer", {
   dir <- withr::local_tempdir()
   flags <- c(started = withr::local_tempfile(), go_on = withr::local_tempfile())

@@ -24,7 +24,8 @@ test_that("deep_size finds what hides in environments, and counts it once", {
   )
   cache <- cache_mem()
   cache$set("a", numbers)
-  for (holder in c(holders, list(cache))) expect_equal(deep_size(holder), 1e6, tolerance = 0.1)
+  sizes <- vapply(c(holders, list(cache)), deep_size, 0)
+  expect_identical(sizes %/% 2e5, rep(5, length(sizes)))
 })
 
 test_that("deep_size sees the data of a plot", {
@@ -101,6 +102,7 @@ test_that("cache_key tells different values apart", {
     quote(f(x)(1)),
     adder(1), adder(2), cycle, emptyenv(), globalenv(), prod, "\xff", "<ff>", `Encoding<-`("caf\u00e9", "bytes"),
     "caf\u00e9",
+    structure(1, srcfile = "a.csv"), structure(1, srcfile = "b.csv"),
     c(1:99999, 0), replace(as.list(1:600), 600, 0L), asS4(1), point(x = 1), point(x = 2)
   ))
   keys <- c(vapply(values, cache_key, ""), cache_key(1, 2), cache_key(2, 1), cache_key(a = 1, 2), cache_key(list(1, 2)))

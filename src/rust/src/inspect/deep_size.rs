@@ -84,8 +84,10 @@ impl Sizer {
         for (name, shown) in self.walk.attributes(owner)? {
             // The names of a pairlist are its tags, which have been counted. A source file
             // belongs to the program, and would be charged to every closure that it made.
-            let is_left_out =
-                matches!((name.string_bytes(), owner.kind()), (b"names", Type::Pairlist) | (b"srcfile", _));
+            let is_left_out = matches!(
+                (name.string_bytes(), owner.kind(), shown.kind()),
+                (b"names", Type::Pairlist, _) | (b"srcfile", _, Type::Environment)
+            );
             if !is_left_out {
                 self.pending.push(self.walk.hold(bytes::stored_attribute(owner, name, shown)?)?);
                 size += bytes::ATTRIBUTE;

@@ -120,7 +120,10 @@ impl Hasher {
             }
             _ => r::for_each_region(value, |region| self.write_numbers(kind, region))?,
         }
-        let attributes = if has_attributes { self.walk.attributes(value)? } else { Vec::new() };
+        let mut attributes = if has_attributes { self.walk.attributes(value)? } else { Vec::new() };
+        if matches!(kind, Type::Closure | Type::Call | Type::Expression) {
+            attributes.retain(|(name, _)| !SOURCE_ATTRIBUTES.contains(&name.string_bytes()));
+        }
         self.write_attributes(attributes, &mut children)?;
         self.tasks.extend(children.into_iter().rev());
         Ok(())
@@ -140,9 +143,7 @@ impl Hasher {
     /// In the order of their names, since `identical()` ignores the order that they were set in.
     fn write_attributes(&mut self, attributes: Vec<(Value, Value)>, children: &mut Vec<Task>) -> Result<()> {
         let mut kept = Vec::with_capacity(attributes.len());
-        for (name, value) in
-            attributes.into_iter().filter(|(name, _)| !SOURCE_ATTRIBUTES.contains(&name.string_bytes()))
-        {
+        for (name, value) in attributes {
             kept.push((if self.is_utf8(name) { name } else { self.walk.hold(r::to_utf8(name)?)? }, value));
         }
         kept.sort_by(|(one, _), (other, _)| one.string_bytes().cmp(other.string_bytes()));

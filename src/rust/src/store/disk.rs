@@ -73,7 +73,10 @@ impl DiskStore {
     fn read(&self, key: RKey) -> Result<Option<(Found, Kept)>> {
         let Some(found) = self.with(|disk| disk.find(key.key()))? else { return Ok(None) };
         let value = match self.read_fn {
-            Some(read_fn) => read_custom(read_fn, &found)?,
+            Some(read_fn) => match self.disk.verify(&found) {
+                Ok(()) => read_custom(read_fn, &found)?,
+                Err(error) => Err(error),
+            },
             None => match self.disk.stream(&found, threads_to_read(found.size())?) {
                 Ok(reader) => stream::unserialize(reader)?,
                 Err(error) => Err(error),

@@ -95,8 +95,6 @@ impl RedisStore {
             Err(error) if self.carries_on && error.kind == ErrorKind::Full => (error, &self.has_warned_full),
             other => return Ok(Some(other?)),
         };
-        // A signal cuts a wait short, and an interrupt must not be reported as an outage.
-        r::poll()?;
         self.redis.tally().tolerated(format_args!("error: {error}"));
         if !has_warned.replace(true) {
             r::call(c"warn_unavailable", &[*r::text(&error.message)?.keep()])?;

@@ -1,11 +1,13 @@
 //! An entry's file, and what can be told of it without reading its value.
 
+use super::layout::Layout;
 use super::sys;
 use crate::clock::{self, MILLISECOND, SECOND, SLACK, Time};
 use crate::entry::{self, EntryReader, Stamp};
 use crate::limits::Record;
 use crate::{Error, ErrorKind, Poll, Result, foreign};
 use filetime::FileTime;
+use serde::{Deserialize, Serialize};
 use std::fs::{File, Metadata};
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
 use std::num::NonZeroU32;
@@ -14,9 +16,27 @@ use std::path::PathBuf;
 /// One read gets the whole of a small entry.
 const HEAD_LEN: u64 = 4096;
 
-/// Ties times in the journal to a file that does not carry its own. It is made of the file's
-/// bytes, not its inode, so that it holds in a copy of the directory.
-pub type Fingerprint = NonZeroU32;
+/// Ties times in the journal to a file that does not carry its own. Stored in journals.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Fingerprint {
+    /// Covers both ends of the file, where formats keep their times and checksums.
+    pub content: NonZeroU32,
+    /// From the file's time of birth, which tells a new write of the same bytes from the old one.
+    pub birth: u16,
+    /// The same for the hidden folder. If that differs too, the whole directory was copied.
+    pub home: u16,
+}
+
+impl Fingerprint {
+    pub fn is_same_write(self, other: Self) -> bool {
+        self.content == other.content && (self.birth == other.birth || self.home != other.home)
+    }
+}
+
+/// 0 where the file system keeps no time of birth.
+fn birth_mark(metadata: &Metadata) -> u16 {
+    metadata.created().map_or(0, |time| libdeflater::crc32(&clock::from_system(time).to_le_bytes()) as u16)
+}
 
 pub struct EntryFile {
     file: File,
@@ -79,8 +99,7 @@ impl EntryFile {
         entry::peek_stamp(&self.head)?.err().filter(|error| error.kind == ErrorKind::Damaged)
     }
 
-    /// Covers both ends of the file, where formats keep their times and checksums.
-    pub fn fingerprint(&self) -> io::Result<Fingerprint> {
+    pub fn fingerprint(&self, layout: &Layout) -> io::Result<Fingerprint> {
         let mut crc = libdeflater::Crc::new();
         crc.update(&self.head);
         if self.metadata.len() > HEAD_LEN {
@@ -88,7 +107,11 @@ impl EntryFile {
             crc.update(&read_up_to(&self.file, HEAD_LEN)?);
             (&self.file).seek(SeekFrom::Start(self.head.len() as u64))?;
         }
-        Ok(Fingerprint::new(crc.sum()).unwrap_or(Fingerprint::MAX))
+        Ok(Fingerprint {
+            content: NonZeroU32::new(crc.sum()).unwrap_or(NonZeroU32::MAX),
+            birth: birth_mark(&self.metadata),
+            home: layout.hidden.metadata().map_or(0, |metadata| birth_mark(&metadata)),
+        })
     }
 
     pub fn is_ours(&self) -> bool {
@@ -102,6 +125,15 @@ impl EntryFile {
             Ok(Box::new(EntryReader::new(source, self.metadata.len(), threads)))
         } else {
             foreign::open(&self.file, poll)
+        }
+    }
+
+    /// For a file that someone else will read. Only ours and gzip's are known to have checksums.
+    pub fn verify(&self, poll: Poll) -> Result<()> {
+        match self.head[..] {
+            _ if self.is_ours() => foreign::read_through(self.stream(1, poll)?, poll).map(drop),
+            [0x1f, 0x8b, 8, ..] => foreign::verify_gzip(&self.file, poll),
+            _ => Ok(()),
         }
     }
 

@@ -13,6 +13,8 @@ use std::time::{Duration, Instant};
 
 /// A holder that takes longer has been suspended. Going on without the lock beats hanging.
 const PATIENCE: Duration = Duration::from_secs(3);
+/// For the tries after one that failed, so that a suspended holder costs its full price only once.
+const SHORT_PATIENCE: Duration = Duration::from_millis(20);
 const FIRST_PAUSE: Duration = Duration::from_micros(20);
 const LONGEST_PAUSE: Duration = Duration::from_millis(1);
 
@@ -34,8 +36,8 @@ pub struct Journal {
 
 impl Journal {
     /// `None` if there is no journal and we may not make one.
-    pub fn open(layout: &Layout, poll: Poll) -> Result<Option<Self>> {
-        let mut wait = Wait::default();
+    pub fn open(layout: &Layout, was_unlocked: bool, poll: Poll) -> Result<Option<Self>> {
+        let mut wait = Wait { since: None, patience: if was_unlocked { SHORT_PATIENCE } else { PATIENCE } };
         loop {
             let (file, access) = match layout.open_bookkeeping(&layout.journal) {
                 Ok(file) => wait.lock(&file, poll).map(|access| (Ok(file), access))?,
@@ -106,14 +108,14 @@ impl Journal {
 }
 
 /// Waits in short sleeps, not in the kernel, so that the user can interrupt.
-#[derive(Default)]
 struct Wait {
+    patience: Duration,
     since: Option<Instant>,
 }
 
 impl Wait {
     fn is_over(&mut self) -> bool {
-        self.since.get_or_insert_with(Instant::now).elapsed() > PATIENCE
+        self.since.get_or_insert_with(Instant::now).elapsed() > self.patience
     }
 
     fn lock(&mut self, file: &File, poll: Poll) -> Result<Access> {

@@ -130,7 +130,14 @@ mod tests {
 
     fn known(number: i64) -> Known {
         let record = Record { size: 300, written: number, used: number + 1, deadline: i64::MAX };
-        Known { record, fingerprint: Fingerprint::new(number as u32) }
+        Known {
+            record,
+            fingerprint: (number as u32).try_into().ok().map(|content| Fingerprint {
+                content,
+                birth: 7,
+                home: 300,
+            }),
+        }
     }
 
     fn encode(changes: &[Change<'_>]) -> Vec<u8> {
@@ -153,7 +160,7 @@ mod tests {
         ];
         assert_eq!(
             hex(&encode(&changes)),
-            "12000161fb2c010002fdfeffffffffffffff0040d6d78b23010161fb2c01fd0a00000000000020fd0c00000000000020fdfeffffffffffffff01052b8714220302016113c4db13020312f72f5124"
+            "12000161fb2c010002fdfeffffffffffffff0040d6d78b27010161fb2c01fd0a00000000000020fd0c00000000000020fdfeffffffffffffff010507fb2c01f8d032f30302016113c4db13020312f72f5124"
         );
     }
 

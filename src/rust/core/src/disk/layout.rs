@@ -132,10 +132,14 @@ impl Layout {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
             opened => return opened,
         }
+        self.make_hidden_folder();
+        options.create(true).open(path).inspect(|_| self.share(path))
+    }
+
+    pub fn make_hidden_folder(&self) {
         if sys::dir_builder(self.private).create(&self.hidden).is_ok() {
             self.share(&self.hidden);
         }
-        options.create(true).open(path).inspect(|_| self.share(path))
     }
 
     pub fn share(&self, path: &Path) {

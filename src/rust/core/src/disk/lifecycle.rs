@@ -66,9 +66,10 @@ impl Disk {
     }
 
     fn destroyed_error(&self) -> Error {
+        let sign = if self.layout.marker.exists() { ", says its file __destroyed__" } else { "" };
         Error::new(
             ErrorKind::Destroyed,
-            format!("The cache in '{}' has been destroyed.", self.layout.dir.display()),
+            format!("The cache in '{}' has been destroyed{sign}.", self.layout.dir.display()),
         )
     }
 

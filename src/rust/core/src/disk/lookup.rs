@@ -83,6 +83,10 @@ impl Disk {
         found.file.stream(threads, self.host.poll)
     }
 
+    pub fn verify(&self, found: &Found) -> Result<()> {
+        found.file.verify(self.host.poll)
+    }
+
     /// Notes a hit in the file's mtime, where every process and cachem can see it.
     pub fn note_use(&self, key: Key<'_>, found: &Found) {
         if self.limits.policy == Policy::Fifo && self.limits.max_idle == NEVER {

@@ -30,6 +30,7 @@ use crate::limits::{EntryInfo, Limits};
 use crate::tally::Tally;
 use crate::{Claim, Host, Result, Totals};
 use index::{Extra, Index};
+use journal::Access;
 use layout::Layout;
 use prune::{Scope, Throttle};
 use std::cell::{Cell, RefCell};
@@ -56,8 +57,8 @@ pub struct Disk {
     /// Loaded by the first call that needs it. Reading an entry of our own format does not.
     index: RefCell<Option<Index>>,
     sweep: RefCell<Sweep>,
-    /// Whether the last transaction brought the index up to date with a journal that can be trusted.
-    followed_under_lock: Cell<bool>,
+    /// What the last transaction could do with the journal, if there was one.
+    access: Cell<Option<Access>>,
     rewrite_failed: Cell<Option<Time>>,
     /// Set by this object's own `destroy()`, for good.
     destroyed: Cell<bool>,
@@ -73,7 +74,7 @@ impl Disk {
             host,
             index: RefCell::default(),
             sweep: RefCell::default(),
-            followed_under_lock: Cell::default(),
+            access: Cell::default(),
             rewrite_failed: Cell::default(),
             destroyed: Cell::default(),
         }

@@ -123,7 +123,8 @@ impl Disk {
         }
         let record = Record::fresh(file.metadata.len(), self.host.clock.now(), ttl);
         file.set_mtime(record.used);
-        Ok(Known { record, fingerprint: Some(file.fingerprint()?) })
+        self.layout.make_hidden_folder();
+        Ok(Known { record, fingerprint: Some(file.fingerprint(&self.layout)?) })
     }
 
     fn commit(&self, key: Key<'_>, mut staged: Staged, known: Known, condition: Condition) -> Result<bool> {

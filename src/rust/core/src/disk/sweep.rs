@@ -4,6 +4,7 @@
 //! stays open from one prune to the next.
 
 use super::Disk;
+use super::journal::Access;
 use super::journal_format::Change;
 use super::layout::Name;
 use super::lock_file;
@@ -39,7 +40,7 @@ impl Disk {
     /// Does the share of sweeping that these sets and this wait have earned.
     pub(super) fn sweep_some(&self, sets: u64, waited: Time) -> Result<()> {
         let is_first = !std::mem::replace(&mut self.sweep.borrow_mut().has_pruned, true);
-        if is_first || !self.followed_under_lock.get() {
+        if self.index.borrow().is_none() {
             self.transact(Needs::Index, |_| ())?;
         }
         let (len, swept) =
@@ -47,7 +48,8 @@ impl Disk {
         // Short-lived objects never finish a sweep in steps, so one of them does it when it is overdue.
         let is_overdue =
             |time: Time| self.host.clock.now().abs_diff(time) / TIME_PER_NAME as u64 > len as u64;
-        if !self.followed_under_lock.get()
+        // Without the lock, others' changes may be missing from the journal.
+        if self.access.get() != Some(Access::Locked)
             || swept.is_none_or(|time| is_first && (len <= LONGEST_STEP || is_overdue(time)))
         {
             return self.sweep_all();

@@ -218,7 +218,8 @@ fn a_writer_that_died_after_announcing_leaves_the_old_deadline_or_the_new() {
         set_custom(&disk, "a", "old", 10 * SECOND);
         let staged = place.dir.path().join("staged");
         fs::write(&staged, "new").unwrap();
-        let fingerprint = entry_file::EntryFile::open(staged.clone()).unwrap().unwrap().fingerprint().ok();
+        let fingerprint =
+            entry_file::EntryFile::open(staged.clone()).unwrap().unwrap().fingerprint(&disk.layout).ok();
         let known = Known { record: Record::fresh(3, place.clock.now(), 20 * SECOND), fingerprint };
         disk.transact(Needs::Journal, |transaction| transaction.note(Change::Intend("a", known))).unwrap();
         if renamed {

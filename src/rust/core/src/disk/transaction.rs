@@ -65,7 +65,9 @@ fn has_outgrown(journal: &Journal) -> bool {
 impl<'a> Transaction<'a> {
     /// Also tells whether the journal is whole.
     fn begin(disk: &'a Disk, needs: Needs) -> Result<(Self, bool)> {
-        let mut journal = Journal::open(&disk.layout, disk.host.poll)?;
+        let mut journal =
+            Journal::open(&disk.layout, disk.access.get() == Some(Access::Unlocked), disk.host.poll)?;
+        disk.access.set(journal.as_ref().map(|journal| journal.access));
         let now = disk.host.clock.now();
         let mut index = disk.index.borrow_mut();
         index.take_if(|index| index.is_ahead_of(now));
@@ -78,8 +80,6 @@ impl<'a> Transaction<'a> {
         }
         let whole =
             index.as_mut().zip(journal.as_mut()).is_none_or(|(index, journal)| index.follow(journal, now));
-        disk.followed_under_lock
-            .set(index.is_some() && journal.as_ref().is_some_and(|journal| journal.access == Access::Locked));
         Ok((Self { disk, index, journal, unwritten: Vec::new(), now }, whole))
     }
 
@@ -186,7 +186,7 @@ impl<'a> Transaction<'a> {
     pub fn identify(&mut self, key: Key<'_>, file: &EntryFile) -> Known {
         match file.own_record() {
             Some(record) => Known { record, fingerprint: None },
-            None => self.recall(key, &file.metadata, file.fingerprint().ok()),
+            None => self.recall(key, &file.metadata, file.fingerprint(&self.disk.layout).ok()),
         }
     }
 
@@ -200,17 +200,22 @@ impl<'a> Transaction<'a> {
         let (size, used, now) = (metadata.len(), entry_file::mtime(metadata), self.now);
         let candidates = [self.index().intent(key), self.index().get(key)];
         let is_this_file = |known: &Known| {
-            known.record.size == size && (fingerprint.is_none() || fingerprint == known.fingerprint)
+            known.record.size == size
+                && fingerprint
+                    .is_none_or(|found| known.fingerprint.is_some_and(|known| known.is_same_write(found)))
         };
-        match candidates.into_iter().flatten().find(is_this_file) {
-            // Setting an mtime far back is how tests and scripts age an entry.
-            Some(known) if used.saturating_add(SLACK) < known.record.written => {
-                Known { record: Record { written: used, used, ..known.record }, ..known }
-            }
-            Some(known) => Known { record: Record { used, ..known.record }, ..known },
-            None => {
-                Known { record: Record { size, written: used.min(now), used, deadline: NEVER }, fingerprint }
-            }
+        let Some(known) = candidates.into_iter().flatten().find(is_this_file) else {
+            return Known {
+                record: Record { size, written: used.min(now), used, deadline: NEVER },
+                fingerprint,
+            };
+        };
+        // Setting an mtime far back is how tests and scripts age an entry.
+        let written =
+            if used.saturating_add(SLACK) < known.record.written { used } else { known.record.written };
+        Known {
+            record: Record { written, used, ..known.record },
+            fingerprint: fingerprint.or(known.fingerprint),
         }
     }
 

@@ -56,8 +56,15 @@ pub fn open<'a>(file: impl Read + Seek + 'a, poll: Poll) -> Result<Box<dyn BufRe
     Ok(Box::new(BufReader::with_capacity(BUFFER_LEN, compression.decode(file))))
 }
 
+/// Verifies a gzip file, whatever it holds.
+pub fn verify_gzip(file: impl Read + Seek, poll: Poll) -> Result<()> {
+    let mut file = BufReader::with_capacity(BUFFER_LEN, file);
+    file.rewind()?;
+    read_through(Compression::Gzip.decode(file), poll).map(drop)
+}
+
 /// Reads to the end, where the decoder checks its checksum. Gives the bytes if they are few.
-fn read_through(mut stream: impl Read, poll: Poll) -> Result<Option<Vec<u8>>> {
+pub(crate) fn read_through(mut stream: impl Read, poll: Poll) -> Result<Option<Vec<u8>>> {
     let mut bytes = Vec::new();
     let mut first_round = true;
     loop {

@@ -39,6 +39,8 @@ const SHARED_CALL: u8 = 244;
 const PACKAGE: u8 = 248;
 const NAMESPACE: u8 = 249;
 const BASE_NAMESPACE: u8 = 250;
+const MISSING_ARGUMENT: u8 = 251;
+const UNBOUND: u8 = 252;
 const GLOBAL_ENVIRONMENT: u8 = 253;
 const NULL: u8 = 254;
 const REFERENCE: u8 = 255;
@@ -57,10 +59,14 @@ enum Part {
     Value,
     String,
     Symbol,
-    /// A pairlist or `NULL`.
-    Pairlist,
-    /// The same, with a tag on each cell.
-    Attributes,
+    Environment,
+    /// `NULL`, or a pairlist with a tag on each cell: attributes, bindings or formal arguments.
+    Tagged,
+    /// `NULL`, or a list of bindings.
+    HashTable,
+    /// The class, the package and the type of an ALTREP object, from this one on.
+    AltrepInfo(u8),
+    AltrepType,
     ByteCode,
     Constants,
     Constant,
@@ -80,8 +86,8 @@ struct Walk<R> {
     encoding: Encoding,
     /// Parts still to come and how many of each, the next one last.
     expected: Vec<(Part, u64)>,
-    /// For each object that a reference can name, whether it is a symbol.
-    referable: Vec<bool>,
+    /// For each object that a reference can name, its type.
+    referable: Vec<u8>,
 }
 
 fn malformed() -> Error {
@@ -123,6 +129,16 @@ impl<R: BufRead> Walk<R> {
         }
     }
 
+    fn expect_in_turn(&mut self, parts: &[Part]) {
+        self.expected.extend(parts.iter().rev().map(|&part| (part, 1)));
+    }
+
+    /// The type of the earlier object that a reference names.
+    fn referent(&mut self, flags: i32) -> Result<u8> {
+        let number = if flags >> 8 == 0 { self.integer()? } else { flags >> 8 };
+        self.referable.get((number as usize).wrapping_sub(1)).copied().ok_or_else(malformed)
+    }
+
     fn preamble(&mut self) -> Result<()> {
         let version = self.integer()?;
         self.skip(2, 4)?;
@@ -135,9 +151,22 @@ impl<R: BufRead> Walk<R> {
 
     fn step(&mut self, part: Part) -> Result<()> {
         match part {
-            Part::ByteCode => self.expected.extend([(Part::Constants, 1), (Part::Value, 1)]),
+            Part::ByteCode => self.expect_in_turn(&[Part::Value, Part::Constants]),
             Part::Constants => self.count().map(|count| self.expect(Part::Constant, count))?,
             Part::Constant | Part::Cell => self.constant(part)?,
+            Part::AltrepInfo(3) => require(self.integer()? as u8 == NULL)?,
+            Part::AltrepInfo(index) => {
+                require(self.integer()? & 0xfff == i32::from(PAIRLIST))?;
+                self.expect(Part::AltrepInfo(index + 1), 1);
+                self.expect(if index < 2 { Part::Symbol } else { Part::AltrepType }, 1);
+            }
+            Part::AltrepType => {
+                require(self.integer()? & 0xfff == i32::from(INTEGER) && self.integer()? == 1)?;
+                require(matches!(
+                    u8::try_from(self.integer()?),
+                    Ok(LOGICAL | INTEGER..=CHARACTER | LIST | RAW)
+                ))?;
+            }
             _ => self.value(part)?,
         }
         Ok(())
@@ -154,7 +183,7 @@ impl<R: BufRead> Walk<R> {
             SHARED_CALL_USE => self.count().map(drop)?,
             CALL | PAIRLIST | CALL_WITH_ATTRIBUTES | PAIRLIST_WITH_ATTRIBUTES => {
                 self.expected.extend([(Part::Cell, 2), (Part::Value, 1)]);
-                self.expect(Part::Attributes, u64::from(kind >= PAIRLIST_WITH_ATTRIBUTES));
+                self.expect(Part::Tagged, u64::from(kind >= PAIRLIST_WITH_ATTRIBUTES));
             }
             _ => self.expect(Part::Value, 1),
         }
@@ -165,24 +194,25 @@ impl<R: BufRead> Walk<R> {
         let flags = self.integer()?;
         let kind = flags as u8;
         let (attributes, tag) = (u64::from(flags & HAS_ATTRIBUTES != 0), u64::from(flags & HAS_TAG != 0));
+        let meant = if kind == REFERENCE { self.referent(flags)? } else { kind };
         require(match part {
             Part::String => kind == STRING,
-            Part::Symbol => matches!(kind, SYMBOL | REFERENCE),
-            Part::Pairlist => matches!(kind, PAIRLIST | CALL | DOTS | NULL),
-            Part::Attributes => kind == NULL || (kind == PAIRLIST && tag == 1),
+            Part::Symbol => meant == SYMBOL,
+            Part::Environment => matches!(
+                meant,
+                ENVIRONMENT | BASE_ENVIRONMENT | EMPTY_ENVIRONMENT | PACKAGE
+                    ..=BASE_NAMESPACE | GLOBAL_ENVIRONMENT
+            ),
+            Part::Tagged => kind == NULL || (kind == PAIRLIST && tag == 1),
+            Part::HashTable => matches!(kind, NULL | LIST),
             _ => kind != STRING,
         })?;
         if matches!(kind, SYMBOL | ENVIRONMENT | PACKAGE | NAMESPACE | POINTER | WEAK_REFERENCE) {
-            self.referable.push(kind == SYMBOL);
+            self.referable.push(kind);
         }
         match kind {
-            BASE_ENVIRONMENT | EMPTY_ENVIRONMENT | BASE_NAMESPACE..=GLOBAL_ENVIRONMENT | NULL => {}
-            REFERENCE => {
-                let number = if flags >> 8 == 0 { self.integer()? } else { flags >> 8 };
-                let is_symbol =
-                    self.referable.get((number as usize).wrapping_sub(1)).ok_or_else(malformed)?;
-                require(*is_symbol || part != Part::Symbol)?;
-            }
+            BASE_ENVIRONMENT | EMPTY_ENVIRONMENT | BASE_NAMESPACE | GLOBAL_ENVIRONMENT => {}
+            MISSING_ARGUMENT | UNBOUND | NULL | REFERENCE => {}
             SYMBOL => self.expect(Part::String, 1),
             PACKAGE | NAMESPACE => {
                 self.integer()?;
@@ -190,22 +220,28 @@ impl<R: BufRead> Walk<R> {
             }
             ENVIRONMENT => {
                 self.integer()?;
-                self.expected.extend(
-                    [Part::Attributes, Part::Value, Part::Pairlist, Part::Value].map(|part| (part, 1)),
-                );
+                self.expect_in_turn(&[Part::Environment, Part::Tagged, Part::HashTable, Part::Tagged]);
             }
-            ALTREP => {
-                self.expected.extend([Part::Attributes, Part::Value, Part::Pairlist].map(|part| (part, 1)))
+            ALTREP => self.expect_in_turn(&[Part::AltrepInfo(0), Part::Value, Part::Tagged]),
+            LIST if part == Part::HashTable => {
+                self.expect(Part::Tagged, attributes);
+                let len = self.length()?;
+                require(len > 0)?;
+                self.expect(Part::Tagged, len);
             }
-            PAIRLIST | CALL | DOTS | CLOSURE | PROMISE => {
-                // ALTREP states are dotted pairs, so only attributes are held to be proper lists.
-                self.expect(if part == Part::Attributes { part } else { Part::Value }, 1);
+            CLOSURE => {
+                self.expect_in_turn(&[Part::Environment, Part::Tagged, Part::Value]);
+                self.expect(Part::Tagged, attributes);
+            }
+            PAIRLIST | CALL | DOTS | PROMISE => {
+                // ALTREP states are dotted pairs, so only tagged ones are held to be proper lists.
+                self.expect(if part == Part::Tagged { part } else { Part::Value }, 1);
                 self.expect(Part::Value, 1);
-                self.expect(if matches!(kind, CLOSURE | PROMISE) { Part::Value } else { Part::Symbol }, tag);
-                self.expect(Part::Attributes, attributes);
+                self.expect(if kind == PROMISE { Part::Environment } else { Part::Symbol }, tag);
+                self.expect(Part::Tagged, attributes);
             }
             _ => {
-                self.expect(Part::Attributes, attributes);
+                self.expect(Part::Tagged, attributes);
                 self.contents(kind)?;
             }
         }

@@ -9,8 +9,8 @@ use crate::random::random;
 use redis::Value;
 use std::cell::RefCell;
 use std::rc::Rc;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::thread::{self, JoinHandle};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::thread;
 use std::time::Duration;
 
 /// How long a dead holder keeps the others waiting.
@@ -26,13 +26,15 @@ const RELEASE: &str = "if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call(
 /// A lease needs connections of its own. They wait here between leases.
 pub type Spare = Rc<RefCell<Option<Router>>>;
 
+/// How long to wait for the release. `None` while the server is known to be down.
+pub type Patience = Box<dyn Fn() -> Option<Duration>>;
+
 pub struct Lease {
-    /// Dropping the sender tells the thread to release the lease and end.
-    keeper: Option<(mpsc::Sender<()>, JoinHandle<Router>)>,
+    /// Dropping the sender tells the thread to release the lease, send back its router, and end.
+    keeper: Option<(Sender<()>, Receiver<Router>)>,
     spare: Spare,
     process: u32,
-    /// False once waiting for the release would mean waiting for a server that is down.
-    is_worth_waiting: Box<dyn Fn() -> bool>,
+    patience: Patience,
 }
 
 impl Lease {
@@ -41,7 +43,7 @@ impl Lease {
         name: Vec<u8>,
         mut router: Router,
         spare: &Spare,
-        is_worth_waiting: Box<dyn Fn() -> bool>,
+        patience: Patience,
     ) -> Result<Option<Self>> {
         let token = format!("{:016x}{:016x}", random(), random());
         let request = Request::for_key(
@@ -60,29 +62,30 @@ impl Lease {
             )]
         };
         let (stop, stopped) = mpsc::channel();
+        let (give_back, given_back) = mpsc::channel();
         let keep = move || {
             // A failed renewal is tried again at the next beat. At worst, two processes compute.
             while stopped.recv_timeout(RENEWAL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 let _ = router.send(script(RENEW), Resend::Safe);
             }
             let _ = router.send(script(RELEASE), Resend::Safe);
-            router
+            let _ = give_back.send(router);
         };
         // With no thread to be had, the lease simply lapses.
-        let keeper = thread::Builder::new().spawn(keep).ok().map(|thread| (stop, thread));
-        Ok(Some(Self { keeper, spare: Rc::clone(spare), process: std::process::id(), is_worth_waiting }))
+        let keeper = thread::Builder::new().spawn(keep).ok().map(|_| (stop, given_back));
+        Ok(Some(Self { keeper, spare: Rc::clone(spare), process: std::process::id(), patience }))
     }
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let Some((stop, thread)) = self.keeper.take() else { return };
+        let Some((stop, given_back)) = self.keeper.take() else { return };
         if self.process != std::process::id() {
-            return std::mem::forget((stop, thread));
+            return std::mem::forget((stop, given_back));
         }
         drop(stop);
-        if (self.is_worth_waiting)() {
-            self.spare.replace(thread.join().ok());
+        if let Some(patience) = (self.patience)() {
+            self.spare.replace(given_back.recv_timeout(patience).ok());
         }
     }
 }

@@ -22,7 +22,7 @@ use breaker::Breaker;
 use names::Names;
 use redis::{ToRedisArgs, Value};
 use router::{Request, Resend, Router};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -55,7 +55,8 @@ pub struct Redis {
     /// Only `max_age` and `max_idle` count. Size is the server's business.
     limits: Limits,
     host: Host,
-    router: RefCell<Router>,
+    /// Taken out while it is in use, since a poll may run code that calls this cache.
+    router: Cell<Option<Router>>,
     lease_router: lease::Spare,
     breaker: Rc<Breaker>,
     recent_hits: RefCell<Ledger<()>>,
@@ -76,10 +77,9 @@ fn head(bytes: &[u8]) -> &[u8] {
 impl Redis {
     /// Opens no connection.
     pub fn new(server: Server, prefix: &[u8], limits: Limits, host: Host) -> Self {
-        let server = Arc::new(server);
         Self {
-            router: Router::new(Arc::clone(&server)).into(),
-            server,
+            server: Arc::new(server),
+            router: Cell::default(),
             names: Names::new(prefix),
             limits,
             host,
@@ -99,7 +99,15 @@ impl Redis {
     }
 
     fn send(&self, requests: Vec<Request>, resend: Resend) -> Result<Vec<Value>> {
-        self.breaker.attempt(|| self.router.borrow_mut().send(requests, resend))
+        self.with_router(|router| router.send(requests, resend))
+    }
+
+    fn with_router<T>(&self, call: impl FnOnce(&mut Router) -> Result<T>) -> Result<T> {
+        let mut router =
+            self.router.take().unwrap_or_else(|| Router::new(Arc::clone(&self.server), self.host.poll));
+        let result = self.breaker.attempt(|| call(&mut router));
+        self.router.set(Some(router));
+        result
     }
 
     fn request(&self, command: &str, key: Key<'_>, arguments: impl ToRedisArgs) -> Request {
@@ -245,14 +253,16 @@ impl Redis {
     }
 
     pub fn claim(&self, key: Key<'_>) -> Result<Claim<Lease>> {
-        let breaker = Rc::clone(&self.breaker);
+        let (breaker, timeout) = (Rc::clone(&self.breaker), self.server.timeout);
         let lease = self.breaker.attempt(|| {
-            let router = self.lease_router.take().unwrap_or_else(|| Router::new(Arc::clone(&self.server)));
+            // This router moves to another thread, from which the host must not be polled.
+            let router =
+                self.lease_router.take().unwrap_or_else(|| Router::new(Arc::clone(&self.server), || Ok(())));
             Lease::acquire(
                 self.names.lease(key),
                 router,
                 &self.lease_router,
-                Box::new(move || breaker.check().is_ok()),
+                Box::new(move || breaker.check().ok().map(|()| timeout)),
             )
         })?;
         Ok(lease.map_or(Claim::Busy, |lease| Claim::Granted(Some(lease))))

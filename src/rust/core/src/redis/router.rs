@@ -5,7 +5,7 @@
 
 use super::server::{Node, Server};
 use super::slots::{SlotMap, slot_of};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Poll, Result};
 use redis::{Cmd, Connection, RedisError, ServerError, Value};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -14,6 +14,8 @@ use std::time::{Duration, Instant};
 const MAX_ROUNDS: usize = 6;
 /// A connection's buffer never shrinks, so one that carried a value this large is closed.
 const LARGE_REPLY_LEN: usize = 32 << 20;
+/// The system takes this much at once, whether or not the server is reading.
+const SURELY_BUFFERED_LEN: usize = 128 << 10;
 
 #[derive(Clone)]
 enum Route {
@@ -54,6 +56,7 @@ enum Break {
 
 pub struct Router {
     server: Arc<Server>,
+    poll: Poll,
     /// A fork must not talk over its parent's connections.
     process: u32,
     connections: Vec<(Node, Connection)>,
@@ -64,10 +67,11 @@ pub struct Router {
 }
 
 impl Router {
-    pub fn new(server: Arc<Server>) -> Self {
+    pub fn new(server: Arc<Server>, poll: Poll) -> Self {
         let (process, is_stale) = (std::process::id(), server.is_cluster);
         Self {
             server,
+            poll,
             process,
             connections: Vec::new(),
             slots: SlotMap::default(),
@@ -180,6 +184,8 @@ impl Router {
         resend: Resend,
     ) -> Result<Error> {
         self.distrust(node);
+        // An interrupt cuts a wait short, and must not be taken for an outage.
+        (self.poll)()?;
         let (error, may_retry) = match broken {
             // A replica may have taken over.
             Break::NotConnected(error) => {
@@ -233,6 +239,14 @@ impl Router {
                 redis::cmd("ASKING").write_packed_command(&mut packed);
             }
             packed.extend_from_slice(&request.packed);
+        }
+        // Writing to a frozen server can take several timeouts, as its buffers fill bit by bit.
+        if packed.len() > SURELY_BUFFERED_LEN {
+            let ping = redis::cmd("PING").get_packed_command();
+            connection
+                .send_packed_command(&ping)
+                .and_then(|()| connection.recv_response())
+                .map_err(Break::Lost)?;
         }
         connection.send_packed_command(&packed).map_err(Break::Lost)?;
         let read = |request| {

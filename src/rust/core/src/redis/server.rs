@@ -33,11 +33,18 @@ impl Server {
             )
         };
         let parts = redis::parse_redis_url(url).ok_or_else(malformed)?;
-        // An unescaped "?" or "#" in a password would make its start pass for the host and the port.
+        let is_tcp = parts.has_host();
+        // An unescaped "?" or "#" in a password would make its start pass for the host and the port,
+        // and a mistyped "?" would make all of it pass for a socket's path.
         let has_stray_part = parts.fragment().is_some()
-            || parts.query().is_some_and(|query| parts.has_host() && query.contains('@'));
+            || parts.path().contains("pass=")
+            || parts.query().is_some_and(|query| is_tcp && query.contains('@'));
         let info = parts.into_connection_info().ok().filter(|_| !has_stray_part).ok_or_else(malformed)?;
-        let login = info.redis_settings().clone();
+        let mut login = info.redis_settings().clone();
+        // redis-cli reads `redis://word@host` as a password, so it must be kept secret like one.
+        if let (Some(word), None, true) = (login.username(), login.password(), is_tcp) {
+            login = RedisConnectionInfo::default().set_password(word).set_db(login.db());
+        }
         if is_cluster && (login.db() != 0 || matches!(info.addr(), ConnectionAddr::Unix(_))) {
             return Err(invalid("With `cluster = TRUE`, `url` must name a host, and no database but 0."));
         }
@@ -182,6 +189,7 @@ mod tests {
     #[test]
     fn the_public_url_has_no_password() {
         assert_eq!(public("redis://:s3cret@host").unwrap(), "redis://host:6379/0");
+        assert_eq!(public("redis://s3cret@host/1").unwrap(), "redis://host:6379/1");
         assert_eq!(public("rediss://app:s3cret%40@host:7000/2").unwrap(), "rediss://app@host:7000/2");
         #[cfg(unix)]
         assert_eq!(public("unix:///run/r.sock?db=1&pass=s3cret@").unwrap(), "unix:///run/r.sock?db=1");
@@ -195,6 +203,7 @@ mod tests {
             "redis://u:1?s3cret@h",
             "redis://u:1#s3cret@h",
             "rediss://h/#insecure",
+            "unix:///s&pass=s3cret",
             "s3cret",
         ];
         for url in urls {

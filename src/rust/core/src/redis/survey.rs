@@ -1,6 +1,6 @@
 //! Listing and describing entries, with `SCAN` on every primary.
 
-use super::router::{Request, Resend};
+use super::router::{Request, Resend, Router};
 use super::{BATCH_LEN, HEAD_LEN, Redis, integer};
 use crate::clock::{MILLISECOND, NEVER, Time};
 use crate::entry::{Stamp, peek_stamp};
@@ -18,7 +18,7 @@ impl Redis {
     pub fn keys(&self) -> Result<Vec<OwnedKey>> {
         let mut keys = BTreeSet::new();
         let pattern = self.names.pattern();
-        for node in self.breaker.attempt(|| self.router.borrow_mut().primaries())? {
+        for node in self.with_router(Router::primaries)? {
             let mut cursor = 0_u64;
             loop {
                 let mut scan = redis::cmd("SCAN");
