@@ -1,6 +1,8 @@
 # Everything is built under build/, and the package is installed into build/library.
 export R_LIBS := $(CURDIR)/build/library$(if $(R_LIBS),:$(R_LIBS))
 export CARGO_TARGET_DIR := $(CURDIR)/build/cargo
+# Tests use accented text, which the C locale cannot spell.
+export LANG ?= C.UTF-8
 
 RUST = --manifest-path src/rust/Cargo.toml
 FUZZ = --manifest-path fuzz/Cargo.toml

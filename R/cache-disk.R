@@ -107,18 +107,17 @@ disk_methods <- function(handle, given) {
 check_extension <- function(extension) {
   expected <- "the end of a file name, with no slash and at most 100 bytes"
   bytes <- path_bytes(native_text(check_string(extension, "extension", expected, allow_empty = TRUE)))
-  if (length(bytes) > 100L || any(bytes %in% charToRaw("/\\"))) stop_argument("extension", expected, extension)
+  if (length(bytes) > 100L || any(bytes == slash | bytes == backslash)) stop_argument("extension", expected, extension)
   bytes
 }
 
+slash <- charToRaw("/")
+backslash <- charToRaw("\\")
+
 # Gives the absolute path.
 prepare_dir <- function(dir, settings) {
-  dir <- if (is.null(dir)) {
-    tempfile("cache_disk-", tempdir(check = TRUE))
-  } else {
-    native_path(check_string(dir, "dir", "one path or `NULL`"))
-  }
-  .Call(C_prepare_dir, c(settings, list(dir = path_bytes(dir))))
+  dir <- if (is.null(dir)) tempfile("cache_disk-") else native_path(check_string(dir, "dir", "one path or `NULL`"))
+  .Call(C_prepare_dir, list(dir = path_bytes(dir), extension = settings$extension, private = settings$private))
   normalizePath(dir)
 }
 

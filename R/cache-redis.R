@@ -43,7 +43,7 @@
 #' @export
 #' @examples
 #' # Making the cache opens no connection.
-#' shared <- cache_redis("rediss://app:secret@redis.example.com:6380/1", prefix = "sales", max_age = 3600)
+#' shared <- cache_redis("rediss://app:secret@redis.example.com/1", prefix = "sales")
 #' shared$info()$url
 #'
 #' # A memory layer spares the network, and here may be 10 seconds stale.

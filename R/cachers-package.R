@@ -8,10 +8,11 @@
 session <- new.env(parent = emptyenv())
 
 .onLoad <- function(libname, pkgname) {
-  .Call(C_initialize, asNamespace(pkgname))
+  # Where native code finds the functions that it calls.
+  callable <- list2env(list(bare_object_size = without_structure(utils::object.size)), parent = asNamespace(pkgname))
+  .Call(C_initialize, callable)
   session$is_loaded <- TRUE
   session$in_progress <- list()
-  bare_object_size <<- without_structure(utils::object.size)
 }
 
 .onUnload <- function(libpath) {

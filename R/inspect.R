@@ -53,9 +53,7 @@ cache_key <- function(...) {
 # The rest of this file serves the walks in Rust, for what R's C API does not show.
 
 # `object.size()` spends most of a small value's time on giving the result a
-# class. This is the same function without that step. It is set on loading.
-bare_object_size <- NULL
-
+# class. This gives the same function without that step.
 without_structure <- function(fn) {
   environment(fn) <- list2env(list(structure = function(x, ...) x), parent = environment(fn))
   fn

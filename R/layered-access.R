@@ -32,12 +32,13 @@ layered_get <- function(stack, key) {
 
 # Searches the top `depth` layers.
 search_layers <- function(stack, key, depth) {
-  log_layered(stack, "Get: ", key)
+  is_logged <- !is.null(stack$logfile)
+  if (is_logged) log_layered(stack, "Get: ", key)
   for (index in seq_len(depth)) {
     layer <- stack$layers[[index]]
     if (index > 1L) since <- as.double(Sys.time())
     found <- layer_lookup(layer, key)
-    log_layered(stack, "Get from ", class(layer)[[1L]], "... ", if (is.null(found)) "miss" else "hit")
+    if (is_logged) log_layered(stack, "Get from ", class(layer)[[1L]], "... ", if (is.null(found)) "miss" else "hit")
     if (!is.null(found)) {
       if (index > 1L) promote(stack, index, key, found, since)
       return(found)

@@ -82,17 +82,20 @@ new_cache <- function(kind, methods) {
 store_methods <- function(handle, given, place = NULL) {
   force(handle)
   default <- missing_default(given[["missing"]])
-  place <- place %||% environment()
-  is_constant <- !is.call(default)
+  if (is.null(place)) place <- environment()
 
   list(
-    get = function(key, missing) {
+    get = if (is.call(default)) {
+      function(key, missing = default) unbox(.Call(C_get, handle, key), missing)
+    } else {
       # The common call has nothing to evaluate on a miss, and R would take longer
       # to look at the result than Rust takes to find it.
-      if (nargs() == 1L && is_constant) {
-        .Call(C_get_or, handle, key, default)
-      } else {
-        unbox(.Call(C_get, handle, key), if (base::missing(missing)) default else missing)
+      function(key, missing) {
+        if (nargs() == 1L) {
+          .Call(C_get_or, handle, key, default)
+        } else {
+          unbox(.Call(C_get, handle, key), if (base::missing(missing)) default else missing)
+        }
       }
     },
     set = function(key, value, ttl = NULL) invisible(.Call(C_set, handle, key, value, ttl)),

@@ -1,7 +1,7 @@
 # The R side of stream.c.
 
 # An error while serializing returns from this frame.
-escapable <- function(work) .Call(C_attempt, work, environment())
+escapable <- function(work) .External2(C_attempt, work)
 
 # The bytes of C stack that are left. R may not know, as when there is no limit.
 stack_room <- function() {

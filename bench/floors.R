@@ -3,12 +3,23 @@
 section("Floors", c("cachers", "floor", "times the floor"))
 local({
   keys <- hash_keys(100)
-  asked <- sample(keys, 20000, replace = TRUE)
+  asked <- sample(keys, 4000, replace = TRUE)
   memory <- filled(cachers::cache_mem(), keys)
-  empty <- structure(list(get = compiler::cmpfun(function(key, missing) NULL)), class = class(memory))
+  value <- small_value()
+  like_memory <- function(...) structure(lapply(list(...), compiler::cmpfun), class = class(memory))
+  empty <- like_memory(get = function(key, missing) NULL)
+  idle <- like_memory(get = function(key, missing) key, set = function(key, value, ttl = NULL) {
+    key
+    value
+    invisible(ttl)
+  })
   gets <- function(x, asked) function() for (key in asked) x$get(key)
-  times <- take_turns(list(gets(memory, asked), gets(empty, asked)), rounds = 31, per = length(asked))
-  report_cost("memory hit; an empty method on the same class", times, 2)
+  sets <- function(x) function() for (key in asked) x$set(key, value)
+  time <- function(...) take_turns(list(...), rounds = 61, per = length(asked))
+  times <- time(gets(memory, asked), gets(empty, asked), gets(idle, asked))
+  report_cost("memory hit; an empty method on the same class", times[1:2], 2)
+  report_cost("memory hit; a method that only evaluates its key", times[c(1L, 3L)])
+  report_cost("memory set; a method that only evaluates its arguments", time(sets(memory), sets(idle)))
 
   disk <- filled(cachers::cache_disk(), keys)
   asked <- asked[1:1000]
@@ -53,7 +64,7 @@ local({
   )
   for (name in names(values)) {
     value <- values[[name]]
-    times <- take_turns(list(function() cachers::cache_key(value), function() rlang::hash(value)), rounds = 7)
+    times <- take_turns(list(function() cachers::cache_key(value), function() rlang::hash(value)), rounds = 15)
     report_speed(name, times, if (is.atomic(value)) 1 else NA)
   }
 })

@@ -111,8 +111,9 @@ section("Memory", c("measured", "", "figure"))
 local({
   per_entry <- in_new_process(index_bytes, dirs[[1L]]) / entries[[1L]]
   report("index of 100,000 entries on disk", "bytes an entry", "", per_entry, at_most = 250)
+  # A leak of any kind would take at least one allocation, of 16 bytes, in each cycle.
   resident <- in_new_process(cycle_growth)
-  report("10,000,000 cycles of set and remove", "MB of growth", "", diff(resident) / 1e6, at_most = 1)
+  report("10,000,000 cycles of set and remove", "bytes of growth a cycle", "", diff(resident) / 1e7, at_most = 1)
   dir <- tempfile()
   report("set of 1 GB on disk", "MB beyond the value", "", in_new_process(beyond_value, dir, TRUE) / 1e6, at_most = 64)
   report(

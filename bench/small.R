@@ -6,7 +6,7 @@ time_gets <- function(name, count, is_hit) {
   against_cachem(name, function(constructor) {
     x <- filled(constructor(), keys)
     function() for (key in asked) x$get(key)
-  }, rounds = 21, per = count)
+  }, rounds = 61, per = count)
 }
 
 time_replacing_sets <- function(name, count) {
@@ -16,7 +16,7 @@ time_replacing_sets <- function(name, count) {
   against_cachem(name, function(constructor) {
     x <- filled(constructor(), keys)
     function() for (key in asked) x$set(key, value)
-  }, rounds = 21, per = count)
+  }, rounds = 61, per = count)
 }
 
 time_evicting_sets <- function(name, entries, count, rounds) {
@@ -36,18 +36,18 @@ time_evicting_sets <- function(name, entries, count, rounds) {
 time_making <- function(name, count) {
   against_cachem(name, function(constructor) {
     function() for (i in seq_len(count)) constructor()
-  }, rounds = 11, per = count)
+  }, rounds = 41, per = count)
 }
 
 section("Small values")
-report_speed("memory hit", time_gets("cache_mem", 10000, TRUE), 5)
-report_speed("memory miss", time_gets("cache_mem", 10000, FALSE), 5)
-report_speed("memory set", time_replacing_sets("cache_mem", 5000), 7)
+report_speed("memory hit", time_gets("cache_mem", 4000, TRUE), 5)
+report_speed("memory miss", time_gets("cache_mem", 4000, FALSE), 5)
+report_speed("memory set", time_replacing_sets("cache_mem", 3000), 7)
 report_speed("memory set that evicts, 10,000 entries", time_evicting_sets("cache_mem", 10000, 1000, 7), 200)
-report_speed("disk hit", time_gets("cache_disk", 1000, TRUE), 4)
-report_speed("disk miss", time_gets("cache_disk", 1000, FALSE), 10)
-report_speed("disk set that replaces", time_replacing_sets("cache_disk", 200), 1)
+report_speed("disk hit", time_gets("cache_disk", 300, TRUE), 4)
+report_speed("disk miss", time_gets("cache_disk", 300, FALSE), 10)
+report_speed("disk set that replaces", time_replacing_sets("cache_disk", 60), 1)
 report_speed("disk set that evicts, 100 entries", time_evicting_sets("cache_disk", 100, 400, 21), 2.5)
 report_speed("disk set that evicts, 10,000 entries", time_evicting_sets("cache_disk", 10000, 200, 11), 30)
-report_speed("making a memory cache", time_making("cache_mem", 500), 1)
-report_speed("making a disk cache", time_making("cache_disk", 100), 1)
+report_speed("making a memory cache", time_making("cache_mem", 200), 1)
+report_speed("making a disk cache", time_making("cache_disk", 50), 1)

@@ -15,6 +15,7 @@ SEXP cachers_finish(SEXP result);
 /* Calls a function that the package's namespace can see. The arguments are not evaluated. */
 SEXP cachers_call(const char *name, R_xlen_t count, const SEXP *arguments);
 
-SEXP cachers_attempt(SEXP pointer, SEXP frame);
+/* For .External2(), which passes the caller's frame. */
+SEXP cachers_attempt(SEXP call, SEXP operator, SEXP arguments, SEXP frame);
 
 #endif

@@ -55,15 +55,12 @@ ROUTINES(DEFINE)
 
 #define AS_ROUTINE(function) (DL_FUNC)(void (*)(void))function
 #define REGISTER(name, count) {#name, AS_ROUTINE(routine_##name), count},
-static const R_CallMethodDef routines[] = {
-  ROUTINES(REGISTER)
-  {"attempt", AS_ROUTINE(cachers_attempt), 2},
-  {NULL, NULL, 0}
-};
+static const R_CallMethodDef routines[] = {ROUTINES(REGISTER){NULL, NULL, 0}};
+static const R_ExternalMethodDef externals[] = {{"attempt", AS_ROUTINE(cachers_attempt), 1}, {NULL, NULL, 0}};
 
 attribute_visible void R_init_cachers(DllInfo *dll) {
   cachers_guard_init();
-  R_registerRoutines(dll, NULL, routines, NULL, NULL);
+  R_registerRoutines(dll, NULL, routines, NULL, externals);
   R_useDynamicSymbols(dll, FALSE);
   R_forceSymbols(dll, TRUE);
 }

@@ -157,7 +157,10 @@ static SEXP escape(SEXP condition, void *data) {
   return R_NilValue;
 }
 
-SEXP cachers_attempt(SEXP pointer, SEXP frame) {
+SEXP cachers_attempt(SEXP call, SEXP operator, SEXP arguments, SEXP frame) {
+  (void)call;
+  (void)operator;
+  SEXP pointer = CADR(arguments);
   Attempt *attempt = R_ExternalPtrAddr(pointer);
   if (attempt == NULL) Rf_error("there is no work to attempt");
   R_ClearExternalPtr(pointer);

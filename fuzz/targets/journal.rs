@@ -13,7 +13,9 @@ use std::path::Path;
 /// Makes each frame's checksum right, which no fuzzer would manage.
 fn with_good_checksums(mut frames: &[u8]) -> Vec<u8> {
     let mut journal = Header { generation: 1, base_len: HEADER_LEN as u64 }.encode();
-    while let Some((frame, rest)) = frames.first().and_then(|&len| frames.split_at_checked(usize::from(len) + 5)) {
+    while let Some((frame, rest)) =
+        frames.first().and_then(|&len| frames.split_at_checked(usize::from(len) + 5))
+    {
         let covered = &frame[..frame.len() - 4];
         journal.extend([covered, &crc32fast::hash(covered).to_le_bytes()].concat());
         frames = rest;
@@ -22,7 +24,13 @@ fn with_good_checksums(mut frames: &[u8]) -> Vec<u8> {
 }
 
 fn open(dir: &Path) -> Disk {
-    let options = Options { dir: dir.into(), extension: ".rds".into(), limits: Limits::NONE, prune_rate: 1, private: false };
+    let options = Options {
+        dir: dir.into(),
+        extension: ".rds".into(),
+        limits: Limits::NONE,
+        prune_rate: 1,
+        private: false,
+    };
     Disk::new(options, Host { clock: Box::new(SystemClock), tally: Default::default(), poll: || Ok(()) })
 }
 

@@ -65,11 +65,11 @@ test_that("they can be built into another package", {
     "draw <- memoise::memoise(function(n) stats::runif(n), cache = cachers::cache_mem())", "drawn <- draw(2)"
   ))
   callr::rcmd("INSTALL", c("-l", library, source), fail_on_status = TRUE)
-  found <- callr::r(function() {
-    holder <- loadNamespace("holder")
+  found <- callr::r(function(package) {
+    holder <- loadNamespace(package)
     holder$cache$set("b", "b")
     list(holder$cache$mget(c("a", "b")), identical(holder$draw(2), holder$drawn))
-  }, libpath = c(library, .libPaths()))
+  }, list("holder"), libpath = c(library, .libPaths()))
   expect_identical(found, list(list(a = "a", b = "b"), TRUE))
 })
 

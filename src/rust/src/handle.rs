@@ -77,8 +77,7 @@ fn start_engine(handle: Value, is_original: bool) -> Result<Rc<Cache>> {
 /// The count in the `Rc` keeps the cache alive through a call, whatever R code runs inside it.
 #[inline]
 pub fn resolve(handle: Value) -> Result<Rc<Cache>> {
-    let [engine, _] = handle.pointer_parts().ok_or_else(damaged)?;
-    let address = engine.pointer_address().cast_const().cast::<Cache>();
+    let address = handle.tag_address().cast_const().cast::<Cache>();
     if address.is_null() {
         return start_engine(handle, false);
     }

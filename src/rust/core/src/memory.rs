@@ -32,15 +32,17 @@ impl Memory {
     }
 
     #[inline]
-    pub fn now(&mut self) -> Time {
+    fn now(&mut self) -> Time {
         self.time.advance(self.host.clock.now())
     }
 
+    /// The slot of a live entry, and the time. A miss is spared reading the clock.
     #[inline]
-    fn find_at(&mut self, key: Key<'_>, now: Time, shelf: &impl Shelf) -> Option<Slot> {
+    fn find_live(&mut self, key: Key<'_>, shelf: &impl Shelf) -> Option<(Slot, Time)> {
         let slot = self.ledger.find(key)?;
+        let now = self.now();
         if self.ledger.limits().expires(&self.ledger.row(slot).record) > now {
-            return Some(slot);
+            return Some((slot, now));
         }
         self.remove_slot(slot, shelf);
         self.host.tally.expired_on_access(key);
@@ -49,15 +51,13 @@ impl Memory {
 
     /// The slot of a live entry. This is not a use.
     pub fn find(&mut self, key: Key<'_>, shelf: &impl Shelf) -> Option<Slot> {
-        let now = self.now();
-        self.find_at(key, now, shelf)
+        self.find_live(key, shelf).map(|(slot, _)| slot)
     }
 
     /// The slot of a live entry, which is now the most recently used.
     #[inline]
     pub fn find_and_use(&mut self, key: Key<'_>, shelf: &impl Shelf) -> Option<Slot> {
-        let now = self.now();
-        let slot = self.find_at(key, now, shelf)?;
+        let (slot, now) = self.find_live(key, shelf)?;
         shelf.write_record(slot, &self.ledger.touch(slot, now));
         Some(slot)
     }

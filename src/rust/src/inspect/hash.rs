@@ -99,7 +99,8 @@ impl Hasher {
         self.write(&[kind as u8 | if value.is_s4() { S4_FLAG } else { 0 }]);
         self.write_count(len);
         let mut children = Vec::new();
-        let mut has_attributes = !(is_plain && value.vector_names().is_some_and(Value::is_null));
+        let mut has_attributes =
+            !(is_plain && value.as_vector().and_then(|vector| vector.names()).is_some_and(Value::is_null));
         match kind {
             Type::Null | Type::S4 => {}
             Type::Symbol => self.write_string(value.symbol_name().expect("a symbol"))?,

@@ -11,7 +11,7 @@ use foldhash::HashSet;
 
 /// What the walk may spend, in units of one plain node. If it then gives up, it and R's bare walk
 /// have together cost no more than a call of `object.size()` does.
-const BUDGET: usize = 32;
+const BUDGET: usize = 24;
 /// What it costs to have R list a node's attributes.
 const LISTING_COST: usize = 5;
 /// Up to this many strings, comparing each pair is quicker than hashing.
@@ -77,7 +77,11 @@ impl Sizer {
 
     fn size_of(&mut self, value: Value) -> Result<Option<u64>> {
         or_give_up!(self.spend(1));
-        let (kind, len) = (value.kind(), value.len()?);
+        let vector = value.as_vector();
+        let (kind, len) = match vector {
+            Some(vector) => (vector.kind(), vector.len()),
+            None => (value.kind(), value.len()?),
+        };
         let mut size = match kind {
             Type::Null => return Ok(Some(0)),
             Type::Symbol => return Ok(Some(bytes::NODE)),
@@ -86,18 +90,22 @@ impl Sizer {
                 self.texts.push(value);
                 bytes::vector(kind, len)
             }
-            Type::List if len <= self.budget && !value.is_altrep() => bytes::vector(kind, len),
+            Type::List if len <= self.budget && vector.is_some() => bytes::vector(kind, len),
             _ if kind.width().is_some() => bytes::vector(kind, len),
             _ => return Ok(None),
         };
-        for index in 0..if kind == Type::List { len } else { 0 } {
-            size += or_give_up!(self.size_of(value.plain_at(index))?);
+        if let Some(list) = vector.filter(|_| kind == Type::List) {
+            for index in 0..len {
+                size += or_give_up!(self.size_of(list.at(index))?);
+            }
         }
-        Ok(self.size_of_attributes(value)?.map(|attributes| size + attributes))
+        let names = vector.filter(|_| !value.has_class()).and_then(|vector| vector.names());
+        Ok(self.size_of_attributes(value, names)?.map(|attributes| size + attributes))
     }
 
-    fn size_of_attributes(&mut self, owner: Value) -> Result<Option<u64>> {
-        if let Some(names) = owner.vector_names().filter(|_| !owner.has_class()) {
+    /// `names` is there if the owner is likely to have no other attribute.
+    fn size_of_attributes(&mut self, owner: Value, names: Option<Value>) -> Result<Option<u64>> {
+        if let Some(names) = names {
             self.plain.push(owner);
             return Ok(if names.is_null() {
                 Some(0)
@@ -119,19 +127,18 @@ impl Sizer {
 
 /// A string counts once in each vector. R keeps one copy of each, so addresses tell them apart.
 fn distinct_strings(vector: Value) -> Result<u64> {
-    let len = vector.len()?;
     let expanded: Vec<Value>;
     let strings = match vector.plain_strings() {
         Some(strings) => strings,
         None => {
-            expanded = (0..len).map(|index| vector.at(index)).collect::<Result<_>>()?;
+            expanded = (0..vector.len()?).map(|index| vector.at(index)).collect::<Result<_>>()?;
             &expanded
         }
     };
-    if len <= FEW_STRINGS {
+    if strings.len() <= FEW_STRINGS {
         let firsts = strings.iter().enumerate().filter(|&(index, string)| !strings[..index].contains(string));
         return Ok(firsts.map(|(_, &string)| bytes::string(string)).sum());
     }
-    let mut seen = HashSet::with_capacity_and_hasher(len.min(1 << 20), Default::default());
+    let mut seen = HashSet::with_capacity_and_hasher(strings.len().min(1 << 20), Default::default());
     Ok(strings.iter().filter(|&&string| seen.insert(string)).map(|&string| bytes::string(string)).sum())
 }

@@ -7,6 +7,7 @@ pub mod page;
 pub mod signals;
 pub mod stream;
 mod value;
+mod vector;
 
 pub use guarded::*;
 pub use value::{Encoding, Kept, Type, Value};

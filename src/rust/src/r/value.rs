@@ -50,6 +50,10 @@ impl Type {
         }
     }
 
+    pub fn is_vector(self) -> bool {
+        self.has_elements() || self.width().is_some()
+    }
+
     pub fn has_elements(self) -> bool {
         matches!(self, Self::Character | Self::List | Self::Expression)
     }
@@ -159,29 +163,24 @@ impl Value {
     /// The length of a vector, and 0 for anything else.
     #[inline]
     pub fn len(self) -> Result<usize> {
-        let kind = self.kind();
-        if !kind.has_elements() && kind.width().is_none() {
-            Ok(0)
-        } else if self.is_altrep() {
-            guarded::altrep_len(self)
-        } else {
-            // SAFETY: an ordinary vector.
-            Ok(unsafe { ffi::XLENGTH(self.0) } as usize)
+        match self.as_vector() {
+            Some(vector) => Ok(vector.len()),
+            None if self.kind().is_vector() => guarded::altrep_len(self),
+            None => Ok(0),
         }
     }
 
     /// The length of an ordinary vector of this type. `None` for anything else.
     #[inline]
     pub fn plain_len(self, kind: Type) -> Option<usize> {
-        // SAFETY: an ordinary vector, as the callers' types are all vectors.
-        (self.kind() == kind && !self.is_altrep()).then(|| unsafe { ffi::XLENGTH(self.0) } as usize)
+        self.as_vector().filter(|vector| vector.kind() == kind).map(|vector| vector.len())
     }
 
     /// An element of a list or a character vector. Panics if there is none.
     #[inline]
     pub fn at(self, index: usize) -> Result<Self> {
-        if !self.is_altrep() {
-            return Ok(self.plain_at(index));
+        if let Some(vector) = self.as_vector() {
+            return Ok(vector.at(index));
         }
         assert!(self.kind().has_elements() && index < self.len()?);
         guarded::altrep_element(self, index)
@@ -190,12 +189,7 @@ impl Value {
     /// Like [`Self::at`], for a vector that is known not to be ALTREP.
     #[inline]
     pub fn plain_at(self, index: usize) -> Self {
-        let kind = self.kind();
-        // SAFETY: an ordinary vector, as the two conditions before it have shown.
-        assert!(kind.has_elements() && !self.is_altrep() && index < unsafe { ffi::XLENGTH(self.0) } as usize);
-        let read = if kind == Type::Character { ffi::STRING_ELT } else { ffi::VECTOR_ELT };
-        // SAFETY: an ordinary vector with elements, and the index is within it.
-        Self(unsafe { read(self.0, index as isize) })
+        self.as_vector().expect("an ordinary vector").at(index)
     }
 
     /// Changes a list or character vector in place, so it must be one that R code cannot see yet.
@@ -223,7 +217,8 @@ impl Value {
 
     /// The memory of a vector of numbers, flags or bytes. `None` if it is ALTREP.
     pub fn plain_bytes(&self) -> Option<&[u8]> {
-        let len = self.kind().width()? * self.plain_len(self.kind())?;
+        let vector = self.as_vector()?;
+        let len = vector.kind().width()? * vector.len();
         // SAFETY: an ordinary atomic vector has this many bytes.
         Some(unsafe { self.data(len) })
     }
@@ -289,23 +284,10 @@ impl Value {
         first.map_or_else(String::new, |string| String::from_utf8_lossy(string.string_bytes()).into_owned())
     }
 
-    /// The `names` attribute of a vector, which may be `NULL`. `None` for an array or a non-vector,
-    /// whose names R works out in other ways.
-    #[inline]
-    pub fn vector_names(self) -> Option<Self> {
-        let kind = self.kind();
-        // SAFETY: on a vector that has no `dim`, both are plain look-ups that do not allocate.
-        unsafe {
-            let is_plain = (kind.has_elements() || kind.width().is_some())
-                && ffi::Rf_getAttrib(self.0, ffi::R_DimSymbol) == ffi::R_NilValue;
-            is_plain.then(|| Self(ffi::Rf_getAttrib(self.0, ffi::R_NamesSymbol)))
-        }
-    }
-
     /// The elements of a list that R's own code made, with their names.
     pub fn named_elements(self) -> Result<Vec<(Self, Self)>> {
         let Some(len) = self.plain_len(Type::List) else { return Ok(Vec::new()) };
-        let names = self.vector_names().unwrap_or_else(Self::null);
+        let names = self.as_vector().and_then(|vector| vector.names()).unwrap_or_else(Self::null);
         (0..len.min(names.len()?)).map(|index| Ok((names.at(index)?, self.plain_at(index)))).collect()
     }
 
@@ -335,6 +317,16 @@ impl Value {
         (self.kind() == Type::Pointer).then(|| unsafe {
             [ffi::R_ExternalPtrTag(self.0), ffi::R_ExternalPtrProtected(self.0)].map(Self)
         })
+    }
+
+    /// The address in the pointer that is this pointer's tag. Null for anything else.
+    #[inline]
+    pub fn tag_address(self) -> *mut c_void {
+        if self.kind() != Type::Pointer {
+            return std::ptr::null_mut();
+        }
+        // SAFETY: an external pointer.
+        Self(unsafe { ffi::R_ExternalPtrTag(self.0) }).pointer_address()
     }
 
     /// Null for anything but an external pointer that is set.

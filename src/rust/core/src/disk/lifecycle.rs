@@ -25,6 +25,10 @@ pub enum Destruction {
 /// Makes the directory if need be, and checks that it can serve.
 pub fn prepare(dir: &Path, extension: &OsStr, private: bool) -> Result<()> {
     let unusable = |cause: io::Error| Error::io("use the directory", dir, cause);
+    // A directory that we have just made needs no checking.
+    if sys::dir_builder(private).create(dir).is_ok() {
+        return Ok(());
+    }
     if fs::metadata(dir).is_ok_and(|metadata| !metadata.is_dir()) {
         return Err(unusable(io::Error::other("it is a file")));
     }
