@@ -10,7 +10,7 @@ test_that("everything works while the collector runs at every allocation", {
       custom <- custom_disk()
       use <- function(cache) {
         cache$set("a", value)
-        list(cache$set("b", 2), cache$mget(c("a", "z")), cache$take("b"), cache$key_info("a")$size, cache$size())
+        list(cache$set("b", 2), cache$mget(c("a", "z")), cache$take("b"), cache$key_info("a")$key, cache$size())
       }
       gctorture(is_tortured)
       on.exit(gctorture(FALSE))
