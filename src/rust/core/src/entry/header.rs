@@ -93,13 +93,12 @@ fn bad_header() -> Error {
 
 /// Reads the times from the first [`MAX_HEADER_LEN`] bytes of a file. `None` if it is not ours.
 ///
-/// Any two of three signs make a file ours, so that one flipped bit cannot disguise it as a plain
+/// Any two of three signs make a file ours, so that damage cannot easily disguise it as a plain
 /// gzip file, which would shed its deadline.
 pub fn peek_stamp(start: &[u8]) -> Option<Result<Stamp>> {
     let prefix = start.get(..PREFIX_LEN)?;
-    let lengths_fit =
-        FIELD_LENS.contains(&u16_at(prefix, 14)) && u16_at(prefix, 10) == u16_at(prefix, 14) + 4;
-    let signs = [prefix[..10] == GZIP_START, prefix[12..14] == FIELD_ID, lengths_fit];
+    let length_fits = FIELD_LENS.iter().any(|len| len + 4 == u16_at(prefix, 10));
+    let signs = [prefix[..10] == GZIP_START, length_fits, prefix[12..14] == FIELD_ID];
     let ours = signs.into_iter().filter(|&sign| sign).count() >= 2;
     ours.then(|| Header::decode(start, 0).map(|header| header.stamp))
 }

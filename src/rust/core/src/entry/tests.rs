@@ -73,6 +73,13 @@ fn every_flipped_bit_and_every_cut_is_damage() {
 }
 
 #[test]
+fn an_overwritten_field_does_not_leave_a_plain_gzip_file() {
+    let mut file = write(b"abc", true, 1);
+    file[12..38].fill(0);
+    assert_eq!(peek_stamp(&file).unwrap().unwrap_err().kind, ErrorKind::Damaged);
+}
+
+#[test]
 fn whole_blocks_cannot_be_dropped_swapped_or_added() {
     let file = write(&sample(&mut fastrand::Rng::with_seed(2), 3 * BLOCK_LEN), false, 2);
     let members: Vec<_> = file.chunks(file.len() / 3).collect();
