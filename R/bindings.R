@@ -3,11 +3,14 @@
 # A name for an environment that is the same in every process, or `NULL`. Keys hold these names.
 shared_name <- function(env) {
   name <- attr(env, "name", exact = TRUE)
-  if (isNamespace(env)) {
+  # Native code can make an environment whose parent is `NULL`.
+  if (is.null(env)) {
+    "R_EmptyEnv"
+  } else if (isNamespace(env)) {
     paste0("namespace:", getNamespaceName(env))
   } else if (identical(env, globalenv()) || identical(env, baseenv()) || identical(env, emptyenv())) {
     environmentName(env)
-  } else if (is_string(name) && grepl("^(package|imports):", name, useBytes = TRUE)) {
+  } else if (is_string(name) && any(startsWith(name, c("package:", "imports:")))) {
     name
   }
 }
@@ -24,7 +27,7 @@ local_environments <- function(env) {
 
 all_environments <- function(env) {
   chain <- list()
-  while (!identical(env, emptyenv())) {
+  while (!is.null(env) && !identical(env, emptyenv())) {
     chain[[length(chain) + 1L]] <- env
     env <- parent.env(env)
   }
@@ -34,13 +37,15 @@ all_environments <- function(env) {
 # The installed package that the environment belongs to, or `NULL`.
 package_of <- function(env) {
   name <- shared_name(env) %||% ""
-  package <- if (name == "base") name else if (grepl(":", name, fixed = TRUE)) sub("^[a-z]*:", "", name)
-  if (!is.null(package) && !is_in_development(package)) package
+  kinds <- c("namespace:", "package:", "imports:")
+  package <- if (name == "base") name else substring(name, nchar(kinds[startsWith(name, kinds)])[1L] + 1L)
+  if (!is.na(package) && is.null(development_namespace(package))) package
 }
 
 # As pkgload marks what `load_all()` has loaded.
-is_in_development <- function(package) {
-  isNamespaceLoaded(package) && binds(asNamespace(package), ".__DEVTOOLS__")
+development_namespace <- function(package) {
+  home <- .getNamespace(package)
+  if (!is.null(home$.__DEVTOOLS__)) home
 }
 
 binds <- function(env, name) {
@@ -86,10 +91,31 @@ promise_code <- function(name, env) {
   rlang::eval_bare(as.call(list(if (name == "...") rlang::enquos0 else rlang::enquo0, as.name(name))), env)
 }
 
+# Rust calls these two. The value in a list, or `NULL` if reading it would evaluate something.
+settled_value <- function(name, env) {
+  if (name != "..." && !rlang::env_binding_are_lazy(env, name)) list(.subset2(env, name))
+}
+
+# `NULL` if all has been evaluated. The quosure of what has been has no environment.
+pending_code <- function(name, env) {
+  code <- promise_code(name, env)
+  is_settled <- function(quosure) identical(rlang::quo_get_env(quosure), emptyenv())
+  if (name != "..." || !all(vapply(code, is_settled, NA))) code
+}
+
 # A promise that fails has no value, and counts by its code.
 promise_value <- function(name, env) {
   forcing <- if (name == "...") as.call(list(list, quote(...))) else as.name(name)
-  tryCatch(rlang::eval_bare(forcing, env), error = function(error) promise_code(name, env))
+  tryCatch(resuming(rlang::eval_bare(forcing, env)), error = function(error) promise_code(name, env))
+}
+
+# R warns when it evaluates a promise that has failed before. Here that was only a trial of ours.
+resuming <- function(code) {
+  withCallingHandlers(code, warning = function(warning) if (is_about_resuming(warning)) invokeRestart("muffleWarning"))
+}
+
+is_about_resuming <- function(warning) {
+  identical(conditionMessage(warning), gettext("restarting interrupted promise evaluation", domain = "R"))
 }
 
 # Evaluating these twice does no harm.

@@ -54,7 +54,6 @@ native_is_utf8 <- function() {
 
 # The rest of this file serves the walk in Rust. Keys hold what it gives, so that never changes its form.
 
-# For `cached()`, a notebook also has a `tracker`. It has a `label` while a tracked variable is hashed.
 new_notebook <- function() {
   list2env(list(count = 0L), parent = emptyenv())
 }
@@ -75,17 +74,21 @@ seen_before <- function(notebook, owner, part) {
 # closure, and `list(bindings, scope of the parent, is_active)` for an environment.
 key_parts <- function(x, notebook) {
   if (is.primitive(x)) {
-    sub(".*\"(.*)\".*", "\\1", deparse(x))
+    primitive_name(x)
   } else if (is.function(x)) {
-    list(as.list(formals(x)), body(x), if (!is_cache_method(x)) scope_of(code_of(x), environment(x), notebook))
+    list(as.list(formals(x)), body(x), if (!is_cache_method(x)) scope_of(x, environment(x), notebook))
   } else {
-    shared_name(x) %||% if (is.null(notebook$label)) environment_parts(x, notebook) else tracked_members(x, notebook)
+    shared_name(x) %||% environment_parts(x, notebook)
   }
 }
 
+primitive_name <- function(fn) {
+  sub(".*\"(.*)\".*", "\\1", deparse(fn))
+}
+
 environment_parts <- function(env, notebook) {
-  if (binds(env, ".refClassDef") && binds(env, ".self")) {
-    return(reference_parts(env$.refClassDef, mget(as.character(names(env$.refClassDef@fieldClasses)), env)))
+  if (is_reference_object(env)) {
+    return(reference_parts(env$.refClassDef, reference_fields(env)))
   }
   names <- own_names(env)
   bindings <- bindings_in(env, names, promise_preview)
@@ -105,14 +108,11 @@ formula_scope <- function(formula, notebook) {
 
 # `env` if it is shared. Otherwise the variables that the code reaches, and the shared environment above them.
 scope_of <- function(code, env, notebook, is_indirect = FALSE) {
-  if (!is.null(notebook$tracker) && !is.null(code)) {
-    return(tracked_scope(code, env, notebook$tracker))
-  }
   homes <- local_environments(env)
   if (length(homes) == 0L) {
     return(env)
   }
-  variables <- reach(code, homes, is_indirect)
+  variables <- reach(code, env, homes, is_indirect)
   values <- lapply(variables, function(variable) {
     seen <- seen_before(notebook, variable$home, c(variable$is_sure, variable$name, variable$fields))
     if (is.null(seen)) reached_value(variable) else list(seen)

@@ -9,12 +9,13 @@
 #'     the old entry stays.}
 #'   \item{`explain(...)`}{Prints what is tracked and what is not, and which parts have changed since
 #'     the last call of `g`. The arguments may be left out. It gives the same invisibly, as a list of
-#'     `tracked`, `untracked` and `changed`.}
+#'     `tracked`, `untracked` and `changed`. If the call is not cached, it says why, and the list has
+#'     that as `reason`.}
 #'   \item{`reset()`}{Removes this function's entries, and no others. That includes those from before
 #'     a helper or a variable changed. It includes those from before the function itself was edited if
 #'     it was given by its name, as in `cached(fit)`, so two functions of one name should not share a cache.}
-#'   \item{`stats()`}{This object's `hits`, `misses` and `hit_rate`, and the `n` and `bytes` of the
-#'     function's entries.}
+#'   \item{`stats()`}{This object's `hits`, `misses` and `hit_rate`, the `n` and `bytes` of the
+#'     function's entries, and `uncached`, the number of the misses that could not be cached.}
 #'   \item{`cache`, `original`}{The cache, and the plain function.}
 #' }
 #' @export
@@ -29,20 +30,20 @@ cache_of <- function(g) {
   if (is.null(state)) stop_argument("g", "a function from `cached()`", g)
   actions <- sapply(c("exists", "remove", "refresh"), wrapper_for, state = state, simplify = FALSE)
   explain <- wrapper_for(state, "explain")
-  body(explain) <- bquote(if (base::nargs() == 0L) .cached_package$explain_code(.cached_state) else .(body(explain)))
+  body(explain) <- bquote(if (base::nargs() == 0L) .(namespace)$explain_code(.(state)) else .(body(explain)))
   c(actions, list(
     explain = explain, reset = function() invisible(reset_entries(state)), stats = function() stats_of(state),
     cache = state$cache, original = state$original
   ))
 }
 
-# `keyed` is `NULL` for a call that is not cached.
-control <- function(state, action, plan, keyed) {
-  key <- keyed[[1L]]
+# There is no key for a call that is not cached.
+control <- function(state, action, lookup) {
+  key <- lookup$key$key
   switch(action,
     exists = !is.null(key) && has_entry(state, key),
     remove = invisible(is.null(key) || remove_entry(state$cache, key)),
-    explain = explain_call(state, plan, keyed)
+    explain = explain_call(state, lookup)
   )
 }
 
@@ -62,7 +63,7 @@ remove_entry <- function(cache, key) {
 
 # Columns `key`, `size` and `expires`, with a row for each layer's copy. Stale entries are there too.
 own_entries <- function(state) {
-  prefix <- paste0(substr(current_plan(state, memo_of(state)$plan %||% renew_plan(state))$key, 1L, 12L), "-")
+  prefix <- paste0(substr(current_routine(state)$code$key, 1L, 12L), "-")
   by_leaf <- lapply(rev(leaves_of(state$cache)), function(leaf) {
     store <- deciding_store(leaf)
     if (!is.null(store)) {
@@ -92,7 +93,6 @@ reset_entries <- function(state) {
 stats_of <- function(state) {
   entries <- own_entries(state)
   sizes <- entries$size[!duplicated(entries$key) & entries$expires > Sys.time()]
-  hits <- state$hits + memo_of(state)$shortcut_hits
-  stats <- new_stats(hits, state$misses, NA, NA, NA, NA, length(sizes), sum(sizes))
-  stats[c("hits", "misses", "hit_rate", "n", "bytes")]
+  stats <- new_stats(hits_of(state), state$misses, NA, NA, NA, NA, length(sizes), sum(sizes))
+  c(stats[c("hits", "misses", "hit_rate", "n", "bytes")], uncached = state$uncached %||% 0)
 }

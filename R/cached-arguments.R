@@ -18,23 +18,56 @@ inline <- function(fn, ...) {
 }
 
 # `inputs` is the call that gives all the inputs of a key when it is evaluated in the wrapper's frame.
-argument_plan <- function(state) {
+# `also_quoted` names arguments that have turned out to have no value of their own.
+argument_plan <- function(state, also_quoted = NULL) {
   f <- state$original
   formals <- formals_of(f)
-  quoted <- quoted_arguments(f)
   mentions <- mentions_in(if (!is.primitive(f)) call("{", as.call(c(quote(c), formals)), body(f)))
-  sees_presence <- is.primitive(f) || any(called_in(mentions) %in% presence_readers)
-  kinds <- default_kinds(f, formals, mentions, sees_presence)
-
+  called <- called_in(mentions)
+  setup <- setup_of(f, called)
+  plan <- c(quoting_of(f, c(also_quoted, intersect(setup$later, c("code", "expr")))), list(
+    names = as.character(names(formals)), absences = absences_call(names(formals)), also_quoted = also_quoted, setup = setup,
+    sees_presence = is.primitive(f) || any(called %in% presence_readers),
+    dispatches = is.primitive(f) || any(called %in% c("UseMethod", "standardGeneric")),
+    is_method = any(mentions$name %in% c("NextMethod", ".Generic", ".Class", ".Method"))
+  ))
+  kinds <- default_kinds(f, formals, mentions, plan)
   counted <- setdiff(names(formals), state$ignore)
   inputs <- Map(counted, kinds[counted], f = function(name, kind) {
-    if (name == "...") dots_input(state$ignore, quoted) else argument_input(name, kind, quoted, sees_presence)
+    if (name == "...") dots_input(state$ignore, plan) else argument_input(name, kind, plan)
   })
   if (!is.null(state$depends)) inputs[["`depends`"]] <- depends_input(state$depends, names(formals))
+  if (plan$reads_call) inputs[["the call as it is written"]] <- inline(written_call, state, inline(sys.call), inline(parent.frame))
+  if (plan$is_method) inputs[["the generic"]] <- inline(dispatch_variables, inline(environment), c(".Generic", ".Class", ".Method"))
+  c(plan, list(
+    inputs = as.call(c(list, inputs)), by_value = setdiff(counted, plan$quoted), varying = names(kinds)[kinds == "varying"]
+  ))
+}
+
+# Gives a named flag for each argument that the call leaves out.
+absences_call <- function(names) {
+  tests <- lapply(names, function(name) if (name == "...") FALSE else inline(missing, as.name(name)))
+  if (length(names) == 0L) logical() else inline(unlist, as.call(c(list, `names<-`(tests, names))))
+}
+
+# These change what later code gives.
+setters <- c(
+  "set.seed", "RNGkind", "options", "Sys.setenv", "Sys.setlocale", "setwd", "local_seed", "with_seed", "local_options",
+  "local_envvar", "local_dir"
+)
+
+# The arguments that the function first uses after it has called one of those, and whether it always sets the seed.
+setup_of <- function(f, called) {
+  if (!any(called %in% setters)) {
+    return(list(later = character(), is_seeded = FALSE))
+  }
+  statements <- if (rlang::is_call(body(f), "{")) as.list(body(f))[-1L] else list(body(f))
+  first <- Position(function(statement) any(all.names(statement) %in% setters), statements, nomatch = length(statements))
+  early <- unlist(lapply(statements[seq_len(first)], all.names))
+  early <- c(early, unlist(lapply(formals(f)[intersect(early, names(formals(f)))], all.names)))
   list(
-    inputs = as.call(c(list, inputs)), quoted = quoted, sees_presence = sees_presence, names = names(formals),
-    varying = names(kinds)[kinds == "varying"],
-    dispatches = is.primitive(f) || any(called_in(mentions) %in% c("UseMethod", "standardGeneric"))
+    later = setdiff(names(formals(f)), early), sets_seed = any(called %in% c("set.seed", "local_seed")),
+    is_seeded = rlang::is_call(statements[[first]], "set.seed")
   )
 }
 
@@ -44,9 +77,9 @@ argument_plan <- function(state) {
 #   "derived" from other variables without any effect, so that the function may evaluate it again.
 #   "varying", so that it is evaluated once and handed on.
 #   "late", if it depends on what the function does first. What it gives now still shows whether it varies.
-default_kinds <- function(f, formals, mentions, sees_presence) {
+default_kinds <- function(f, formals, mentions, plan) {
   homes <- all_environments(environment(f) %||% baseenv())
-  is_any_used <- sees_presence || any(called_in(mentions) %in% indirect_functions)
+  is_any_used <- plan$sees_presence || .Call(C_is_indirect, called_in(mentions))
   reads <- lapply(formals, function(default) mentions_in(call("(", default)))
   changed <- mentions$name[mentions$use %in% c("bound", "assigned")]
   is_late <- function(read) any(read$name %in% changed) || any(called_in(read) %in% frame_functions)
@@ -57,7 +90,8 @@ default_kinds <- function(f, formals, mentions, sees_presence) {
   }
   kind_of <- function(name) {
     is_idle <- !(is_any_used || name %in% mentions$name) || any(called_in(reads[[name]]) %in% frame_functions)
-    default_kind(formals[name], reads[[name]], is_idle, name %in% late, homes)
+    kind <- default_kind(formals[name], reads[[name]], is_idle, name %in% late, homes)
+    if (kind == "varying" && name %in% plan$setup$later) "late" else kind
   }
   vapply(names(formals), kind_of, "")
 }
@@ -78,37 +112,73 @@ default_kind <- function(boxed, read, is_idle, is_late, homes) {
   }
 }
 
-argument_input <- function(name, kind, quoted, sees_presence) {
+argument_input <- function(name, kind, plan) {
   argument <- as.name(name)
-  if (quoted == "all") {
-    given <- inline(code_inputs, inline(list, inline(rlang::enquo0, argument)), inline(substitute, argument))
-    default <- if (kind %in% c("varying", "late")) inline(independent_default, name) else not_given
-  } else if (kind == "fixed" && !sees_presence) {
-    return(argument)
+  is_quoted <- name %in% plan$quoted
+  given <- if (is_quoted) {
+    inline(quoted_input, inline(list, inline(rlang::enquo0, argument)), inline(substitute, argument))
+  } else if (isTRUE(plan$setup$sets_seed) && name %in% plan$setup$later) {
+    inline(`{`, inline(check_not_drawn, name, inline(substitute, argument)), argument)
   } else {
-    given <- argument
-    default <- if (kind %in% c("none", "fixed")) not_given else inline(default_value, argument, kind == "late")
-    if (is.call(default) && (sees_presence || kind == "late")) default <- inline(list, not_given, default)
+    argument
   }
-  inline(`if`, inline(missing, argument), default, given)
+  if (kind == "fixed" && !is_quoted && !plan$sees_presence) {
+    return(given)
+  }
+  inline(`if`, inline(missing, argument), default_input(name, kind, plan), given)
+}
+
+default_input <- function(name, kind, plan) {
+  is_seeded <- plan$setup$is_seeded && name %in% plan$setup$later
+  if (plan$is_called_as_written) {
+    if (kind %in% c("varying", "late")) inline(independent_default, name, plan$quoted, is_seeded) else not_given
+  } else if (kind == "late") {
+    inline(list, not_given, inline(previewed_default, as.name(name), is_seeded))
+  } else if (kind %in% c("derived", "varying")) {
+    value <- inline(default_value, as.name(name))
+    if (plan$sees_presence) inline(list, not_given, value) else value
+  } else {
+    not_given
+  }
 }
 
 # A default that fails here may never be used, or may fail in the function, which is the place for that.
-default_value <- function(default, is_late) {
-  tryCatch(if (is_late) suppressWarnings(default) else default, error = function(error) not_given)
+default_value <- function(default) {
+  tryCatch(default, error = function(error) not_given)
 }
 
-# Where arguments count by their code, a default must not force one.
-independent_default <- function(name) {
+# For a default that the function will evaluate again. It must find the random stream as it was.
+previewed_default <- function(default, is_seeded) {
+  seed <- globalenv()$.Random.seed
+  value <- default_value(suppressWarnings(default))
+  if (identical(globalenv()$.Random.seed, seed)) {
+    return(value)
+  }
+  if (!is.null(seed)) assign(".Random.seed", seed, globalenv())
+  if (is_seeded) not_given else value
+}
+
+# A default must not force an argument that counts by its code.
+independent_default <- function(name, quoted, is_seeded) {
   frame <- parent.frame()
-  code <- eval(inline(substitute, as.name(name)), frame)
-  list(not_given, if (!any(all.names(code) %in% names(frame))) default_value(frame[[name]], TRUE))
+  list(not_given, if (!reads_any(name, quoted, frame)) previewed_default(frame[[name]], is_seeded))
 }
 
-dots_input <- function(ignore, quoted) {
+reads_any <- function(name, quoted, frame, seen = name) {
+  read <- intersect(all.names(eval(inline(substitute, as.name(name)), frame)), names(frame))
+  defaults <- Filter(function(other) other != "..." && eval(inline(missing, as.name(other)), frame), setdiff(read, seen))
+  any(read %in% quoted) || any(vapply(defaults, reads_any, NA, quoted, frame, c(seen, defaults)))
+}
+
+# The function would draw these numbers after it has set the seed.
+check_not_drawn <- function(name, code) {
+  if (is.call(code) && .Call(C_draws_random, code, parent.frame(2L))) stop_uncached("drawn", sprintf("argument `%s`", name))
+}
+
+dots_input <- function(ignore, plan) {
   dots <- quote(...)
-  if (quoted != "none") {
-    inline(code_inputs, inline(rlang::enquos0, dots), inline(substitute, call("list", dots)), ignore)
+  if ("..." %in% plan$quoted) {
+    inline(quoted_input, inline(rlang::enquos0, dots), inline(substitute, call("list", dots)), ignore)
   } else if (length(ignore) > 0L) {
     inline(counted_dots, dots, .ignore = ignore)
   } else {
@@ -122,24 +192,34 @@ counted_dots <- function(..., .ignore) {
   list(names[counted], lapply(counted, function(index) ...elt(index)))
 }
 
-# Arguments that count by their code, and by the variables in it. `code` is what `substitute()` shows,
-# which for an argument that was forced elsewhere is more than its quosure does.
-code_inputs <- function(quosures, code, ignore = NULL) {
-  is_counted <- !rlang::names2(quosures) %in% ignore
-  if (!all(is_counted)) code <- code[c(TRUE, is_counted)]
-  values <- lapply(unclass(quosures)[is_counted], function(quosure) {
-    homes <- all_environments(rlang::quo_get_env(quosure))
-    expression <- list(rlang::quo_get_expr(quosure))
-    if (!is_plain_code(expression[[1L]], homes)) invokeRestart("cachers_uncached")
-    list(expression, variables_read(expression, homes))
-  })
-  list(code, values)
+# An argument that counts by its code. Rust adds the variables in it.
+quoted_input <- function(quosures, code, ignore = NULL) {
+  if (length(ignore) > 0L) {
+    is_counted <- !rlang::names2(quosures) %in% ignore
+    code <- code[c(TRUE, is_counted)]
+    quosures <- unclass(quosures)[is_counted]
+  }
+  `class<-`(list(code = code, quosures = quosures), "cachers_quoted")
 }
 
-# `boxed` holds code, or text that names variables.
-variables_read <- function(boxed, homes) {
-  variables <- found_in(search_from(call("(", boxed[[1L]]), homes))
-  lapply(variables, function(variable) list(variable$name, package_of(variable$home) %||% reached_value(variable)))
+# The function may put its call into the result, and with it the name that it goes by.
+written_call <- function(state, call, caller) {
+  written <- as.list(call)[-1L]
+  if (!is.null(state$ignore)) written <- written[!rlang::names2(written) %in% state$ignore]
+  head <- head_for(state, call, caller)
+  if (is.language(head) && !identical(head, as.name(state$name))) list(deparse(head), written) else written
+}
+
+# What R tells an S3 method, in its frame.
+dispatch_variables <- function(frame, names) {
+  mget(intersect(names, names(frame)), frame)
+}
+
+# Rust calls this if the code may reach a variable that it does not name. The arguments may be the way to it.
+code_in_arguments <- function(inputs) {
+  words <- rapply(inputs, function(text) .Call(C_words_in, text), "character", how = "unlist")
+  code <- c(lapply(words, as.name), Filter(is.language, c(inputs, if (!is.object(inputs[["..."]])) inputs[["..."]])))
+  call("(", as.call(c(quote(list), unname(code))))
 }
 
 depends_input <- function(depends, formal_names) {

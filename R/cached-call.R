@@ -2,87 +2,63 @@
 
 # Saved functions call this by name.
 call_cached <- function(state, action, original) {
-  begun <- if (action == "call") .Call(C_shortcut, state$memo, quote(shortcut), parent.frame())
-  if (length(begun) == 1L) {
-    return(begun[[1L]])
+  lookup <- if (action == "call") .Call(C_shortcut, state$memo, parent.frame())
+  if (length(lookup) == 1L) {
+    return(lookup[[1L]])
   }
   frame <- parent.frame()
-  call <- sys.call(sys.parent())
-  keyed <- begun[[2L]] %||% key_of_call(state, begun[[1L]], frame, call)
-  plan <- memo_of(state)$plan
-  if (!action %in% c("call", "refresh")) {
-    return(control(state, action, plan, keyed))
+  if (is.null(lookup)) {
+    state <- state_at(state, parent.env(frame))
+    lookup <- if (action == "call") shortcut_from(state, frame)
+    if (length(lookup) == 1L) {
+      return(lookup[[1L]])
+    }
   }
-  plan$last_call <- keyed
-  key <- keyed[[1L]]
-  found <- if (action == "call") hit_after(begun, state, key)
+  lookup <- finish_lookup(state, lookup, frame)
+  if (action != "call" && action != "refresh") {
+    return(if (is.null(lookup$error)) control(state, action, lookup) else stop(lookup$error))
+  }
+  found <- if (action == "call") hit_for(state, lookup)
   if (!is.null(found) && !is_stale(found)) {
-    state$hits <- state$hits + 1
-    return(replay_entry(found[[1L]], key, state))
+    note_hit(state, lookup$key)
+    return(replay_entry(found[[1L]], lookup$key$key, state))
   }
+  note_miss(state, lookup$key)
+  request <- list(frame = frame, call = sys.call(sys.parent()), caller = parent.frame(2L), action = action)
+  if (is.null(lookup$key)) call_uncached(state, lookup, request) else compute_entry(state, lookup, request, found)
+}
+
+# The shortcut only takes calls from the wrapper that it knows.
+shortcut_from <- function(state, frame) {
+  memo <- memo_of(state)
+  if (!identical(memo$home, parent.env(frame))) {
+    memo$home <- parent.env(frame)
+    renew_routine(state)
+  }
+  if (!is.null(state$first_state)) .Call(C_shortcut, state$memo, frame)
+}
+
+hit_for <- function(state, lookup) {
+  if (!is.null(lookup$found)) lookup$found[[1L]] else if (!is.null(lookup$key)) find_entry(state, lookup$key$key)
+}
+
+note_hit <- function(state, key) {
+  state$hits <- state$hits + 1
+  note_key(memo_of(state), key)
+}
+
+note_miss <- function(state, key) {
   state$misses <- state$misses + 1
-  how <- invocation(state, plan$arguments, frame, call, parent.frame(2L))
-  if (is.null(key)) eval(how[[1L]], how[[2L]]) else compute_entry(state, key, how, found, action)
+  memo <- memo_of(state)
+  if (!is.null(key)) {
+    if (hits_of(state) == 0) note_changes(state, memo, key)
+    note_key(memo, key)
+  }
 }
 
-# `list(key, hashes of the inputs)`, or `NULL` for a call that is not cached. `inputs` may be known already.
-key_of_call <- function(state, inputs, frame, call) {
-  plan <- memo_of(state)$plan
-  if (is.null(plan) || !.Call(C_is_unchanged, plan$watch)) {
-    earlier <- plan
-    plan <- renew_plan(state)
-    if (!identical(plan$inputs, earlier$inputs)) inputs <- NULL
-  }
-  if (is.null(inputs)) {
-    inputs <- if (plan$arguments$quoted == "none") eval(plan$inputs, frame) else quoted_inputs(plan, frame, call)
-  }
-  # The arguments may have changed something as they were evaluated.
-  plan <- current_plan(state, plan)
-  if (!is.null(inputs)) key_with_code(state, plan, inputs)
-}
-
-hit_after <- function(begun, state, key) {
-  if (!is.null(begun[[3L]])) begun[[3L]][[1L]] else if (!is.null(key)) find_entry(state, key)
-}
-
-# `NULL` if the code of an argument does not tell its value.
-quoted_inputs <- function(plan, frame, call) {
-  inputs <- withRestarts(eval(plan$inputs, frame), cachers_uncached = function() NULL)
-  if (!is.null(inputs) && plan$arguments$quoted == "all") {
-    written <- as.list(call)[-1L]
-    inputs[["the call as it is written"]] <- written[!rlang::names2(written) %in% plan$ignore]
-  }
-  inputs
-}
-
-# The key for inputs that may hold functions, formulas or the names of variables. Those are tracked too.
-key_with_code <- function(state, plan, inputs) {
-  if (plan$tracker$is_indirect) {
-    homes <- all_environments(environment(state$original))
-    words <- rapply(inputs, function(text) words_in(utils::head(text, most_names)), "character", how = "unlist")
-    code <- c(lapply(words, as.name), Filter(is.language, c(inputs, inputs[["..."]])))
-    inputs[["what the arguments name"]] <- variables_read(list(as.call(c(quote(list), unname(code)))), homes)
-  }
-  keyed <- .Call(C_call_key, plan$key, inputs, NULL)
-  if (is.null(keyed)) {
-    start <- function(tracker) .Call(C_call_key, plan$key, inputs, tracking_notebook(tracker))
-    tracker <- track(start, plan$given)
-    if (is.null(tracker$result)) stop_unhashable_input(inputs, tracker)
-    plan$given <- tracker
-    keyed <- .Call(C_call_key, plan$key, list(tracker$result[[1L]], tracker$key), NULL)
-    keyed[[2L]] <- tracker$result[[2L]]
-    keyed$reached <- tracker$key
-  }
-  c(keyed, list(inputs = names(inputs)))
-}
-
-stop_unhashable_input <- function(inputs, tracker) {
-  for (name in names(inputs)) {
-    tryCatch(.Call(C_digest, unname(inputs[name]), tracking_notebook(tracker)), cachers_error_value = function(error) {
-      cause <- sub("..1", gsub("`", "", name), conditionMessage(error), fixed = TRUE)
-      raise("value", paste(cause, if (name != "`depends`") "If the result does not depend on it, name it in `ignore`."))
-    })
-  }
+note_key <- function(memo, key) {
+  memo$last_key <- key
+  if (!is.null(memo$routine$last_hit)) .Call(C_forget_last_hit, memo$routine)
 }
 
 # A hit, or `NULL`. A cache that is not ours knows no `ttl`, so there it may also be a stale entry.
@@ -96,14 +72,6 @@ find_entry <- function(state, key) {
   if (age < 0) found else if (age < state$stale) as_stale(found)
 }
 
-# While the cache fails, the shortcut leaves it to R, which sees when it is back.
-set_failing <- function(state, is_failing) {
-  state$is_failing <- is_failing
-  memo <- memo_of(state)
-  memo$last_seen <- last_seen(memo)
-  if (!is.null(memo$plan)) memo$shortcut <- shortcut_for(memo$plan, state, memo)
-}
-
 note_failure <- function(state, error) {
   if (!state$is_failing) {
     set_failing(state, TRUE)
@@ -112,23 +80,41 @@ note_failure <- function(state, error) {
   NULL
 }
 
-compute_entry <- function(state, key, how, old, action) {
-  keep <- if (!is.null(state$keep)) function(entry) state$keep(entry$value)
-  request <- new_request(with_terms(state$ttl, owner = state$owner), if (action == "call") 60 else 0, state$stale, keep)
-  request$may_recur <- TRUE
-  request$on_failure <- function(error) note_failure(state, error)
-  turn <- new_turn(site_for(state, action), key, request, old)
+call_uncached <- function(state, lookup, request) {
+  # If the function fails with its argument, the error says enough.
+  if (is.null(lookup$error)) note_uncached(state, lookup$problem)
+  how <- invocation(state, lookup$arguments, request)
+  outcome <- resuming(withVisible(rlang::eval_bare(how$call, how$env)))
+  end_invocation(how)
+  if (!is.null(lookup$error)) note_uncached(state, lookup$problem)
+  if (outcome$visible) outcome$value else invisible(outcome$value)
+}
+
+compute_entry <- function(state, lookup, request, old) {
+  key <- lookup$key$key
+  turn <- new_turn(site_for(state, request$action), key, storage_request(state, request$action), old)
   on.exit(end_turn(turn))
   found <- begin_turn(turn)
   own <- NULL
   if (is.null(found)) {
     warnings <- NULL
-    note <- function(warning) if (!inherits(warning, "cachers_warning")) warnings <<- c(warnings, list(warning))
-    run <- inline(withCallingHandlers, inline(withVisible, how[[1L]]), warning = note)
-    found <- if (is.null(turn$old)) list(eval(run, how[[2L]])) else or_stale(turn, list(eval(run, how[[2L]])))
+    note <- function(warning) {
+      if (is_about_resuming(warning)) invokeRestart("muffleWarning")
+      if (!inherits(warning, "cachers_warning")) warnings <<- c(warnings, list(warning))
+    }
+    how <- invocation(state, lookup$arguments, request)
+    run <- inline(withCallingHandlers, inline(withVisible, how$call), warning = note)
+    found <- if (is.null(turn$old)) list(rlang::eval_bare(run, how$env)) else or_stale(turn, list(rlang::eval_bare(run, how$env)))
+    end_invocation(how)
     if (!is_stale(found)) {
       own <- found[[1L]]
       own$warnings <- warnings
+      effect <- effect_of_call(state, lookup, own$value)
+      if (!is.null(effect)) {
+        turn$is_stored <- FALSE
+        note_uncached(state, effect, lookup$key)
+        return(if (own$visible) own$value else invisible(own$value))
+      }
       found <- finish_turn(turn, list(storable_entry(own, state)))
     }
   }
@@ -141,13 +127,39 @@ compute_entry <- function(state, key, how, old, action) {
   }
 }
 
-site_for <- function(state, action) {
-  site <- site_of(state$cache)
-  write <- site$write
-  site$write <- function(key, boxed, ttl) {
-    # One warning has said that the cache is out of order.
-    !state$is_failing && write(key, list(detached_entry(boxed[[1L]], key, state)), if (!state$is_foreign) ttl)
+# Why a hit could not stand for this call, or `NULL`.
+effect_of_call <- function(state, lookup, value) {
+  pin_changed_fields(memo_of(state), lookup$key)
+  is_same <- function(other) identical(other, value)
+  if (is.environment(value) && (any(vapply(lookup$inputs, is_same, NA)) || is_same(environment(state$original)$self))) {
+    return(list(reason = "returned", subject = "an object that it was given"))
   }
+  .Call(C_effect_of_call, lookup$routine, lookup)
+}
+
+storage_request <- function(state, action) {
+  memo <- memo_of(state)
+  if (is.null(memo$request)) {
+    keep <- if (!is.null(state$keep)) function(entry) state$keep(entry$value)
+    memo$request <- c(
+      new_request(with_terms(state$ttl, owner = state$owner), 60, state$stale, keep),
+      list(may_recur = TRUE, on_failure = function(error) note_failure(state, error))
+    )
+  }
+  if (action == "call") memo$request else utils::modifyList(memo$request, list(timeout = 0))
+}
+
+site_for <- function(state, action) {
+  memo <- memo_of(state)
+  if (is.null(memo$site)) {
+    memo$site <- site_of(state$cache)
+    write <- memo$site$write
+    memo$site$write <- function(key, boxed, ttl) {
+      # One warning has said that the cache is out of order.
+      !state$is_failing && write(key, list(detached_entry(boxed[[1L]], key, state)), if (!state$is_foreign) ttl)
+    }
+  }
+  site <- memo$site
   if (action == "refresh" || state$is_foreign || state$is_failing) site["handle"] <- list(NULL)
   if (action == "refresh") set_failing(state, FALSE)
   site

@@ -8,63 +8,53 @@ storable_entry <- function(entry, state) {
       storable_entry(c(list(value = value), entry[-1L], list(is_async = TRUE)), state)
     }))
   }
-  if (is_mutable(entry$value)) entry$is_mutable <- TRUE
+  if (!is.null(mutable_parts(entry$value))) entry$is_mutable <- TRUE
   if (state$is_foreign) {
     entry[c("owner", "expires")] <- list(state$owner, as.double(Sys.time()) + seconds_from_now(state$ttl))
   }
   entry
 }
 
-# Whether a caller could change it for all who hold it. An environment or a plain data frame inside a
-# model or a plot is not meant for that, and is left alone.
-is_mutable <- function(value) {
-  holds_reference(value) || holds_table(value)
+# `NULL`, or which kinds of part a caller could change for all who hold the value.
+mutable_parts <- function(value) {
+  .Call(C_mutable_parts, value, isNamespaceLoaded("data.table"))
 }
 
-is_container <- function(value) {
-  typeof(value) == "list" && (!is.object(value) || is.data.frame(value))
+# Rust calls this.
+is_own_environment <- function(name, env) {
+  value <- if (!bindingIsActive(name, env)) settled_value(name, env)
+  is.environment(value[[1L]]) && is.null(shared_name(value[[1L]]))
 }
 
-any_element <- function(list, types, test, depth, ...) {
-  elements <- unclass(list)
-  depth < 20L && any(vapply(elements[vapply(elements, typeof, "") %in% types], test, NA, depth + 1L, ...))
-}
-
-holds_reference <- function(value, depth = 0L) {
-  if (is.environment(value)) {
-    is.null(shared_name(value))
-  } else if (is.function(value)) {
-    "<<-" %in% all.names(body(value))
-  } else {
-    is_container(value) && any_element(value, c("list", "environment", "closure"), holds_reference, depth)
-  }
-}
-
-# `setDT()` makes a data.table of any data frame, in place.
-holds_table <- function(value, depth = 0L, counts_frames = isNamespaceLoaded("data.table")) {
-  typeof(value) == "list" && (
-    inherits(value, "data.table") || (counts_frames && is.data.frame(value)) ||
-      any_element(value, "list", holds_table, depth, counts_frames && is_container(value))
-  )
-}
-
-map_tables <- function(value, fn, depth = 0L) {
-  if (!holds_table(value, depth)) {
+# A data frame inside a model or a plot is left alone.
+map_tables <- function(value, fn, is_inside_object = FALSE, depth = 0L) {
+  if (typeof(value) != "list" || depth >= 20L || !isTRUE(mutable_parts(value)$has_table)) {
     value
-  } else if (is.data.frame(value)) {
+  } else if (inherits(value, "data.table") || (is.data.frame(value) && !is_inside_object)) {
     fn(value)
   } else {
-    `attributes<-`(lapply(unclass(value), map_tables, fn, depth + 1L), attributes(value))
+    elements <- lapply(unclass(value), map_tables, fn, is_inside_object || is.object(value), depth + 1L)
+    `attributes<-`(elements, attributes(value))
   }
 }
 
 # An entry that shares nothing changeable with this one.
 detached_entry <- function(entry, key, state) {
-  if (isTRUE(entry$is_mutable) && state$shares_values) {
-    has_only_tables <- isNamespaceLoaded("data.table") && !holds_reference(entry$value)
-    entry[1L] <- if (has_only_tables) list(map_tables(entry$value, data.table::copy)) else .Call(C_copy, key, entry[1L])
+  parts <- if (isTRUE(entry$is_mutable) && state$shares_values) mutable_parts(entry$value)
+  if (is.null(parts)) {
+    return(entry)
   }
+  has_only_tables <- isNamespaceLoaded("data.table") && !parts$has_reference
+  entry[1L] <- if (has_only_tables) list(map_tables(entry$value, data.table::copy)) else copy_result(key, entry[1L], state)
   entry
+}
+
+# The environments around the function were there before the call, and the plain function shares them too.
+copy_result <- function(key, boxed, state) {
+  outer <- session$uncopied
+  on.exit(session$uncopied <- outer)
+  session$uncopied <- local_environments(environment(state$original) %||% baseenv())
+  .Call(C_copy, key, boxed)
 }
 
 # Does what the call did: gives its warnings, and its value.

@@ -1,43 +1,124 @@
 # How a cached function calls the plain one on a miss.
+#
+# `request` describes the call of the wrapper: its `frame`, the `call` as it was written, and the `caller`'s frame.
 
-# Gives `list(call, env)` for the wrapper whose frame this is.
-invocation <- function(state, arguments, frame, call, caller) {
+# Gives `list(call, env)`, to be evaluated at once.
+invocation <- function(state, arguments, request) {
   f <- state$original
-  if (arguments$quoted == "all") {
-    # The function gets the very call that was written, where it was written.
-    call[[1L]] <- as.name(state$name)
-    is_at_hand <- identical(get0(state$name, caller, mode = "function"), f)
-    return(list(call, if (is_at_hand) caller else list2env(`names<-`(list(f), state$name), parent = caller)))
+  head <- as.name(state$name)
+  if (arguments$is_method && binds(request$frame, ".Generic")) {
+    f <- as_dispatched(f, request$frame)
+    # `NextMethod()` tells by this name which method it is in.
+    if (is.symbol(request$call[[1L]])) head <- request$call[[1L]]
+  } else if (arguments$reads_call) {
+    head <- head_for(state, request$call, request$caller)
   }
-  # A frame of its own, since a result may keep it alive. Methods are looked for from the caller's.
-  env <- if ("..." %in% arguments$names) frame_with_dots(frame) else new.env()
-  parent.env(env) <- if (arguments$dispatches) caller else baseenv()
-  passed <- Filter(function(name) name == "..." || !eval(inline(missing, as.name(name)), frame), arguments$names)
+  if (arguments$is_called_as_written) {
+    written_invocation(f, head, arguments, request)
+  } else {
+    framed_invocation(f, as.character(head), arguments, request, state$ignore)
+  }
+}
+
+as_dispatched <- function(f, frame) {
+  names <- c(".Generic", ".Class", ".Method", ".Group", ".GenericCallEnv", ".GenericDefEnv")
+  body(f) <- call("{", inline(list2env, dispatch_variables(frame, names), inline(environment)), body(f))
+  f
+}
+
+# What stands for the function in a call that it may keep, as a model does. `update()` must find it there later.
+head_for <- function(state, call, caller) {
+  name <- as.name(state$name)
+  found <- if (is.null(state$written) || is.symbol(state$written)) get0(state$name, caller, mode = "function")
+  if (identical(unwrapped(found), state$original) || rlang::is_call(state$written, c("::", ":::"), ns = "")) {
+    if (is.null(found) && !identical(get0(state$name, caller, mode = "function"), state$original)) state$written else name
+  } else if (is.symbol(call[[1L]])) {
+    call[[1L]]
+  } else if (is.call(state$written) && identical(try(eval(state$written, caller), silent = TRUE), state$original)) {
+    state$written
+  } else {
+    state$original
+  }
+}
+
+# The function gets the call that was written, where it was written.
+written_invocation <- function(f, head, arguments, request) {
+  call <- with_known_values(f, arguments$by_value, request)
+  call[[1L]] <- head
+  caller <- request$caller
+  name <- if (is.symbol(head)) as.character(head)
+  if (!is.null(name) && !identical(get0(name, caller, mode = "function"), f) && !lend_name(name, f, caller)) {
+    caller <- list2env(`names<-`(list(f), name), parent = caller)
+  }
+  list(call = call, env = caller)
+}
+
+# Has the name mean `f` for just one look-up. A frame in between would show, as the function's `parent.frame()`
+# and as the environment of its formulas. Gives `FALSE` if the frame cannot take it.
+lend_name <- function(name, f, env) {
+  is_taken <- binds(env, name)
+  old <- if (is_taken && !bindingIsActive(name, env) && !bindingIsLocked(name, env)) settled_value(name, env)
+  if (if (is_taken) !is.function(old[[1L]]) else environmentIsLocked(env)) {
+    return(FALSE)
+  }
+  give_back <- function() {
+    if (is_taken) assign(name, old[[1L]], env) else rm(list = name, envir = env)
+    f
+  }
+  delayedAssign(name, give_back(), assign.env = env)
+  TRUE
+}
+
+# An argument that was evaluated for the key must not run again. One that came in the caller's `...` will not.
+with_known_values <- function(f, by_value, request) {
+  call <- request$call
+  positions <- which(vapply(as.list(call), is.call, NA)[-1L]) + 1L
+  if (length(by_value) == 0L || length(positions) == 0L) {
+    return(call)
+  }
+  numbered <- call
+  numbered[positions] <- lapply(positions, function(position) call(".cached_position", position))
+  matched <- as.list(match.call(f, numbered, expand.dots = FALSE, envir = request$caller))
+  dots <- as.list(if ("..." %in% by_value) matched[["..."]])
+  names(dots) <- sprintf("..%d", seq_along(dots))
+  sources <- c(matched[intersect(setdiff(by_value, "..."), names(matched))], dots)
+  values <- new.env(parent = emptyenv())
+  for (name in names(Filter(function(source) rlang::is_call(source, ".cached_position"), sources))) {
+    field <- sub("^[.][.]", "dot", name)
+    do.call(delayedAssign, list(field, as.name(name), request$frame, values))
+    call[[sources[[name]][[2L]]]] <- call("$", values, as.name(field))
+  }
+  call
+}
+
+# The arguments come from a frame of their own, since a result may keep it alive. During the call it leads to the
+# caller's frame, where methods and functions that are named by a string are looked for.
+framed_invocation <- function(f, name, arguments, request, ignore) {
+  frame <- request$frame
+  names <- arguments$names
+  env <- if ("..." %in% names) eval(inline(function(...) environment(), quote(...)), frame) else new.env()
+  parent.env(env) <- request$caller
+  is_passed <- !eval(arguments$absences, frame)
 
   # The function must see the values of the varying defaults that went into the key.
-  pinned <- setdiff(arguments$varying, c(passed, state$ignore))
-  pinned <- pinned[!are_lazy(pinned, frame)]
-  if (!arguments$sees_presence) passed <- intersect(arguments$names, c(passed, pinned))
-  for (name in setdiff(pinned, passed)) formals(f)[[name]] <- call("quote", frame[[name]])
+  for (default in arguments$varying) {
+    if (is_passed[[default]] || default %in% ignore || are_lazy(default, frame)) next
+    if (arguments$sees_presence) formals(f)[[default]] <- call("quote", frame[[default]]) else is_passed[[default]] <- TRUE
+  }
+  passed <- names[is_passed]
+  for (argument in passed) if (argument != "...") pass_argument(argument, frame, env)
+  while (name %in% names) name <- paste0(name, ".")
+  env[[name]] <- f
 
-  for (name in setdiff(passed, "...")) pass_argument(name, frame, env)
-  head <- utils::tail(make.unique(c(arguments$names, state$name)), 1L)
-  env[[head]] <- f
-  list(as.call(c(as.name(head), passed_arguments(as.character(passed), arguments))), env)
-}
-
-passed_arguments <- function(passed, arguments) {
+  call <- lapply(c(name, passed), as.name)
   # A method may have other names for the first arguments, so those go by position.
-  is_leading <- cumsum(passed != arguments$names[seq_along(passed)] | passed == "...") == 0
-  `names<-`(lapply(passed, as.name), replace(passed, (is_leading & arguments$dispatches) | passed == "...", ""))
-}
-
-frame_with_dots <- function(frame) {
-  eval(inline(function(...) environment(), quote(...)), frame)
+  is_leading <- (arguments$dispatches || arguments$is_method) & cumsum(!is_passed | names == "...")[is_passed] == 0
+  if (length(passed) > 0L) names(call) <- c("", replace(passed, is_leading | passed == "...", ""))
+  list(call = as.call(call), env = env, is_framed = TRUE)
 }
 
 pass_argument <- function(name, frame, env) {
-  if (are_lazy(name, frame)) {
+  if (rlang::env_binding_are_lazy(frame, name)) {
     quosure <- promise_code(name, frame)
     do.call(delayedAssign, list(name, rlang::quo_get_expr(quosure), promise_home(quosure), env))
   } else {
@@ -49,4 +130,8 @@ pass_argument <- function(name, frame, env) {
 promise_home <- function(quosure) {
   home <- rlang::quo_get_env(quosure)
   if (identical(home, emptyenv())) baseenv() else home
+}
+
+end_invocation <- function(invocation) {
+  if (isTRUE(invocation$is_framed)) parent.env(invocation$env) <- globalenv()
 }

@@ -1,51 +1,93 @@
-# A cached function's *plan* has all that is the same from call to call: the tracker of the code, a watch
-# on its variables, and how to treat the arguments. It hangs on a weak reference, which is not serialized.
+# A cached function's *routine* has all that is the same from call to call: the plan of its code, which Rust makes
+# and watches, and how to gather the arguments. `track/call.rs` lists its fields.
 
-memo_of <- function(state) {
-  memo <- if (!is.null(state$memo)) rlang::wref_value(state$memo)
-  if (is.null(memo)) {
-    memo <- list2env(list(shortcut_hits = numeric(1L)), parent = emptyenv())
-    state$memo <- rlang::new_weakref(state, memo)
-  }
-  memo
-}
-
-renew_plan <- function(state) {
+current_routine <- function(state) {
   memo <- memo_of(state)
-  old <- memo$plan
-  memo$last_seen <- last_seen(memo)
-  tracker <- track(function(tracker) add_part(tracker, "its own code", list(state$original)), old$tracker)
-  is_same_code <- identical(tracker$key, old$tracker$key)
-  arguments <- if (is_same_code) old$arguments else argument_plan(state)
-  plan <- list2env(parent = emptyenv(), list(
-    tracker = tracker, key = tracker$key, watch = .Call(C_watch, tracker$expressions, tracker$environments),
-    arguments = arguments, inputs = arguments$inputs, ignore = state$ignore,
-    tables = Filter(function(part) part$holds_table, tracker$parts)
-  ))
-  memo$shortcut <- shortcut_for(plan, state, memo)
-  memo$plan <- plan
-  plan
-}
-
-# What shortcut.rs needs, if the plan is simple enough for it. It writes into the last two in place.
-shortcut_for <- function(plan, state, memo) {
-  tracker <- plan$tracker
-  if (plan$arguments$quoted == "none" && !tracker$is_volatile && !tracker$is_indirect && length(plan$tables) == 0L) {
-    has_dots <- "..." %in% plan$arguments$names
-    inside <- if (!state$is_failing) inside_of(state$cache)
-    if (!is.null(inside$stack)) plan_of(inside$stack)
-    store <- inside$handle %||% if (!state$is_foreign) inside$stack$top
-    list(plan$watch, plan$key, plan$inputs, has_dots, store, memo$shortcut_hits, last_call = vector("list", 1L))
+  if (is.null(memo$routine) || !.Call(C_refresh_plan, memo$routine$code)) {
+    code <- .Call(C_plan_function, state$original, memo$routine$code, memo$pins)
+    functions <- list(code$hashes[c(TRUE, startsWith(code$labels[-1L], "function"))], code$packages)
+    if (!identical(functions, memo$functions)) {
+      list2env(list(arguments = argument_plan(state), variants = list(), functions = functions), memo)
+    }
+    renew_routine(state, code)
   }
+  memo$routine
 }
 
-# The hashes of all that went into the last call's key.
-last_seen <- function(memo) {
-  keyed <- memo$shortcut$last_call[[1L]] %||% memo$plan$last_call
-  if (is.null(keyed)) memo$last_seen else summary_of(memo$plan, keyed)
+renew_routine <- function(state, code = memo$routine$code) {
+  memo <- memo_of(state)
+  memo$last_key <- last_key(memo)
+  state$hits <- hits_of(state)
+  memo$routine <- if (!is.null(code)) new_routine(state, code, memo$arguments)
 }
 
-current_plan <- function(state, plan) {
-  is_current <- !plan$tracker$is_volatile && .Call(C_is_unchanged, plan$watch) && are_tables_unchanged(plan$tables)
-  if (is_current) plan else renew_plan(state)
+new_routine <- function(state, code, arguments) {
+  inside <- if (!state$is_failing) inside_of(state$cache)
+  if (!is.null(inside$stack)) plan_of(inside$stack)
+  memo <- memo_of(state)
+  .Call(C_new_routine, list(
+    code = code, environment = environment(state$original) %||% baseenv(), inputs = arguments$inputs,
+    caller = inline(parent.frame), looks_at_caller = arguments$looks_at_caller, home = memo$home,
+    checks_code_first = "..." %in% arguments$by_value, given = memo$routine$given,
+    store = inside$handle %||% if (!state$is_foreign) inside$stack$top
+  ))
+}
+
+# The same, for calls in which these arguments count by their code too.
+variant_of <- function(state, also_quoted) {
+  memo <- memo_of(state)
+  id <- paste(also_quoted, collapse = " ")
+  if (is.null(memo$variants[[id]])) memo$variants[[id]] <- argument_plan(state, also_quoted)
+  memo$variants[[id]]
+}
+
+# Rust counts and notes the hits that it has seen to by itself.
+hits_of <- function(state) {
+  state$hits + (memo_of(state)$routine$hits %||% 0)
+}
+
+last_key <- function(memo) {
+  memo$routine$last_hit %||% memo$last_key
+}
+
+# A field that a call changes, though its code does not show it, is a counter or a log. From then on it counts by
+# the value that it had before.
+pin_changed_fields <- function(memo, key) {
+  pins <- .Call(C_changed_fields, key$code)
+  if (length(pins) > 0L) memo$pins <- c(Filter(function(pin) is_in_use(pin, key$code), memo$pins), pins)
+}
+
+is_in_use <- function(pin, code) {
+  any(vapply(code$homes, identical, NA, pin$home))
+}
+
+# While the cache fails, the shortcut leaves it to R, which sees when it is back.
+set_failing <- function(state, is_failing) {
+  state$is_failing <- is_failing
+  renew_routine(state)
+}
+
+# Rust calls this. Only `NULL` for none leaves the key as it is.
+unusual_settings <- function() {
+  contrasts <- getOption("contrasts")
+  generator <- RNGkind()
+  c(
+    if (!is.null(contrasts) && !identical(unname(contrasts), c("contr.treatment", "contr.poly"))) list(contrasts = contrasts),
+    if (!identical(generator, c("Mersenne-Twister", "Inversion", "Rejection"))) list(generator = generator)
+  )
+}
+
+# Rust calls this. A version has the same form whichever way it was read.
+package_versions <- function(packages) {
+  if (length(packages) == 0L) {
+    return(character())
+  }
+  by_name(vapply(packages, FUN.VALUE = "", function(package) {
+    version <- if (isNamespaceLoaded(package)) getNamespaceVersion(package) else installed_version(package)
+    if (is.null(version)) "not installed" else paste(strtoi(strsplit(chartr("-", ".", version), ".", fixed = TRUE)[[1L]], 10L), collapse = ".")
+  }))
+}
+
+installed_version <- function(package) {
+  tryCatch(as.character(utils::packageVersion(package)), error = function(error) NULL)
 }

@@ -78,13 +78,17 @@ cached <- function(f, cache = cache_mem(), ttl = NULL, stale = 0, keep = NULL, i
   state <- list2env(parent = emptyenv(), list(
     original = f, cache = cache, ttl = check_ttl(ttl), stale = check_seconds(stale, "stale"), keep = keep,
     ignore = check_ignore(ignore, f), depends = depends,
-    name = name_in(written), owner = owner_of(written, f, parent.frame()),
+    name = name_in(written), written = if (is_path(written)) written, owner = owner_of(written, f, parent.frame()),
     is_foreign = !all(vapply(leaves, function(leaf) !is.null(frame_of(leaf)), NA)),
     shares_values = !all(vapply(leaves, inherits, NA, c("cache_disk", "cache_redis"))),
-    hits = 0, misses = 0, is_failing = FALSE
+    hits = 0, misses = 0, uncached = 0, is_failing = FALSE
   ))
   structure(wrapper_for(state, "call"), class = c("cachers_cached", "function"))
 }
+
+# So that `setMethod()` and `setRefClass()` take one as a function.
+#' @importFrom methods setOldClass
+setOldClass(c("cachers_cached", "function"))
 
 # Syntax and quoting, rather than functions of values.
 language_primitives <- c(
@@ -94,17 +98,26 @@ language_primitives <- c(
 
 check_cacheable <- function(f) {
   if (!is.function(f)) stop_argument("f", "a function", f)
-  if (is.primitive(f) && key_parts(f) %in% language_primitives) {
-    raise("argument", sprintf("`%s` can't be cached, because it is part of R's syntax.", key_parts(f)))
+  if (is.primitive(f) && primitive_name(f) %in% language_primitives) {
+    raise("argument", sprintf("`%s` can't be cached, because it is part of R's syntax.", primitive_name(f)))
   }
   # By rlang's convention, these only say which call an error is to name.
   defaults <- formals_of(f)[!names(formals_of(f)) %in% c("call", "error_call")]
   called <- called_in(mentions_in(call("function", as.pairlist(defaults), body(f))))
-  if (any(called %in% caller_functions) && !any(called %in% code_readers)) {
-    raise("argument", sprintf(
-      "`f` can't be cached, because it looks into its caller's frame with `%s()`. Pass what it needs as arguments.",
-      intersect(called, caller_functions)[[1L]]
-    ))
+  # `assign()`, `get()` and their like mean the caller's frame by `pos = -1`.
+  lookers <- intersect(called, c(caller_functions, "pos.to.env", if ("pos" %in% names(defaults)) "as.environment"))
+  if (length(lookers) > 0L && !any(called %in% code_readers)) {
+    raise("argument", sprintf(paste(
+      "`f` can't be cached, because it looks into its caller's frame with `%s()`. Pass what it needs as arguments,",
+      "or cache a function of your own that calls it."
+    ), lookers[[1L]]))
+  }
+  inheritors <- intersect(called, c("callNextMethod", "callGeneric", "callSuper"))
+  if (length(inheritors) > 0L) {
+    raise("argument", sprintf(paste(
+      "`f` can't be cached, because `%s()` only works in the method itself. Move the slow part into a function of",
+      "its own, cache that, and call it from the method."
+    ), inheritors[[1L]]))
   }
 }
 
@@ -123,6 +136,12 @@ name_in <- function(written) {
   if (is.symbol(written) && !startsWith(as.character(written), "..")) as.character(written) else "f"
 }
 
+# As `fits$a` or `stats::lm`, which can be evaluated again without any effect.
+is_path <- function(code) {
+  is.symbol(code) || is.atomic(code) ||
+    (rlang::is_call(code, c("$", "[[", "@", "::", ":::")) && all(vapply(as.list(code)[-1L], is_path, NA)))
+}
+
 # A number that stays the same when the function is edited, as long as it goes by a name of its own.
 owner_of <- function(written, f, caller) {
   is_argument <- is.symbol(written) && binds(caller, as.character(written)) &&
@@ -134,17 +153,14 @@ owner_of <- function(written, f, caller) {
   strtoi(substr(key, 1L, 7L), 16L) + 1
 }
 
-# The body names the original, so that the package future finds the variables that it needs.
+# The body holds the state, since R6 and others give a method another environment. It also names the original,
+# so that the package future finds the variables that it needs.
 wrapper_for <- function(state, action) {
-  home <- list(.cached_package = namespace, .cached_state = state, .cached_original = state$original)
-  body <- bquote(.cached_package$call_cached(.cached_state, .(action), .cached_original))
+  home <- list(.cached_state = state, .cached_original = state$original)
+  body <- bquote(.(namespace)$call_cached(.(state), .(action), .cached_original))
   as.function(
     c(formals_of(state$original), body), envir = list2env(home, parent = environment(state$original) %||% baseenv())
   )
-}
-
-state_of <- function(g) {
-  environment(g)$.cached_state
 }
 
 #' @export

@@ -12,7 +12,7 @@ namespace <- environment()
 .onLoad <- function(libname, pkgname) {
   # Where native code finds the functions that it calls.
   callable <- list2env(list(bare_object_size = without_structure(utils::object.size)), parent = asNamespace(pkgname))
-  limits <- .Call(C_initialize, callable, stand_in_classes, shared_classes)
+  limits <- .Call(C_initialize, callable, stand_in_classes, viewed_classes, changing_classes, shared_classes)
   session$key_limit <- limits[[1L]]
   session$disk_key_limit <- limits[[2L]]
   session$is_loaded <- TRUE

@@ -1,4 +1,4 @@
-#' Errors and warnings
+#' Errors, warnings and messages
 #'
 #' Every error that cachers raises has the class `cachers_error` and one of the
 #' classes below. Its message names the key or the path, and the cause. An error
@@ -26,6 +26,9 @@
 #' `cachers_warning_log`, `cachers_warning_unavailable` (a store is out of order),
 #' `cachers_warning_scripts` (Redis forbids `EVAL`) and `cachers_warning_url` (a parameter is ignored).
 #'
+#' Messages have the class `cachers_message`, and either `cachers_message_uncached` (a call of a
+#' [cached()] function is not cached) or `cachers_message_no_hits` (one changing object stops all hits).
+#'
 #' @name cachers_error
 #' @examples
 #' cache <- cache_mem()
@@ -39,6 +42,10 @@ raise <- function(kind, message, parent = NULL) {
 
 caution <- function(kind, message, parent = NULL) {
   warning(new_condition("warning", kind, message, parent))
+}
+
+inform <- function(kind, text) {
+  message(new_condition("message", kind, paste0(text, "\n")))
 }
 
 new_condition <- function(type, kind, message, parent = NULL) {

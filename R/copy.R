@@ -3,11 +3,17 @@
 # R's serializer asks about each environment, pointer and weak reference. What cannot or must not be
 # copied goes into the environment `aside`, under the name that this gives.
 set_aside <- function(x, aside) {
-  if (!is.environment(x) || inherits(x, c(shared_classes, "Promise", "srcfile")) || is_cache_frame(x)) {
+  if (!is.environment(x) || is_never_copied(x) || any(vapply(session$uncopied, identical, NA, x))) {
     name <- as.character(length(aside))
     aside[[name]] <- x
     name
   }
+}
+
+# The pointer in a reference-class object, as in an lme4 fit, may lead into the memory of its fields.
+is_never_copied <- function(env) {
+  inherits(env, c(shared_classes, "Promise", "srcfile", "Geom", "Stat")) || is_cache_frame(env) ||
+    (is_reference_object(env) && "externalptr" %in% env$.refClassDef@fieldClasses)
 }
 
 take_back <- function(name, aside) {

@@ -2,6 +2,20 @@
 
 only_if <- function(is_real, parts) function(x) if (is_real(x)) parts(x)
 
+# The size, the direction, the two ends of each edge, and the attributes. The rest are indexes and an identity.
+graph_parts <- function(graph) {
+  list(class(graph), .subset(graph, c(1:4, 9L)))
+}
+
+# Some of a graph's vertices or edges. They refer to it weakly.
+graph_sequence_parts <- function(sequence) {
+  reference <- attr(sequence, "env", exact = TRUE)
+  if (rlang::is_weakref(reference)) {
+    attributes(sequence)[c("env", "graph")] <- NULL
+    list(unclass(sequence), rlang::wref_key(reference)$me)
+  }
+}
+
 # Each gives `NULL` if the object only has the class's name, and `FALSE` if its state is hidden.
 stand_ins <- list(
   cachem = only_if(is_cache_like, function(x) list(class(x), place_of(x))),
@@ -11,6 +25,9 @@ stand_ins <- list(
   R6ClassGenerator = only_if(is.environment, generator_parts),
   refObjectGenerator = only_if(isS4, function(x) reference_class_parts(x$def)),
   hashtab = only_if(function(x) is.list(x) && typeof(.subset2(x, 1L)) == "externalptr", table_parts),
+  igraph = only_if(is.list, graph_parts),
+  igraph.vs = graph_sequence_parts,
+  igraph.es = graph_sequence_parts,
   connection = function(x) if (!is.null(attr(x, "conn_id"))) FALSE,
   promise = function(x) if (!is.null(attr(x, "promise_impl"))) FALSE,
   reactivevalues = only_if(is.list, function(x) by_name(reactively(shiny::reactiveValuesToList(x, all.names = TRUE)))),
@@ -32,14 +49,8 @@ changing_classes <- c("hashtab", "reactivevalues", "reactiveVal", "reactiveExpr"
 # Rust calls this, for pointers too.
 stand_in <- function(x, notebook) {
   kind <- c(intersect(class(x), stand_in_classes), "external pointer")[[1L]]
-  is_changing <- kind %in% changing_classes
-  parts <- (if (is_changing) seen_before(notebook, x, kind)) %||% (stand_ins[[kind]] %||% function(x) FALSE)(x)
-  if (is_changing && !is.null(notebook$tracker)) notebook$tracker$is_volatile <- TRUE
-  if (!is.null(notebook$label) && (isFALSE(parts) || kind == "cachem")) {
-    what <- with_article(sub("cachem", "cache", kind))
-    note_untracked(notebook$tracker, notebook$label, paste("it is or holds", what))
-    parts <- list()
-  }
+  seen <- if (kind %in% changing_classes) seen_before(notebook, x, kind)
+  parts <- seen %||% (stand_ins[[kind]] %||% function(x) FALSE)(x)
   if (is.list(parts)) list(kind, parts) else parts
 }
 
@@ -90,6 +101,14 @@ table_parts <- function(table) {
   pairs[byte_order(vapply(pairs, function(pair) cache_key(pair$key), ""))]
 }
 
+is_reference_object <- function(env) {
+  binds(env, ".refClassDef") && binds(env, ".self")
+}
+
+reference_fields <- function(env) {
+  mget(as.character(names(env$.refClassDef@fieldClasses)), env)
+}
+
 # The fields, and the methods that the class defines. R copies methods into an object as they are first used.
 reference_parts <- function(definition, fields) {
   is_own <- function(method) inherits(method, "refMethodDef") && method@refClassName != "envRefClass"
@@ -105,17 +124,24 @@ reference_class_parts <- function(definition) {
 
 # Reads as the code itself would, so that a reactive which finds its result in a cache still depends
 # on what that result came from. Outside a reactive context there is nobody to depend on it.
-reactively <- function(code) {
-  code <- substitute(code)
-  frame <- parent.frame()
-  tryCatch(eval(code, frame), error = function(error) shiny::isolate(eval(code, frame)))
+reactively <- function(code, is_isolated = FALSE) {
+  if (!is_isolated && is_in_reactive_context()) code else shiny::isolate(code)
 }
 
-reactive_parts <- function(reactive) {
+# Shiny's public way of asking is an error, which takes many times as long as a hit.
+is_in_reactive_context <- function() {
+  ask <- .getNamespace("shiny")$hasCurrentContext
+  if (is.null(ask)) !inherits(try(shiny::reactiveValues(probe = 1)$probe, silent = TRUE), "try-error") else ask()
+}
+
+reactive_parts <- function(reactive, is_isolated = FALSE) {
   if (isTRUE(attr(reactive, "observable")$.running)) {
     return(list("running"))
   }
-  tryCatch(list(value = reactively(reactive())), error = function(error) list(class(error), conditionMessage(error)))
+  tryCatch(
+    list(value = reactively(reactive(), is_isolated)),
+    error = function(error) list(class(error), conditionMessage(error))
+  )
 }
 
 session_parts <- function(session) {

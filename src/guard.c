@@ -76,6 +76,12 @@ typedef enum {
   TO_UTF8,
   LOOK_UP,
   LOOK_UP_ALL,
+  LOOK_UP_ALL_FIELDS,
+  MAKE_SYMBOL,
+  FIND_HOME,
+  ACTIVE_FUNCTION,
+  NAMES_IN,
+  PRESERVE,
   SHALLOW_COPY,
   SET_SLOT,
   DATA_AT_HAND,
@@ -194,28 +200,6 @@ static SEXP to_utf8(SEXP string) {
   return result;
 }
 
-/* The value of a variable, or of a call. A variable that is not there gives `absent`. */
-static SEXP look_up(SEXP expression, SEXP environment, SEXP absent) {
-  if (TYPEOF(expression) != SYMSXP) return Rf_eval(expression, environment);
-#if R_VERSION >= R_Version(4, 5, 0)
-  return R_getVarEx(expression, environment, TRUE, absent);
-#else
-  SEXP value = Rf_findVar(expression, environment);
-  return value == R_UnboundValue ? absent : TYPEOF(value) == PROMSXP ? Rf_eval(value, environment) : value;
-#endif
-}
-
-/* Takes lists of expressions, environments and values. It fills the last, or counts how far it still holds. */
-static R_xlen_t look_up_all(const SEXP *lists, int is_filling) {
-  R_xlen_t i = 0;
-  for (R_xlen_t count = XLENGTH(lists[0]); i < count; i++) {
-    SEXP value = look_up(VECTOR_ELT(lists[0], i), VECTOR_ELT(lists[1], i), lists[0]);
-    if (is_filling) SET_VECTOR_ELT(lists[2], i, value);
-    if (value != VECTOR_ELT(lists[2], i)) break;
-  }
-  return i;
-}
-
 static void perform(void *data) {
   Request *r = data;
   switch (r->operation) {
@@ -232,8 +216,14 @@ static void perform(void *data) {
     break;
   case COPY_REGION: copy_region(r); break;
   case TO_UTF8: r->result = to_utf8(r->object); break;
-  case LOOK_UP: r->result = look_up(r->object, r->arguments[0], R_NilValue); break;
-  case LOOK_UP_ALL: r->length = look_up_all(r->arguments, r->kind); break;
+  case LOOK_UP: r->result = cachers_look_up(r->object, r->arguments[0], r->kind, R_NilValue); break;
+  case LOOK_UP_ALL: r->index = cachers_look_up_all(r->arguments, r->index, TRUE, r->kind); break;
+  case LOOK_UP_ALL_FIELDS: r->index = cachers_look_up_all(r->arguments, r->index, FALSE, r->kind); break;
+  case MAKE_SYMBOL: r->result = Rf_installTrChar(r->object); break;
+  case FIND_HOME: r->result = cachers_find_home(Rf_installTrChar(r->object), r->arguments[0], r->kind); break;
+  case ACTIVE_FUNCTION: r->result = cachers_active_function(Rf_installTrChar(r->object), r->arguments[0]); break;
+  case NAMES_IN: r->result = R_lsInternal3(r->object, TRUE, FALSE); break;
+  case PRESERVE: R_PreserveObject(r->object); break;
   case SHALLOW_COPY: r->result = Rf_shallow_duplicate(r->object); break;
   case SET_SLOT: R_do_slot_assign(r->object, Rf_installTrChar(r->arguments[0]), r->arguments[1]); break;
   case DATA_AT_HAND: r->bytes = (void *)DATAPTR_OR_NULL(r->object); break;
@@ -247,4 +237,37 @@ static void perform(void *data) {
 
 int cachers_perform(Request *request) {
   return cachers_guard(perform, request);
+}
+
+typedef struct {
+  SEXP call;
+  SEXP frame;
+  SEXP outcome;
+} Trial;
+
+static SEXP evaluate_trial(void *data) {
+  Trial *trial = data;
+  return SET_VECTOR_ELT(trial->outcome, 0, Rf_eval(trial->call, trial->frame));
+}
+
+/* Starts to return from the frame. The guard holds that jump, and it is then dropped. */
+static SEXP end_trial(SEXP error, void *data) {
+  Trial *trial = data;
+  SET_VECTOR_ELT(trial->outcome, 1, error);
+  SEXP leave = PROTECT(Rf_lang1(Rf_eval(Rf_install("return"), R_BaseEnv)));
+  Rf_eval(leave, trial->frame);
+  UNPROTECT(1);
+  return R_NilValue;
+}
+
+static void run_trial(void *data) {
+  R_withCallingErrorHandler(evaluate_trial, data, end_trial, data);
+}
+
+/* Evaluates a call in the frame of a running function, and puts its value or its error into the list
+ * `outcome`. It does what tryCatch() would, in a tenth of the time. Gives 0 if it holds another jump. */
+int cachers_try(SEXP call, SEXP frame, SEXP outcome) {
+  Trial trial = {call, frame, outcome};
+  if (!cachers_guard(run_trial, &trial) && VECTOR_ELT(outcome, 1) != R_NilValue) jump_is_held = 0;
+  return !jump_is_held;
 }

@@ -26,6 +26,7 @@ add() {
       add bench
       tools="$tools chromedriver:chromium-driver chromium:chromium openssl:openssl setpriv:util-linux xz:xz-utils"
       packages="$packages bit64 codetools curl data.table dplyr future jsonlite later Matrix pkgload promises R6 tibble"
+      packages="$packages DBI dbplyr igraph lme4 plumber Rcpp RSQLite xml2"
       ;;
     lint)
       add test

@@ -90,7 +90,7 @@ test_that("a function that looks at its arguments' code gives what it would unca
   })
   counts <- within_program(p, c(rows(mpg > limit), rows(mpg > limit), limit <- 20, rows(mpg > limit)))
   expect_identical(counts, c(4, 4, 20, 14))
-  expect_identical(runs_in(p, list(rows(mpg > limit), rows(mpg > identity(1)), rows(mpg > identity(1)))), 2)
+  expect_identical(runs_in(p, list(rows(mpg > limit), rows(mpg > identity(1)), rows(mpg > identity(1)))), 1)
   for (pass in 1:3) {
     if (pass == 3L) p$data$wt <- p$data$wt * 2
     fits <- within_program(p, list(fit(mpg ~ wt, data, subset = cyl > 4), lm(mpg ~ wt, data, cyl > 4)))
@@ -108,8 +108,6 @@ test_that("what cannot be cached is refused, with the reason", {
     g = cache_of(sum), f = code_key(1)
   )
   for (at in seq_along(bad)) expect_cachers_error(eval(bad[[at]]), "argument", paste0("`", names(bad)[[at]], "`"))
-  g <- cached(function(x, model) x)
-  expect_cachers_error(g(1, list(ptr = new("externalptr"))), "value", "`model$ptr`")
 })
 
 test_that("primitives, generics and recursion work", {

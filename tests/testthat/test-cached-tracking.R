@@ -75,14 +75,14 @@ test_that("a large variable that has not changed is not hashed again", {
     g <- cached(function() large[[1L]] + k)
   })
   p$g()
-  hashed <- character()
-  trace("digest_part", function() hashed <<- c(hashed, parent.frame()$part$label), print = FALSE, where = namespace)
-  withr::defer(suppressMessages(untrace("digest_part", where = namespace)))
-  p$g()
-  expect_identical(hashed, character())
+  # A false hash among those that are remembered would be replaced by hashing again.
+  memo <- memo_of(state_of(p$g))
+  code <- memo$routine$code
+  code$memories[[1L]]$hash <- as.raw(rep(0, 16L))
   p$k <- 2
+  hashes <- part_hashes(.Call(C_plan_function, cache_of(p$g)$original, code, NULL))
+  expect_identical(hashes[["variable `large`"]], strrep("0", 32L))
   expect_identical(p$g(), p$large[[1L]] + 2)
-  expect_identical(hashed, c("its own code", "variable `k`"))
 })
 
 test_that("comments, layout, byte code and the process do not count", {
@@ -105,7 +105,7 @@ test_that("comments, layout, byte code and the process do not count", {
   expect_identical(cache$size(), 1L)
 })
 
-test_that("environments, connections, caches and variables that the code assigns are not tracked", {
+test_that("logs, caches, and variables and fields that the code assigns are not tracked", {
   log <- file(tempfile(), "w")
   withr::defer(close(log))
   p <- program(log = log, {
@@ -124,7 +124,7 @@ test_that("environments, connections, caches and variables that the code assigns
   report <- NULL
   expect_output(report <- cache_of(p$g)$explain(), "Not tracked:.*variable `runs`: the code assigns it with <<-")
   expect_setequal(
-    sub(".*`(.*)`.*", "\\1", report$untracked), c("state", "made_later", "side", "log", "runs")
+    sub(".*`(.*)`.*", "\\1", report$untracked), c("state$seen", "made_later", "side", "log", "runs")
   )
 })
 

@@ -108,18 +108,17 @@ test_caches("cache_of() sees and removes this function's entries alone", functio
 })
 
 test_caches("after its ttl, a result stands in for one that fails", function(cache) {
-  p <- program(cache = cache, {
-    source <- list2env(list(value = 1))
-    g <- cached(function() ran(if (is.null(source$value)) stop("down") else source$value), cache, ttl = 0, stale = 500)
-  })
+  remote <- cache_mem(missing = stop("down"))
+  p <- program(cache = cache, remote = remote, g <- cached(function() remote$get("value"), cache, ttl = 0, stale = 500))
+  remote$set("value", 1)
   expect_identical(p$g(), 1)
-  p$source$value <- NULL
+  remote$reset()
   expect_warning(value <- p$g(), "down", class = "cachers_warning_stale")
   expect_error(cache_of(p$g)$refresh(), "down")
-  p$source$value <- 2
+  remote$set("value", 2)
   expect_identical(list(value, cache_of(p$g)$exists(), p$g(), cache_of(p$g)$stats()$n), list(1, FALSE, 2, 0L))
   cache_of(p$g)$reset()
-  p$source$value <- NULL
+  remote$reset()
   expect_error(p$g(), "down")
 })
 
@@ -167,7 +166,8 @@ test_that("a cached function survives saveRDS(), callr and future, and leaves wh
       first <- list(g(1), alone(1))
       saveRDS(g, file)
       future::plan(future::multisession, workers = 2L)
-      away <- future::value(future::future(list(g(1), g(2)[[1L]]), seed = TRUE))
+      # A seed would bring another kind of generator, and with it another key.
+      away <- future::value(future::future(list(g(1), g(2)[[1L]]), seed = NULL))
       future::plan(future::sequential)
       c(
         saved = identical(readRDS(file)(1), first[[1L]]), small = file.size(file) < 1e5,

@@ -15,3 +15,4 @@ mod state;
 mod store;
 mod terms;
 mod top_hit;
+mod track;

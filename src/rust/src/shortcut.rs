@@ -3,59 +3,68 @@
 use crate::answers::boxed;
 use crate::cache::Cache;
 use crate::failure::{Failure, Result};
-use crate::r::{self, Type, Value};
+use crate::r::{self, Type, Value, known_symbol};
 use crate::store::Hit;
-use crate::{handle, inspect, top_hit};
+use crate::track::call::{Call, Key, Lookup, Routine};
+use crate::track::plan::{Plan, refresh};
+use crate::track::watch::Watch;
+use crate::{handle, top_hit};
 
-/// `memo` is a weak reference to an environment, in which the variable `name` is the list that
-/// `shortcut_for()` in R makes. `frame` is that of the call.
+/// `memo` is a weak reference to an environment, whose variable `routine` is a [`Routine`]. `frame` is that of
+/// the call.
 ///
-/// Gives `list(value)` if nothing is left to do. Otherwise it gives what it has found so far: `NULL`,
-/// or `list(inputs, keyed, list(found))` with `NULL` for each step that it did not reach.
-pub fn take(memo: Value, name: Value, frame: Value) -> Result<Value> {
+/// Gives `list(value)` if nothing is left to do. Otherwise it gives a [`Lookup`], or `NULL` if it did nothing.
+pub fn take(memo: Value, frame: Value) -> Result<Value> {
     let Some(memo) = memo.weak_value() else { return Ok(Value::null()) };
-    let shortcut = r::look_up(name, memo)?.keep();
-    if shortcut.is_null() {
+    let record = r::look_up_field(known_symbol!("routine")?, memo)?.keep();
+    if record.is_null() {
         return Ok(Value::null());
     }
-    let [watch, prefix, gathering, has_dots, store, hits, last_call] =
-        std::array::from_fn(|index| shortcut.plain_at(index));
-    last_call.set(0, Value::null());
-    // An edit may have sent the dots to a function that must get them unevaluated.
-    if has_dots.is_true() && !inspect::is_unchanged(watch)? {
+    let routine = Routine::from_r(*record);
+    let is_outdated = || Watch::from_r(Plan::from_r(routine.code).watch).holds().map(|holds| !holds);
+    if frame.parent_environment() != Some(routine.home)
+        || (routine.checks_code_first.is_true() && is_outdated()?)
+    {
         return Ok(Value::null());
     }
-    // Evaluating the arguments may change what is watched, so it comes first.
-    let inputs = r::look_up(gathering, frame)?.keep();
-    let is_current = inspect::is_unchanged(watch)?;
-    let keyed =
-        if is_current { inspect::call_key(prefix, *inputs, Value::null())? } else { Value::null() }.keep();
-    if keyed.is_null() || store.is_null() {
-        return r::list(&[*inputs, *keyed, Value::null()]);
+    let inputs = match r::try_call(routine.inputs, frame)? {
+        Ok(inputs) => inputs,
+        Err(error) => return Lookup { error: *error, ..Lookup::empty() }.to_r(),
+    };
+    // Evaluating the arguments may have changed what is watched.
+    if !refresh(routine.code)? {
+        return Lookup { inputs: *inputs, ..Lookup::empty() }.to_r();
     }
-    let finish = |found: Option<Hit>| match found {
-        Some(hit) if is_visible_and_no_more(*hit.value) => {
-            hits.write_double(0, hits.as_number().unwrap_or_default() + 1.0);
-            last_call.set(0, *keyed);
-            r::list(&[hit.value.plain_at(0)])
-        }
-        found => r::list(&[*inputs, *keyed, *r::list(&[*boxed(found)?.keep()])?.keep()]),
-    };
-    let outcome = if store.kind() == Type::VECSXP {
-        top_hit::find(store, keyed.plain_at(0), Cache::read_counting_hits).and_then(|found| {
-            match found.flatten() {
-                None => r::list(&[*inputs, *keyed, Value::null()]),
-                found => finish(found),
-            }
-        })
-    } else {
-        handle::resolve(store)?.run(|cache| finish(cache.get(keyed.plain_at(0))?))
-    };
-    match outcome {
+    let call = Call::new(*record, *inputs, frame, false)?;
+    if call.key.is_null() || routine.store.is_null() {
+        return call.to_r(*inputs, Value::null());
+    }
+    let found = match find(routine.store, Key::from_r(*call.key).key) {
         // R asks again, and goes on without the cache.
-        Err(Failure::Error { .. }) => r::list(&[*inputs, *keyed, Value::null()]),
-        other => other,
+        Err(Failure::Error { .. }) => Value::null(),
+        found => found?,
     }
+    .keep();
+    match found.plain_len(Type::VECSXP) {
+        Some(1) if is_visible_and_no_more(found.plain_at(0)) => {
+            routine.hits.write_double(0, routine.hits.as_number().unwrap_or_default() + 1.0);
+            Routine { last_hit: *call.key, ..Routine::from_r(*record) }.write_to(*record);
+            r::list(&[found.plain_at(0).plain_at(0)])
+        }
+        _ if *found == Value::logical(false) => call.to_r(*inputs, *r::list(&[Value::null()])?.keep()),
+        Some(_) => call.to_r(*inputs, *r::list(&[*found])?.keep()),
+        None => call.to_r(*inputs, Value::null()),
+    }
+}
+
+/// A boxed entry, `FALSE` for a miss, or `NULL` if lower layers may have it.
+fn find(store: Value, key: Value) -> Result<Value> {
+    if store.kind() == Type::VECSXP {
+        return boxed(top_hit::find(store, key, Cache::read_counting_hits)?.flatten());
+    }
+    let or_false =
+        |found: Option<Hit>| if found.is_some() { boxed(found) } else { Ok(Value::logical(false)) };
+    handle::resolve(store)?.run(|cache| or_false(cache.get(key)?))
 }
 
 fn is_visible_and_no_more(entry: Value) -> bool {

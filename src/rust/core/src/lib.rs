@@ -18,7 +18,7 @@ pub mod tally;
 pub mod terms;
 pub mod threads;
 
-mod random;
+pub mod random;
 mod wire;
 
 pub use error::{Error, ErrorKind, Result};

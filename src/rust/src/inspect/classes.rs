@@ -8,12 +8,16 @@ use std::cell::Cell;
 pub struct Classes {
     /// `cache_key()` asks `stand_in()` in R about these.
     pub stand_in: Value,
+    /// `cached()` asks `tracked_view()` in R about these.
+    pub viewed: Value,
+    /// Those among them that can change while no variable does.
+    pub changing: Value,
     /// `deep_size()` stops at these.
     pub shared: Value,
 }
 
 thread_local! {
-    static CLASSES: Cell<Classes> = Classes { stand_in: Value::null(), shared: Value::null() }.into();
+    static CLASSES: Cell<Classes> = Classes { stand_in: Value::null(), viewed: Value::null(), changing: Value::null(), shared: Value::null() }.into();
 }
 
 impl Classes {

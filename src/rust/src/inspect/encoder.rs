@@ -30,6 +30,11 @@ impl Encoder {
         Self { native_is_utf8, state: None, buffer: Vec::with_capacity(256), scratch: Vec::new() }
     }
 
+    /// Whether much has been written since the last hash.
+    pub fn has_overflowed(&self) -> bool {
+        self.state.is_some()
+    }
+
     /// The hash of all that was written since the last call.
     pub fn finish(&mut self) -> u128 {
         let hash = match self.state.take() {

@@ -1,15 +1,14 @@
-//! `cache_key()`: XXH3-128 of an encoding of a value that shows nothing of how R holds it.
+//! XXH3-128 of an encoding of a value that shows nothing of how R holds it.
 //!
 //! Users store these keys, so the encoding never changes. Each node is its type, its length, its
 //! data and the count and names of its attributes; then come its elements and the attributes' values.
 
-use super::classes::Classes;
 use super::encoder::Encoder;
 use super::halves::{LONG_LEN, hash_halves};
 use super::incidental::{Attributes, drop_incidental, is_table, keeps_raw_bits};
 use super::walk::Walk;
 use crate::failure::{Failure, Result};
-use crate::r::{self, Kept, Kind, Type, Value, Vector};
+use crate::r::{self, Kind, Type, Value, Vector};
 use foldhash::HashMap;
 
 /// In `function(x) x` as a call, the source reference is the cell after the body.
@@ -29,6 +28,8 @@ enum Task {
     /// These two keep the trail.
     Enter(Step),
     Leave,
+    /// What follows is in this context.
+    Switch(Context),
 }
 
 /// From a value to a part of it. `path_to()` in R makes these into text.
@@ -40,48 +41,52 @@ enum Step {
     Insides(Value),
 }
 
-/// What R remembers between its calls for one key. Plain data never needs it.
-pub enum Notebook {
-    OnDemand,
-    Open(Kept),
-    /// The walk gives up where it would need one.
-    Withheld,
+/// What the value at hand is a part of.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Context {
+    Data,
+    /// An attribute such as `names` or `levels`.
+    Label,
+    Code,
 }
 
+/// Decides what the parts of a value count by that are more than their contents.
+pub trait Guide {
+    /// `cache_key()` takes no notes, and hashes a long vector in one piece, since its keys never change.
+    const IS_TRACKING: bool;
+
+    /// What the object counts by, `NULL` if by itself, or `FALSE` if it cannot be seen into.
+    fn stand_in(&mut self, walk: &Walk, object: Value) -> Result<Value>;
+    /// What a function or an environment counts by, or `FALSE`.
+    fn insides(&mut self, walk: &Walk, value: Value) -> Result<Value>;
+    /// What the environment of a formula counts by.
+    fn formula_scope(&mut self, walk: &Walk, formula: Value, environment: Value) -> Result<Value>;
+
+    fn note_text(&mut self, _vector: Value, _context: Context) {}
+    fn note_language(&mut self, _code: Value) {}
+    fn note_class(&mut self, _class: Value) {}
+}
+
+#[derive(Clone, Copy)]
 pub struct Digest {
     pub hash: u128,
-    /// R was asked about no part of the value.
-    pub is_plain: bool,
     pub holds_table: bool,
+    /// It is worth remembering.
+    pub is_long: bool,
 }
 
-pub struct Hasher {
+pub struct Hasher<G> {
+    pub guide: G,
     walk: Walk,
     tasks: Vec<Task>,
     /// Environments in the order they were met, which is how a cycle names them.
     environments: HashMap<Value, usize>,
-    stand_in_classes: Value,
-    notebook: Notebook,
-    /// `cache_key()` cannot, since its keys never change.
-    halves_long_vectors: bool,
-    has_asked: bool,
+    context: Context,
     holds_table: bool,
+    has_long_vector: bool,
     /// The steps to the present value. Kept only on a second walk, to a value that was refused.
     trail: Option<Vec<Step>>,
     out: Encoder,
-}
-
-/// `value` is the list of the arguments.
-pub fn hash(value: Value, native_is_utf8: bool) -> Result<u128> {
-    let mut hasher = Hasher {
-        out: Encoder::new(Some(native_is_utf8)),
-        halves_long_vectors: false,
-        ..Hasher::new(Notebook::OnDemand)
-    };
-    match hasher.digest(value, true)? {
-        Some(digest) => Ok(digest.hash),
-        None => Err(Hasher::new(Notebook::OnDemand).refuse(value)),
-    }
 }
 
 fn is_opaque(kind: Type) -> bool {
@@ -89,30 +94,41 @@ fn is_opaque(kind: Type) -> bool {
     matches!(kind, EXTPTRSXP | WEAKREFSXP | BCODESXP | PROMSXP | DOTSXP | CHARSXP)
 }
 
-impl Hasher {
-    pub fn new(notebook: Notebook) -> Self {
+fn is_label(attribute: Value) -> bool {
+    matches!(attribute.string_bytes(), b"names" | b"row.names" | b"dimnames" | b"levels" | b"class")
+}
+
+impl<G: Guide> Hasher<G> {
+    pub fn new(guide: G, native_is_utf8: Option<bool>) -> Self {
         Self {
+            guide,
             walk: Walk::default(),
             tasks: Vec::new(),
             environments: HashMap::default(),
-            stand_in_classes: Classes::current().stand_in,
-            notebook,
-            halves_long_vectors: true,
-            has_asked: false,
+            context: Context::Data,
             holds_table: false,
+            has_long_vector: false,
             trail: None,
-            out: Encoder::new(None),
+            out: Encoder::new(native_is_utf8),
         }
     }
 
-    /// `None` if a part cannot be seen into. The hasher is then of no more use.
-    /// `is_plain` is as for [`Task::VisitPlain`].
+    /// `None` if a part cannot be seen into. `is_plain` is as for [`Task::VisitPlain`].
     pub fn digest(&mut self, value: Value, is_plain: bool) -> Result<Option<Digest>> {
-        if self.run(value, is_plain)?.is_some() {
-            return Ok(None);
-        }
-        let hash = self.out.finish();
-        Ok(Some(Digest { hash, is_plain: !self.has_asked, holds_table: self.holds_table }))
+        (self.context, self.holds_table, self.has_long_vector) = (Context::Data, false, false);
+        let refused = self.run(value, is_plain)?;
+        self.tasks.clear();
+        let is_long = self.has_long_vector || self.out.has_overflowed();
+        let digest = Digest { hash: self.out.finish(), holds_table: self.holds_table, is_long };
+        Ok(refused.is_none().then_some(digest))
+    }
+
+    /// The digest of `list(value)`, which takes no account of the environments in earlier values.
+    pub fn digest_alone(&mut self, value: Value) -> Result<Option<Digest>> {
+        self.environments.clear();
+        self.out.write_head(Value::null(), Type::VECSXP, 1);
+        self.out.write_count(0);
+        self.digest(value, false)
     }
 
     /// The error for a list that [`Self::digest`] gave up on, with the path to the cause.
@@ -132,14 +148,14 @@ impl Hasher {
             self.walk.step()?;
             match task {
                 Task::Visit(value) | Task::VisitPlain(value) => {
-                    let is_seen = self.visit(value, matches!(task, Task::VisitPlain(_)))?;
-                    if !is_seen || (self.has_asked && matches!(self.notebook, Notebook::Withheld)) {
+                    if !self.visit(value, matches!(task, Task::VisitPlain(_)))? {
                         return Ok(Some(value));
                     }
                 }
                 Task::Elements(list, start) => self.queue_elements(list, start)?,
                 Task::Enter(step) => self.trail.iter_mut().for_each(|trail| trail.push(step)),
                 Task::Leave => drop(self.trail.as_mut().and_then(Vec::pop)),
+                Task::Switch(context) => self.context = context,
             }
         }
         Ok(None)
@@ -167,21 +183,36 @@ impl Hasher {
         Ok(*steps)
     }
 
-    fn ask(&mut self, function: &std::ffi::CStr, value: Value) -> Result<Value> {
-        self.has_asked = true;
-        if let Notebook::OnDemand = self.notebook {
-            self.notebook = Notebook::Open(r::call(c"new_notebook", &[])?.keep());
+    /// Has the tasks that `add` appends run in another context.
+    fn within(
+        &mut self,
+        context: Context,
+        tasks: &mut Vec<Task>,
+        add: impl FnOnce(&mut Self, &mut Vec<Task>),
+    ) {
+        let is_other = G::IS_TRACKING && context != self.context;
+        tasks.extend(is_other.then_some(Task::Switch(context)));
+        add(self, tasks);
+        tasks.extend(is_other.then_some(Task::Switch(self.context)));
+    }
+
+    fn label_context(&self) -> Context {
+        if self.context == Context::Code { Context::Code } else { Context::Label }
+    }
+
+    #[inline]
+    fn write_leaf(&mut self, value: Value) -> Result<bool> {
+        let is_leaf = self.out.write_leaf(value)?;
+        if G::IS_TRACKING && is_leaf && value.kind() == Type::STRSXP {
+            self.guide.note_text(value, self.context);
         }
-        match &self.notebook {
-            Notebook::Open(notebook) => self.walk.ask(function, &[value, **notebook]),
-            _ => Ok(Value::null()),
-        }
+        Ok(is_leaf)
     }
 
     fn queue_elements(&mut self, list: Value, mut start: usize) -> Result<()> {
         let len = list.len()?;
         if let Some(list) = list.as_vector() {
-            while start < len && self.out.write_leaf(list.at(start))? {
+            while start < len && self.write_leaf(list.at(start))? {
                 self.walk.step()?;
                 start += 1;
             }
@@ -211,7 +242,9 @@ impl Hasher {
         self.out.write_count(usize::from(!names.is_null()));
         if !names.is_null() {
             self.out.write_string(Value::names_string())?;
+            self.tasks.extend(G::IS_TRACKING.then_some(Task::Switch(self.context)));
             self.tasks.push(Task::Visit(names));
+            self.tasks.extend(G::IS_TRACKING.then_some(Task::Switch(self.label_context())));
         }
         self.tasks.push(Task::Elements(value, 0));
         Ok(true)
@@ -219,7 +252,7 @@ impl Hasher {
 
     /// False if the value cannot be seen into.
     fn visit(&mut self, value: Value, is_plain: bool) -> Result<bool> {
-        if (is_plain && self.write_record(value)?) || self.out.write_leaf(value)? {
+        if (is_plain && self.write_record(value)?) || self.write_leaf(value)? {
             return Ok(true);
         }
         let (kind, len) = (value.kind(), value.len()?);
@@ -229,13 +262,17 @@ impl Hasher {
             return Ok(true);
         }
         let mut children = Vec::new();
-        let has_stand_in = matches!(kind, Type::EXTPTRSXP | Type::WEAKREFSXP)
-            || (!is_plain && value.has_class_among(self.stand_in_classes));
-        let stand_in = if has_stand_in { self.ask(c"stand_in", value)? } else { Value::null() };
+        let is_object =
+            matches!(kind, Type::EXTPTRSXP | Type::WEAKREFSXP) || (!is_plain && value.has_class());
+        let stand_in = if is_object { self.guide.stand_in(&self.walk, value)? } else { Value::null() };
         match (stand_in.kind(), kind) {
             (Type::LGLSXP, _) => return Ok(false),
             (Type::NILSXP, _) if is_opaque(kind) => return Ok(false),
-            (Type::NILSXP, _) => self.write_node(value, kind, len, is_plain, &mut children)?,
+            (Type::NILSXP, _) => {
+                if !self.write_node(value, kind, len, is_plain, &mut children)? {
+                    return Ok(false);
+                }
+            }
             _ => {
                 self.out.write(&[STAND_IN]);
                 self.descend(Step::Insides(value), Task::Visit(stand_in), &mut children);
@@ -245,6 +282,7 @@ impl Hasher {
         Ok(true)
     }
 
+    /// False if the value cannot be seen into.
     fn write_node(
         &mut self,
         value: Value,
@@ -252,32 +290,48 @@ impl Hasher {
         len: usize,
         is_plain: bool,
         children: &mut Vec<Task>,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         self.out.write_head(value, kind, len);
         let mut attributes = match value.as_vector().filter(|_| is_plain).and_then(Vector::names) {
             _ if !value.has_attributes() => Vec::new(),
             Some(names) if !names.is_null() => vec![(Value::names_string(), names)],
             _ => self.walk.attributes(value)?,
         };
+        let is_formula = attributes.iter().any(|(name, _)| name.string_bytes() == b".Environment");
+        if matches!(kind, Type::SYMSXP | Type::LANGSXP) && self.context == Context::Data && !is_formula {
+            self.guide.note_language(value);
+        }
         match kind {
             Type::SYMSXP => self.out.write_string(value.symbol_name().expect("a symbol"))?,
             Type::STRSXP => self.write_strings(value, len)?,
             Type::VECSXP | Type::EXPRSXP => children.push(Task::Elements(value, 0)),
-            Type::LISTSXP | Type::LANGSXP => self.write_cells(value, children),
+            Type::LISTSXP => self.write_cells(value, children),
+            Type::LANGSXP => {
+                self.within(Context::Code, children, |this, tasks| this.write_cells(value, tasks))
+            }
             Type::CLOSXP | Type::BUILTINSXP | Type::SPECIALSXP | Type::ENVSXP => {
                 if kind == Type::ENVSXP {
                     self.environments.insert(value, self.environments.len());
                 }
-                let parts = self.ask(c"key_parts", value)?;
-                // What goes by a name is the same everywhere, but its attributes hold paths.
-                if parts.kind() == Type::STRSXP {
-                    attributes.clear();
-                }
-                self.descend(Step::Insides(value), Task::Visit(parts), children);
+                let parts = self.guide.insides(&self.walk, value)?;
+                let context = match parts.kind() {
+                    Type::LGLSXP => return Ok(false),
+                    // What goes by a name is the same everywhere, but its attributes hold paths.
+                    Type::STRSXP => {
+                        attributes.clear();
+                        Context::Code
+                    }
+                    _ if kind == Type::ENVSXP => Context::Data,
+                    _ => Context::Code,
+                };
+                self.within(context, children, |this, tasks| {
+                    this.descend(Step::Insides(value), Task::Visit(parts), tasks)
+                });
             }
             _ if kind.width().is_some() => {
                 let is_raw_bits = keeps_raw_bits(&attributes);
-                if self.halves_long_vectors && kind.width().is_some_and(|width| len * width >= LONG_LEN) {
+                if G::IS_TRACKING && kind.width().is_some_and(|width| len * width >= LONG_LEN) {
+                    self.has_long_vector = true;
                     self.out.write(hash_halves(value, is_raw_bits)?.as_flattened());
                 } else {
                     r::for_each_region(value, |region| self.out.write_numbers(kind, is_raw_bits, region))?;
@@ -287,7 +341,7 @@ impl Hasher {
         }
         self.holds_table |= is_table(&attributes);
         drop_incidental(kind, &mut attributes);
-        self.write_attributes(value, attributes, children)
+        self.write_attributes(value, attributes, children).map(|()| true)
     }
 
     fn write_cells(&mut self, first: Value, children: &mut Vec<Task>) {
@@ -318,19 +372,26 @@ impl Hasher {
                 && owner.kind() == Type::LANGSXP
                 && value.kind() == Type::ENVSXP
             {
-                *value = self.ask(c"formula_scope", owner)?;
+                *value = self.guide.formula_scope(&self.walk, owner, *value)?;
             }
         }
         attributes.sort_by(|(one, _), (other, _)| one.string_bytes().cmp(other.string_bytes()));
         self.out.write_count(attributes.len());
         for (name, value) in attributes {
             self.out.write_string(name)?;
-            self.descend(Step::Attribute(owner, name), Task::Visit(value), children);
+            if name.string_bytes() == b"class" {
+                self.guide.note_class(value);
+            }
+            let context = if is_label(name) { self.label_context() } else { self.context };
+            self.within(context, children, |this, tasks| {
+                this.descend(Step::Attribute(owner, name), Task::Visit(value), tasks)
+            });
         }
         Ok(())
     }
 
     fn write_strings(&mut self, vector: Value, len: usize) -> Result<()> {
+        self.guide.note_text(vector, self.context);
         for index in 0..len {
             self.walk.step()?;
             self.out.write_string(

@@ -11,7 +11,7 @@ use foldhash::{HashMap, HashSet};
 const BY_NAME: [&[u8]; 5] = [b"get", b"get0", b"exists", b"do.call", b"match.fun"];
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Use {
+pub enum Use {
     Value,
     /// Only `name$detail` is read.
     Field,
@@ -48,10 +48,10 @@ impl Use {
 
 /// Names are R's strings, which their symbols keep alive.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Mention {
-    name: Value,
-    how: Use,
-    detail: Value,
+pub struct Mention {
+    pub name: Value,
+    pub how: Use,
+    pub detail: Value,
 }
 
 enum Task {
@@ -75,22 +75,31 @@ struct Scanner {
     known: HashSet<Mention>,
 }
 
-/// `list(name, use, detail)`: three character vectors, with a row for each distinct mention.
-pub fn mentions(code: Value) -> Result<Value> {
+/// Each distinct mention in a piece of code, or in a closure.
+pub fn scan(code: Value) -> Result<Vec<Mention>> {
     let mut scanner = Scanner {
         walk: Walk::default(),
-        tasks: vec![Task::Read(code)],
+        tasks: Vec::new(),
         locals: Vec::new(),
         scopes: Vec::new(),
         local_counts: HashMap::default(),
         mentions: Vec::new(),
         known: HashSet::default(),
     };
+    match code.closure() {
+        Some(closure) => scanner.read_function(closure.formals, closure.body),
+        None => scanner.tasks.push(Task::Read(code)),
+    }
     while let Some(task) = scanner.tasks.pop() {
         scanner.walk.step()?;
         scanner.perform(task)?;
     }
-    let found = &scanner.mentions;
+    Ok(scanner.mentions)
+}
+
+/// `list(name, use, detail)`: three character vectors, with a row for each distinct mention.
+pub fn mentions(code: Value) -> Result<Value> {
+    let found = scan(code)?;
     r::list(&[
         *r::character(found.iter().map(|mention| mention.name))?.keep(),
         *r::texts(found.iter().map(|mention| mention.how.label()))?.keep(),
@@ -99,19 +108,19 @@ pub fn mentions(code: Value) -> Result<Value> {
 }
 
 /// The name that a symbol or one string spells.
-fn spelling(code: Value) -> Option<Value> {
+pub fn spelling(code: Value) -> Option<Value> {
     code.symbol_name().or_else(|| literal(code))
 }
 
-fn literal(code: Value) -> Option<Value> {
+pub fn literal(code: Value) -> Option<Value> {
     code.plain_strings().and_then(|strings| if let &[string] = strings { Some(string) } else { None })
 }
 
-fn elements(cells: Value) -> Vec<Value> {
+pub fn elements(cells: Value) -> Vec<Value> {
     cells.cells().map(|(_, element)| element).collect()
 }
 
-fn is_embrace(code: Value) -> bool {
+pub fn is_embrace(code: Value) -> bool {
     let is_brace = |head: Value| head.symbol_name().is_some_and(|name| name.string_bytes() == b"{");
     matches!(elements(code)[..], [head, inner] if is_brace(head) && inner.kind() == Type::SYMSXP)
 }
@@ -163,6 +172,13 @@ impl Scanner {
         self.then(arguments.iter().flat_map(|&argument| [Task::Open, Task::Read(argument), Task::Close]));
     }
 
+    fn read_function(&mut self, formals: Value, body: Value) {
+        self.tasks.extend([Task::Close, Task::Read(body)]);
+        self.read_each(&elements(formals));
+        self.tasks.extend(formals.cells().filter_map(|(tag, _)| tag.symbol_name()).map(Task::Bind));
+        self.tasks.push(Task::Open);
+    }
+
     /// `..1` and `...length()` stand for `...`.
     fn read_name(&mut self, name: Value) -> Result<()> {
         let is_of_dots = match name.string_bytes() {
@@ -170,7 +186,7 @@ impl Scanner {
             [b'.', b'.', digits @ ..] => !digits.is_empty() && digits.iter().all(u8::is_ascii_digit),
             _ => false,
         };
-        let name = if is_of_dots { self.walk.hold(r::text("...")?)?.plain_at(0) } else { name };
+        let name = if is_of_dots { r::name("...")? } else { name };
         if !self.is_local(name) {
             self.mention(name, Use::Value);
         }
@@ -203,16 +219,11 @@ impl Scanner {
         match (function.string_bytes(), arguments) {
             // rlang's way of quoting an argument.
             (b"{", &[inner]) if is_embrace(inner) => {
-                self.mention(self.walk.hold(r::text("enquo")?)?.plain_at(0), Use::Call);
+                self.mention(r::name("enquo")?, Use::Call);
                 self.tasks.push(Task::Read(inner));
             }
             (b"{", _) => self.then(arguments.iter().copied().map(Task::Read)),
-            (b"function", &[formals, body, ..]) => {
-                self.tasks.extend([Task::Close, Task::Read(body)]);
-                self.read_each(&elements(formals));
-                self.tasks.extend(formals.cells().filter_map(|(tag, _)| tag.symbol_name()).map(Task::Bind));
-                self.tasks.push(Task::Open);
-            }
+            (b"function", &[formals, body, ..]) => self.read_function(formals, body),
             (operator @ (b"<-" | b"=" | b"<<-"), &[target, value]) => {
                 self.then([Task::Read(value), Task::Target(target, operator == b"<<-")].into_iter());
             }
@@ -263,7 +274,7 @@ impl Scanner {
             (_, &[operator, package, name]) if operator.string_bytes().starts_with(b"::") => {
                 self.mention_with(name, Use::Forwarded, package);
             }
-            _ => self.mention(self.walk.hold(r::text("(")?)?.plain_at(0), Use::Forwarded),
+            _ => self.mention(r::name("(")?, Use::Forwarded),
         }
         Ok(())
     }
@@ -305,7 +316,7 @@ impl Scanner {
             if let Some(getter) = parts[0].symbol_name() {
                 let setter = [getter.string_bytes(), b"<-"].concat();
                 let setter = r::strings(std::iter::once(setter.as_slice()), getter.encoding())?;
-                self.mention_call(self.walk.hold(setter)?.plain_at(0));
+                self.mention_call(r::as_name(setter.keep().plain_at(0))?);
             }
             variable = parts.get(1).copied().unwrap_or_else(Value::null);
         }

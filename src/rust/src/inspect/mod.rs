@@ -1,23 +1,22 @@
-//! Walks over R values: their size, their deep size, their hash, the names in code, and whether they change.
+//! Walks over R values: their size, their deep size, their hash, and the names in code.
 
 mod bytes;
-mod call_key;
+mod cache_key;
 mod classes;
 mod deep_size;
 mod encoder;
 mod halves;
-mod hash;
+pub mod hash;
 mod incidental;
-mod mentions;
+pub mod mentions;
+mod mutable;
 mod numbers;
 mod object_size;
 mod walk;
-mod watch;
 
-pub use call_key::{call_key, digest};
+pub use cache_key::cache_key;
 pub use classes::Classes;
 pub use deep_size::deep_size;
-pub use hash::hash;
-pub use mentions::mentions;
+pub use mutable::mutable_parts;
 pub use object_size::object_size;
-pub use watch::{is_unchanged, watch};
+pub use walk::Walk;

@@ -23,6 +23,12 @@ pub enum Operation {
     ToUtf8,
     LookUp,
     LookUpAll,
+    LookUpAllFields,
+    MakeSymbol,
+    FindHome,
+    ActiveFunction,
+    NamesIn,
+    Preserve,
     ShallowCopy,
     SetSlot,
     DataAtHand,
@@ -68,6 +74,10 @@ unsafe extern "C" {
     pub fn cachers_front(routine: *const u8, argument_count: c_int) -> *const u8;
     pub fn cachers_set_namespace(environment: SEXP);
     pub fn cachers_has_attributes(object: SEXP) -> c_int;
+    pub fn cachers_parent_environment(environment: SEXP) -> SEXP;
+    pub fn cachers_closure_formals(closure: SEXP) -> SEXP;
+    pub fn cachers_closure_environment(closure: SEXP) -> SEXP;
+    pub fn cachers_try(call: SEXP, frame: SEXP, outcome: SEXP) -> c_int;
     pub fn cachers_perform(request: *mut Request) -> c_int;
     pub fn cachers_serialize(stream: *mut Stream) -> c_int;
     pub fn cachers_unserialize(stream: *mut Stream) -> c_int;
@@ -75,6 +85,8 @@ unsafe extern "C" {
 
 // The few of R's that extendr does not declare. None of them jumps on an object of the right type.
 unsafe extern "C" {
+    pub fn R_ClosureExpr(closure: SEXP) -> SEXP;
+    pub fn Rf_GetOption1(symbol: SEXP) -> SEXP;
     pub fn Rf_getCharCE(string: SEXP) -> cetype_t;
     pub fn Rf_ScalarLogical(flag: c_int) -> SEXP;
     pub fn R_WeakRefValue(reference: SEXP) -> SEXP;

@@ -76,6 +76,13 @@ pub fn raw(bytes: &[u8]) -> Result<Value> {
     Ok(vector)
 }
 
+pub fn integer(number: i32) -> Result<Value> {
+    let vector = allocate(Type::INTSXP, 1)?;
+    // SAFETY: a new vector of one integer.
+    unsafe { ffi::INTEGER(vector.0).write(number) };
+    Ok(vector)
+}
+
 pub fn double(number: f64) -> Result<Value> {
     doubles(std::iter::once(number))
 }
@@ -147,25 +154,6 @@ pub fn usual_attributes(object: Value) -> Result<Option<Vec<(Value, Value)>>> {
     Ok(usize::try_from(done.length)
         .ok()
         .map(|count| pairs[..count].iter().map(|&[name, value]| (name, value)).collect()))
-}
-
-/// The value of a call, or of a variable. `NULL` if there is no such variable.
-pub fn look_up(expression: Value, environment: Value) -> Result<Value> {
-    assert!(environment.kind() == Type::ENVSXP);
-    produce(Request { arguments: &environment.0, ..request(Operation::LookUp, expression) })
-}
-
-/// Takes lists of expressions, their environments, and values. With `is_filling` it stores the values
-/// that they give, and otherwise it tells whether they still give those very objects.
-pub fn look_up_all(lists: [Value; 3], is_filling: bool) -> Result<bool> {
-    let len = lists[0].plain_len(Type::VECSXP);
-    assert!(len.is_some() && lists.iter().all(|list| list.plain_len(Type::VECSXP) == len));
-    let request = Request {
-        arguments: lists.as_ptr().cast(),
-        kind: is_filling.into(),
-        ..request(Operation::LookUpAll, Value::null())
-    };
-    perform(request).map(|done| Some(done.length as usize) == len)
 }
 
 pub fn to_utf8(string: Value) -> Result<Value> {

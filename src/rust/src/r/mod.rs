@@ -1,15 +1,18 @@
 //! R, as the rest of the crate sees it. Whatever can make R jump returns a `Result`.
 
 pub mod callback;
+mod environment;
 pub mod ffi;
 mod guarded;
 pub mod mapping;
 pub mod page;
 mod parts;
+pub mod record;
 pub mod signals;
 pub mod stream;
 mod value;
 
+pub use environment::*;
 pub use guarded::*;
 pub use parts::*;
 pub use value::{Encoding, Kept, Kind, Type, Value, Vector, na_double};

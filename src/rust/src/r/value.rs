@@ -225,6 +225,12 @@ impl Value {
         bytes.chunks_exact(8).nth(index)?.try_into().ok().map(f64::from_ne_bytes)
     }
 
+    /// Whether an element of an ordinary logical vector is `TRUE`.
+    pub fn flag_at(self, index: usize) -> bool {
+        let flag = self.plain_bytes().and_then(|bytes| bytes.chunks_exact(4).nth(index));
+        self.kind() == Type::LGLSXP && flag == Some(&1_i32.to_ne_bytes())
+    }
+
     pub fn is_true(self) -> bool {
         self.as_number() == Some(1.0)
     }

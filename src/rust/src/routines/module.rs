@@ -9,7 +9,8 @@ use crate::inspect::Classes;
 use crate::r::{self, Value};
 use crate::store::disk::{self, DiskStore};
 use crate::store::{Settings, redis};
-use crate::{handle, inspect};
+use crate::track::call::Routine;
+use crate::{handle, inspect, track};
 use cachers_core::clock::{NEVER, from_seconds, to_seconds};
 use cachers_core::key::{DISK_KEY_LIMIT, KEY_LIMIT};
 use cachers_core::stopwatch;
@@ -40,8 +41,16 @@ impl Handle {
 
 /// `callable` is where Rust finds R functions. Gives the longest keys: in general, and on disk.
 #[extendr]
-fn initialize(callable: Environment, stand_in_classes: Strings, shared_classes: Strings) -> Robj {
-    Classes { stand_in: Value::of(&stand_in_classes), shared: Value::of(&shared_classes) }.install();
+fn initialize(
+    callable: Environment,
+    stand_in: Strings,
+    viewed: Strings,
+    changing: Strings,
+    shared: Strings,
+) -> Robj {
+    let [stand_in, viewed, changing, shared] =
+        [stand_in, viewed, changing, shared].map(|names| Value::of(&names));
+    Classes { stand_in, viewed, changing, shared }.install();
     r::set_namespace(Value::of(&callable));
     cachers_core::threads::set_shield(r::signals::shield);
     // A panic is reported as an R error, and R's console is not ours to write to.
@@ -79,19 +88,52 @@ fn deep_size(boxed: List) -> Robj {
 
 #[extendr]
 fn mentions(code: Robj) -> Robj {
-    answer(|| inspect::mentions(Value::of(&code)))
+    answer(|| inspect::mentions::mentions(Value::of(&code)))
 }
 
-/// `list(key, is_plain, holds_table)` for the value in `boxed`.
+/// The arguments whose code a closure reads.
 #[extendr]
-fn digest(boxed: List, notebook: Environment) -> Robj {
-    answer(|| inspect::digest(Value::of(&boxed), Value::of(&notebook)))
+fn quoted_names(closure: Robj) -> Robj {
+    answer(|| r::character(track::usage::usage_of(Value::of(&closure))?.quoted.into_iter()))
 }
 
-/// Notes what each of `expressions` gives in its environment, for `is_unchanged`.
 #[extendr]
-fn watch(expressions: List, environments: List) -> Robj {
-    answer(|| inspect::watch(Value::of(&expressions), Value::of(&environments)))
+fn local_scope(code: Robj, environment: Environment) -> Robj {
+    answer(|| track::scope::local_scope(Value::of(&code), Value::of(&environment)))
+}
+
+/// Whether code that calls these functions may reach a variable that it does not name.
+#[extendr]
+fn is_indirect(called: Strings) -> Robj {
+    answer(|| track::scope::is_any_indirect(Value::of(&called)).map(Value::logical))
+}
+
+/// The names that the first strings of a character vector may hold.
+#[extendr]
+fn words_in(texts: Robj) -> Robj {
+    answer(|| track::scope::words_in_first(Value::of(&texts)))
+}
+
+#[extendr]
+fn draws_random(code: Robj, environment: Environment) -> Robj {
+    answer(|| track::steady::draws_random(Value::of(&code), Value::of(&environment)).map(Value::logical))
+}
+
+#[extendr]
+fn plan_function(function: Robj, earlier: Robj, pins: Robj) -> Robj {
+    answer(|| track::plan::plan_function(Value::of(&function), Value::of(&earlier), Value::of(&pins)))
+}
+
+#[extendr]
+fn new_routine(fields: List) -> Robj {
+    answer(|| Routine { hits: *r::double(0.0)?.keep(), ..Routine::from_names(Value::of(&fields))? }.to_r())
+}
+
+/// Unlike R's own, it leaves the user's generator alone.
+#[extendr]
+fn random_text(length: i32) -> Robj {
+    let digits = std::iter::repeat_with(|| format!("{:016x}", cachers_core::random::random()));
+    answer(|| r::text(&digits.take((length as usize).div_ceil(16)).collect::<String>()))
 }
 
 #[extendr]
@@ -198,8 +240,14 @@ extendr_module! {
     fn public_url;
     fn deep_size;
     fn mentions;
-    fn digest;
-    fn watch;
+    fn quoted_names;
+    fn local_scope;
+    fn is_indirect;
+    fn words_in;
+    fn draws_random;
+    fn plan_function;
+    fn new_routine;
+    fn random_text;
     fn reset;
     fn prune;
     fn keys;

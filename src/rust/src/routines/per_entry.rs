@@ -9,6 +9,9 @@ use crate::cache::Cache;
 use crate::r::{self, Type, Value};
 use crate::store::RKey;
 use crate::terms::known_cost;
+use crate::track::call::{self, Call, Lookup, Routine};
+use crate::track::plan::{self, Plan};
+use crate::track::watch::Watch;
 use crate::{handle, inspect};
 use cachers_core::Condition;
 use cachers_core::clock::{from_seconds, to_seconds};
@@ -58,19 +61,44 @@ pub fn all() -> impl Iterator<Item = Func> {
         }
 
         fn cache_key(values, native_is_utf8) {
-            r::text(&format!("{:032x}", inspect::hash(values, native_is_utf8.is_true())?))
+            r::text(&format!("{:032x}", inspect::cache_key(values, Some(native_is_utf8.is_true()))?))
         }
 
-        fn is_unchanged(watch) {
-            inspect::is_unchanged(watch).map(Value::logical)
+        fn shortcut(memo, frame) {
+            crate::shortcut::take(memo, frame)
         }
 
-        fn call_key(prefix, inputs, notebook) {
-            inspect::call_key(prefix, inputs, notebook)
+        fn refresh_plan(plan) {
+            plan::refresh(plan).map(Value::logical)
         }
 
-        fn shortcut(memo, name, frame) {
-            crate::shortcut::take(memo, name, frame)
+        /// A lookup with the inputs, or with the error that an argument gave.
+        fn gather_inputs(routine, frame) {
+            match r::try_call(Routine::from_r(routine).inputs, frame)? {
+                Ok(inputs) => Lookup { inputs: *inputs, ..Lookup::empty() }.to_r(),
+                Err(error) => Lookup { error: *error, ..Lookup::empty() }.to_r(),
+            }
+        }
+
+        fn call_key(routine, inputs, frame) {
+            Call::new(routine, inputs, frame, true)?.to_r(inputs, Value::null())
+        }
+
+        fn effect_of_call(routine, lookup) {
+            call::effect_of_call(routine, lookup)
+        }
+
+        fn forget_last_hit(routine) {
+            Routine { last_hit: Value::null(), ..Routine::from_r(routine) }.write_to(routine);
+            Ok(Value::null())
+        }
+
+        fn changed_fields(plan) {
+            Watch::from_r(Plan::from_r(plan).watch).changed_fields()
+        }
+
+        fn mutable_parts(value, counts_frames) {
+            inspect::mutable_parts(value, counts_frames.is_true())
         }
 
         /// A boxed hit, or else whether the top layer was asked.

@@ -1,0 +1,58 @@
+# `cache_of(g)$explain()`.
+
+# Saved functions call this by name.
+explain_code <- function(state) {
+  code <- current_routine(state)$code
+  explain(state, code, NULL, code$effect %||% code$problem %||% memo_of(state)$last_problem$problem)
+}
+
+explain_call <- function(state, lookup) {
+  key <- lookup$key
+  last <- memo_of(state)$last_problem
+  problem <- lookup$problem %||% if (identical(last$key, key$key)) last$problem
+  verdict <- if (is.null(problem)) {
+    sprintf("This call is a %s, under key %s.", if (has_entry(state, key$key)) "hit" else "miss", key$key)
+  }
+  explain(state, key$code %||% current_routine(state)$code, key, problem, verdict)
+}
+
+# There is no `key` for the code alone.
+explain <- function(state, code, key, problem, verdict = NULL) {
+  memo <- memo_of(state)
+  before <- last_key(memo)
+  untracked <- c(code$untracked, key$given$untracked)
+  untracked <- untracked[!duplicated(names(untracked))]
+  packages <- c(code$packages, key$given$packages[setdiff(names(key$given$packages), names(code$packages))])
+  report <- list(
+    tracked = unique(c(
+      sprintf("argument `%s`", setdiff(memo$arguments$names, state$ignore)),
+      setdiff(c(code$labels, key$given$labels), names(untracked)), sprintf("package %s %s", names(packages), packages),
+      if (!is.null(state$depends)) "`depends`"
+    )),
+    untracked = c(sprintf("argument `%s`: ignored", state$ignore), sprintf("%s: %s", names(untracked), untracked)),
+    changed = if (!is.null(before)) changes_since(before, code, key, memo$arguments)
+  )
+  if (!is.null(problem)) report$reason <- uncached_reason(problem)
+  listed <- function(title, items) c(title, paste0("  ", if (length(items) > 0L) printable(items) else "nothing"))
+  writeLines(c(
+    listed("Tracked:", report$tracked), listed("Not tracked:", report$untracked),
+    if (state$misses + hits_of(state) == 0) "There has been no call yet.",
+    if (!is.null(before)) listed("Changed since the last call:", report$changed),
+    if (!is.null(problem)) paste(if (is.null(key)) "Not cached:" else "This call is not cached:", report$reason), verdict
+  ))
+  invisible(report)
+}
+
+changes_since <- function(before, code, key, arguments) {
+  with_packages <- function(plan, hashes) {
+    c(part_hashes(plan, hashes), `names<-`(as.character(plan$packages), sprintf("package %s", names(plan$packages))))
+  }
+  of_code <- differences(with_packages(before$code, before$code_hashes), with_packages(code, code$hashes))
+  if (is.null(key)) {
+    return(of_code)
+  }
+  unique(c(
+    of_code, differences(input_hashes(arguments, before), input_hashes(arguments, key)),
+    differences(with_packages(before$given, before$given_hashes), with_packages(key$given, key$given_hashes))
+  ))
+}

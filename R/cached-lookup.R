@@ -1,0 +1,56 @@
+# From the arguments of a call to its key, where the shortcut in Rust has not come that far.
+
+# Gives a *lookup*, with a `key` or else a `problem`. `track/call.rs` lists its fields. This adds the `arguments`
+# plan and the `routine` that it goes by.
+finish_lookup <- function(state, lookup, frame) {
+  memo <- memo_of(state)
+  if (!is.null(lookup$key) || !is.null(lookup$problem)) {
+    return(c(lookup, list(arguments = memo$arguments, routine = memo$routine)))
+  }
+  if (is.null(lookup$error)) {
+    earlier <- memo$arguments
+    routine <- current_routine(state)
+    if (is.null(lookup) || !identical(earlier, memo$arguments)) lookup <- .Call(C_gather_inputs, routine, frame)
+  }
+  arguments <- memo$arguments
+  while (!is.null(lookup$error)) {
+    failed <- failed_argument(arguments, frame)
+    if (inherits(lookup$error, "cachers_uncached") || is.null(failed) || !is_not_found(lookup$error)) {
+      return(failed_lookup(lookup$error, failed, arguments, frame))
+    }
+    # It may be a column, in a way of quoting that we do not know, or it may never be used.
+    arguments <- variant_of(state, c(arguments$also_quoted, failed))
+    lookup <- .Call(C_gather_inputs, new_routine(state, memo$routine$code, arguments), frame)
+  }
+  # The arguments may have changed something as they were evaluated.
+  routine <- current_routine(state)
+  if (!is.null(arguments$also_quoted)) routine <- new_routine(state, routine$code, arguments)
+  c(.Call(C_call_key, routine, lookup$inputs, frame), list(arguments = arguments, routine = routine))
+}
+
+# The first of those that count by their value which has none.
+failed_argument <- function(arguments, frame) {
+  is_absent <- eval(arguments$absences, frame)
+  Find(x = arguments$by_value, function(name) {
+    if (name == "...") !is.null(pending_code(name, frame)) else !is_absent[[name]] && are_lazy(name, frame)
+  })
+}
+
+is_not_found <- function(error) {
+  templates <- gettext(c("object '%s' not found", "could not find function \"%s\""), domain = "R")
+  ends <- strsplit(templates, "%s", fixed = TRUE)
+  message <- conditionMessage(error)[[1L]]
+  any(vapply(ends, function(end) startsWith(message, end[[1L]]) && endsWith(message, end[[length(end)]]), NA))
+}
+
+# The function may catch the error of an argument, or never use that argument. So it is called, and meets the same
+# error if it asks for the value.
+failed_lookup <- function(error, failed, arguments, frame) {
+  if (inherits(error, "cachers_uncached")) {
+    arguments$by_value <- Filter(function(name) !are_lazy(name, frame), arguments$by_value)
+    return(list(problem = error$problem, arguments = arguments))
+  }
+  if (is.null(failed)) stop(error)
+  if (failed != "...") delayedAssign(failed, stop(error), assign.env = frame)
+  list(problem = list(reason = "failed", subject = sprintf("argument `%s`", failed)), error = error, arguments = arguments)
+}

@@ -1,0 +1,99 @@
+# Telling the user that calls are not cached, and what to do about it.
+
+# A *problem* is a `reason`, which is one of these names, and the `subject` that it is about.
+uncached_reasons <- c(
+  budget = paste(
+    "Too much code and too many objects can be reached from %s. Pass only the parts that the function needs,",
+    "or name the argument in `ignore`."
+  ),
+  callers = "Its code looks for variables in its callers, with %s. Pass them as arguments.",
+  changed = paste(
+    "It changes %s, and a hit would not. Do that outside the cached function, or name the argument in `ignore`",
+    "if the change does not matter."
+  ),
+  connection = paste(
+    "There is an open connection in %s, and what it will give can't be seen. Pass the path or the text instead,",
+    "or name the argument in `ignore`."
+  ),
+  drawn = "It sets the seed before it draws the random numbers in %s. Draw them inside the function, or before the call.",
+  failed = "Evaluating %s gave an error. Pass a value, or name the argument in `ignore`.",
+  global = "It may read any global variable, through %s. Pass the variables that it needs as arguments.",
+  opaque = "A part of %s can't be seen into. Pass plain values, or name the argument in `ignore`.",
+  reactive_write = "It writes to the reactive value %s, and a hit would not. Write to it outside the cached function.",
+  returned = "It gives back %s, and a hit would give a copy. Give back the result alone.",
+  session_write = paste(
+    "It assigns a field of the Shiny session %s, which visitors must not share. Assign it outside the cached",
+    "function."
+  ),
+  timer = "It sets a timer with %s, and a hit would not. Call that outside the cached function.",
+  unsteady = paste(
+    "It goes by the code of %s, and that code may give another value each time. Put the value in a variable",
+    "first, and pass that."
+  ),
+  whole_reactive = paste(
+    "It may write to or isolate parts of the reactive object in %s. Pass the values that it needs, as in",
+    "`input$x`, and write outside the cached function."
+  )
+)
+
+uncached_reason <- function(problem) {
+  sprintf(uncached_reasons[[problem$reason]], printable(problem$subject))
+}
+
+# Ends the gathering of a call's inputs.
+stop_uncached <- function(reason, subject) {
+  stop(errorCondition("not cached", problem = list(reason = reason, subject = subject), class = "cachers_uncached"))
+}
+
+function_label <- function(state) {
+  if (is.null(state$written) && state$name == "f") "a cached function" else sprintf("`%s()`", deparse1(state$written %||% as.name(state$name)))
+}
+
+# A method of a class says each thing once for all objects.
+inform_once <- function(state, kind, text) {
+  memo <- memo_of(state$first_state %||% state)
+  if (!text %in% memo$told) {
+    memo$told <- c(memo$told, text)
+    inform(kind, text)
+  }
+}
+
+# There is a `key` if the problem only showed when the function ran.
+note_uncached <- function(state, problem, key = NULL) {
+  state$uncached <- (state$uncached %||% 0) + 1
+  memo <- memo_of(state)
+  memo$last_problem <- list(problem = problem, key = key$key)
+  memo$streaks <- NULL
+  inform_once(state, "uncached", sprintf("This call of %s is not cached. %s", function_label(state), uncached_reason(problem)))
+}
+
+# After this many misses in a row for which one object has changed, that object is the likely cause.
+longest_streak <- 10L
+
+# For a function that has never had a hit. New plain arguments and new inputs in an app are its ordinary work.
+note_changes <- function(state, memo, key) {
+  before <- last_key(memo)
+  if (is.null(before) || (is.null(key$given) && identical(key$code_hashes, before$code_hashes))) {
+    memo$streaks <- NULL
+    return()
+  }
+  changed <- changed_objects(memo$arguments, before, key)
+  memo$streaks <- vapply(changed, function(label) sum(memo$streaks[names(memo$streaks) == label]) + 1, 0)
+  causes <- changed[memo$streaks == longest_streak]
+  if (length(causes) > 0L && is.null(memo$has_named_cause)) {
+    memo$has_named_cause <- TRUE
+    inform_once(state, "no_hits", sprintf(paste(
+      "No call of %s has been a hit, because %s is different each time. If the result does not depend on it,",
+      "pass it as an argument that is named in `ignore`."
+    ), function_label(state), printable(causes[[1L]])))
+  }
+}
+
+changed_objects <- function(arguments, before, now) {
+  of_code <- differences(part_hashes(before$code, before$code_hashes), part_hashes(now$code, now$code_hashes))
+  of_given <- differences(part_hashes(before$given, before$given_hashes), part_hashes(now$given, now$given_hashes))
+  objects <- input_labels(arguments, now)[now$has_objects]
+  of_inputs <- intersect(objects, differences(input_hashes(arguments, before), input_hashes(arguments, now)))
+  changed <- c(of_inputs, of_code, of_given)
+  changed[!startsWith(changed, "reactive")]
+}

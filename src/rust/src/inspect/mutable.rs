@@ -1,0 +1,83 @@
+//! Whether one holder of a value could change it for all the others.
+
+use super::mentions::{Use, scan};
+use super::walk::Walk;
+use crate::failure::Result;
+use crate::r::record::record;
+use crate::r::{self, Kind, Type, Value};
+
+record! {
+    pub struct MutableParts {
+        /// An environment, or a closure that keeps state.
+        has_reference,
+        has_table,
+    }
+}
+
+/// Their environments are no state of the value's own: a graph's identity, or the way to a database.
+const OPAQUE_CLASSES: [&[u8]; 4] = [b"igraph", b"tbl_lazy", b"promise", b"cachem"];
+
+fn has_class(value: Value, names: &[&[u8]]) -> bool {
+    let [_, class, _] = value.labels();
+    class.plain_strings().unwrap_or_default().iter().any(|name| names.contains(&name.string_bytes()))
+}
+
+/// `NULL` if there are none. With `counts_frames`, a data frame counts as a table, since `setDT()` makes it one in
+/// place. One inside a model or a plot is not meant for that, and nor is the environment of a formula.
+pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
+    let (mut has_reference, mut has_table) = (false, false);
+    let mut walk = Walk::default();
+    let mut pending = vec![(value, counts_frames)];
+    while let Some((part, counts_frames)) = pending.pop() {
+        walk.step()?;
+        let is_frame = has_class(part, &[b"data.frame"]);
+        match part.kind() {
+            _ if has_class(part, &OPAQUE_CLASSES) => continue,
+            Type::ENVSXP => has_reference |= r::call(c"shared_name", &[part])?.is_null(),
+            Type::CLOSXP => has_reference |= keeps_state(part)?,
+            Type::VECSXP => {
+                has_table |= has_class(part, &[b"data.table"]) || (is_frame && counts_frames);
+                let counts_frames = counts_frames && (is_frame || !part.has_class());
+                for index in 0..part.len()? {
+                    let element = part.at(index)?;
+                    let is_leaf = element.kind().width().is_some() || element.kind() == Type::STRSXP;
+                    pending.extend((!is_leaf || element.has_class()).then_some((element, counts_frames)));
+                }
+            }
+            _ => {}
+        }
+        if (part.kind().is_vector() || r::is_slots_only(part)) && r::any_other_attribute(&[part])? {
+            let attributes = walk.attributes(part)?.into_iter();
+            let is_state = |(name, _): &(Value, Value)| {
+                !matches!(name.string_bytes(), b".Environment" | b"srcfile" | b"cache")
+            };
+            pending.extend(attributes.filter(is_state).map(|(_, attribute)| (attribute, false)));
+        }
+    }
+    if !has_reference && !has_table {
+        return Ok(Value::null());
+    }
+    MutableParts { has_reference: Value::logical(has_reference), has_table: Value::logical(has_table) }.to_r()
+}
+
+/// It assigns with `<<-`, or uses an environment that lies in its own.
+fn keeps_state(function: Value) -> Result<bool> {
+    let home = function.closure().expect("a closure").environment;
+    if home == Value::global_environment() || !r::call(c"shared_name", &[home])?.is_null() {
+        return Ok(false);
+    }
+    for mention in scan(function)? {
+        let is_state = match mention.how {
+            Use::Assigned => true,
+            Use::Value | Use::Field if r::binds(home, mention.name)? => {
+                r::call(c"is_own_environment", &[*r::character(std::iter::once(mention.name))?.keep(), home])?
+                    .is_true()
+            }
+            _ => false,
+        };
+        if is_state {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}

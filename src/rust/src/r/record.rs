@@ -1,0 +1,72 @@
+//! Named lists that R reads by name, and Rust by position.
+
+use super::ffi::Operation;
+use super::guarded::{list, perform, request, texts};
+use super::parts::set_slot;
+use super::value::Value;
+use crate::failure::Result;
+
+/// A character vector that lives as long as the process.
+pub fn lasting_names(names: &[&str]) -> Result<Value> {
+    let vector = texts(names.iter().copied())?.keep();
+    perform(request(Operation::Preserve, *vector)).map(|_| *vector)
+}
+
+/// All the arguments must be kept alive. `names` may be `NULL`.
+pub fn named_list(elements: &[Value], names: Value) -> Result<Value> {
+    let list = list(elements)?.keep();
+    if names.is_null() {
+        return Ok(*list);
+    }
+    set_slot(*list, Value::names_string(), names).map(|()| *list)
+}
+
+/// Declares a struct of R objects, with `to_r()`, which makes the list, and `from_r()`, which reads it.
+macro_rules! record {
+    ($(#[$doc:meta])* pub struct $name:ident { $($(#[$field_doc:meta])* $field:ident),* $(,)? }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy)]
+        pub struct $name {
+            $($(#[$field_doc])* pub $field: $crate::r::Value),*
+        }
+
+        // Not every record travels both ways.
+        #[allow(dead_code)]
+        impl $name {
+            const FIELDS: &[&str] = &[$(stringify!($field)),*];
+
+            /// A record whose fields are all `NULL`.
+            pub fn empty() -> Self {
+                Self { $($field: $crate::r::Value::null()),* }
+            }
+
+            /// The fields must be kept alive meanwhile.
+            pub fn to_r(self) -> $crate::failure::Result<$crate::r::Value> {
+                thread_local!(static NAMES: std::cell::Cell<Option<$crate::r::Value>> = const { std::cell::Cell::new(None) });
+                let names = NAMES.get().map_or_else(|| $crate::r::record::lasting_names(Self::FIELDS), Ok)?;
+                NAMES.set(Some(names));
+                $crate::r::record::named_list(&[$(self.$field),*], names)
+            }
+
+            #[inline]
+            pub fn from_r(list: $crate::r::Value) -> Self {
+                let list = list.as_vector().expect("a record");
+                let mut indices = 0..;
+                Self { $($field: list.at(indices.next().expect("an endless range"))),* }
+            }
+
+            /// From a list that R made, in any order. A field that it lacks is `NULL`.
+            pub fn from_names(list: $crate::r::Value) -> $crate::failure::Result<Self> {
+                Ok(Self { $($field: list.field(stringify!($field))?),* })
+            }
+
+            /// Changes the list that this was read from, in place.
+            pub fn write_to(self, list: $crate::r::Value) {
+                let old = list.as_vector().expect("a record");
+                let fields = [$(self.$field),*].into_iter().enumerate();
+                fields.filter(|&(index, field)| old.at(index) != field).for_each(|(index, field)| list.set(index, field));
+            }
+        }
+    };
+}
+pub(crate) use record;

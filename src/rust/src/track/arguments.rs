@@ -1,0 +1,315 @@
+//! The inputs of one call: their hashes, and the walk over what they lead to.
+
+use super::bindings::{Bindings, Place, as_string, environment_of, user_chain};
+use super::clues::{Clues, Habits};
+use super::leads::{Leads, new_fingerprint};
+use super::live::NameRule;
+use super::parts::Parts;
+use super::plan::{Plan, Start, places_from_r};
+use super::reach::{Mode, Reach, Route};
+use super::reader::{Reader, elements_of, label_of, spelt};
+use super::scope::{Purpose, Scope, Variable, search};
+use super::steady::{Steadiness, steadiness};
+use super::words::strings_of;
+use crate::failure::Result;
+use crate::r::record::{named_list, record};
+use crate::r::{self, Type, Value};
+use std::hash::{Hash, Hasher};
+
+record! {
+    /// What `quoted_input()` in R makes of an argument that counts by its code, or of `...`.
+    pub struct Quoted {
+        /// As `substitute()` shows it. For an argument that was forced elsewhere, that is more than its quosure does.
+        code,
+        quosures,
+    }
+}
+
+/// Where the function and its caller stand.
+#[derive(Clone, Copy)]
+pub struct Setting {
+    /// The [`Plan`] of the function.
+    pub plan: Value,
+    pub environment: Value,
+    /// The function may evaluate code, or find methods, in its caller's frame.
+    pub looks_at_caller: bool,
+}
+
+pub struct Arguments {
+    pub reader: Reader,
+    setting: Setting,
+    /// What goes into the key, with quoted arguments joined by their variables.
+    pub values: Vec<Value>,
+    pub hashes: Vec<u8>,
+    pub leads: Leads,
+    pub holds_table: bool,
+    /// The numbers of the values that hold an environment or a pointer.
+    pub with_objects: Vec<f64>,
+    /// What the quoted code reaches, and where it will run.
+    quoted: Vec<(Scope, Value)>,
+    /// The quoted code calls a function that might draw random numbers.
+    pub may_draw: bool,
+    caller: Option<Value>,
+}
+
+fn is_quoted(input: Value) -> bool {
+    let [_, class, _] = if input.has_class() { input.labels() } else { return false };
+    class
+        .plain_strings()
+        .is_some_and(|class| class.iter().any(|name| name.string_bytes() == b"cachers_quoted"))
+}
+
+pub fn input_label(inputs: Value, index: usize) -> Result<String> {
+    let name = inputs.named_elements()?.get(index).map(|&(name, _)| spelt(name));
+    Ok(match name {
+        Some(name) if name.starts_with('`') || name.contains(' ') => name,
+        Some(name) => format!("argument `{name}`"),
+        None => "what the arguments name".to_owned(),
+    })
+}
+
+impl Arguments {
+    /// `inputs` is a named list. A problem with it is left in the reader.
+    pub fn new(inputs: Value, setting: Setting) -> Result<Self> {
+        let mut arguments = Self::of_values(elements_of(inputs), setting);
+        for index in 0..arguments.values.len() {
+            if is_quoted(arguments.values[index]) {
+                arguments.values[index] =
+                    arguments.join_variables(arguments.values[index], &input_label(inputs, index)?)?;
+            }
+        }
+        if Plan::from_r(setting.plan).is_indirect.is_true() {
+            let joined = named_list(&arguments.values, inputs.labels()[0])?.keep();
+            let code = arguments.reader.hold(r::call(c"code_in_arguments", &[*joined])?)?;
+            let variables = arguments.variables_in(code, setting.environment, Purpose::Function)?;
+            arguments.values.push(variables);
+        }
+        Ok(arguments)
+    }
+
+    pub fn of_values(values: Vec<Value>, setting: Setting) -> Self {
+        let habits = Habits::from_r(Plan::from_r(setting.plan).habits);
+        let mut reader = Reader::new(Bindings::default());
+        reader.probe().keeps_all_text = habits.follows_words.is_true() || habits.uses_all_words();
+        reader.probe().reactive_use = habits.reactive_use();
+        let (hashes, leads, quoted) =
+            (Vec::with_capacity(16 * (values.len() + 4)), Leads::default(), Vec::new());
+        Self {
+            reader,
+            setting,
+            values,
+            hashes,
+            leads,
+            holds_table: false,
+            with_objects: Vec::new(),
+            quoted,
+            may_draw: false,
+            caller: None,
+        }
+    }
+
+    /// `list(code, list(list(list(expression), variables), ...))`.
+    fn join_variables(&mut self, input: Value, label: &str) -> Result<Value> {
+        let Quoted { code, quosures } = Quoted::from_r(input);
+        let mut joined = Vec::new();
+        for quosure in elements_of(quosures) {
+            let expression = quosure.cells().nth(1).map_or_else(Value::null, |(_, expression)| expression);
+            let environment = environment_of(quosure)?.expect("a quosure");
+            let wrapped = self.reader.hold(r::call(c"call", &[*r::text("(")?.keep(), expression])?)?;
+            let variables = self.variables_in(wrapped, environment, Purpose::Argument)?;
+            let scope = &self.quoted.last().expect("just searched").0;
+            let pending =
+                scope.variables.iter().filter(|variable| variable.is_code).map(|variable| variable.value);
+            for code in pending.chain([expression]).collect::<Vec<_>>() {
+                match steadiness(code, environment, self.reader.bindings())? {
+                    Steadiness::Steady => {}
+                    Steadiness::Likely => self.may_draw = true,
+                    Steadiness::Random(cause) | Steadiness::Unsteady(cause) => {
+                        self.reader.give_up("unsteady", format!("{label}, which calls `{}()`", spelt(cause)));
+                    }
+                }
+            }
+            joined.push(self.reader.hold(r::list(&[*r::list(&[expression])?.keep(), variables])?)?);
+        }
+        let joined = named_list(&joined, quosures.labels()[0])?.keep();
+        self.reader.hold(r::list(&[code, *joined])?)
+    }
+
+    /// A list with `list(name, package or list(value))` for each.
+    fn variables_in(&mut self, code: Value, environment: Value, purpose: Purpose) -> Result<Value> {
+        let scope = search(code, environment, purpose, self.reader.bindings())?;
+        let variables = self.reader.hold(r::allocate(Type::VECSXP, scope.variables.len())?)?;
+        for (index, variable) in scope.variables.iter().enumerate() {
+            let counted = match variable.package {
+                Some(package) => as_string(package)?,
+                None => self.boxed_value(variable, &scope)?.keep(),
+            };
+            variables.set(index, r::list(&[*as_string(variable.place.name)?, *counted])?);
+        }
+        self.quoted.push((scope, environment));
+        Ok(variables)
+    }
+
+    fn boxed_value(&mut self, variable: &Variable, scope: &Scope) -> Result<Value> {
+        let Variable { place, value, .. } = *variable;
+        let accesses =
+            scope.usages.iter().flat_map(|usage| &usage.accesses).filter(|access| access.root == place.name);
+        let is_isolated =
+            Value::logical(accesses.clone().count() > 0 && accesses.clone().all(|it| it.is_isolated));
+        if r::active_function(place.name, place.home)?.is_some() {
+            return r::call(c"read_active", &[*as_string(place.name)?, place.home, is_isolated]);
+        }
+        if value == Value::global_environment() {
+            self.reader.give_up("global", label_of(place.name, value));
+        }
+        if !self.reader.probe().is_changing(value) || accesses.clone().count() == 0 {
+            return r::list(&[value]);
+        }
+        let paths = accesses.map(|access| self.reader.hold(r::character(access.path.iter().copied())?));
+        let paths = r::list(&paths.collect::<Result<Vec<_>>>()?)?.keep();
+        r::call(c"read_changing", &[value, *paths, is_isolated])
+    }
+
+    /// `inputs` only serves for its names.
+    pub fn hash(&mut self, inputs: Value) -> Result<()> {
+        let are_plain = !r::any_other_attribute(&self.values)?;
+        for (index, &value) in self.values.iter().enumerate() {
+            if value == Value::global_environment() {
+                self.reader.give_up("global", input_label(inputs, index)?);
+            }
+            let count_objects =
+                |leads: &Leads| leads.whole_environments.len() + usize::from(leads.has_pointer);
+            let object_count = count_objects(&self.reader.probe().leads);
+            let Some(digest) = self.reader.hasher.digest(value, are_plain)? else {
+                let reason = self.reader.probe().refusal.take().unwrap_or_else(|| "opaque".to_owned());
+                self.reader.give_up(reason, input_label(inputs, index)?);
+                break;
+            };
+            self.hashes.extend(digest.hash.to_le_bytes());
+            self.holds_table |= digest.holds_table;
+            self.with_objects.extend(
+                (count_objects(&self.reader.probe().leads) > object_count).then_some(index as f64 + 1.0),
+            );
+        }
+        self.leads = std::mem::take(&mut self.reader.probe().leads);
+        Ok(())
+    }
+
+    /// The same for two calls whose walks would find the same. `None` if there is nothing to walk to.
+    pub fn fingerprint(&mut self, caller: impl FnOnce() -> Result<Value>) -> Result<Option<[u8; 8]>> {
+        let leads = &self.leads;
+        let has_objects = leads.has_references || !leads.classes.is_empty() || !leads.language.is_empty();
+        if !has_objects && !self.setting.looks_at_caller && leads.texts.is_empty() && leads.labels.is_empty()
+        {
+            return Ok(None);
+        }
+        let habits = Habits::from_r(Plan::from_r(self.setting.plan).habits);
+        let mut scopes = elements_of(habits.scopes);
+        let mut fingerprint = new_fingerprint();
+        if self.setting.looks_at_caller || !leads.texts.is_empty() {
+            let caller = caller()?;
+            self.caller = Some(caller);
+            let others: Vec<_> =
+                user_chain(caller)?.into_iter().filter(|scope| !scopes.contains(scope)).collect();
+            // A caller's frame is new at each call, and mostly has nothing to do with the arguments.
+            let words =
+                leads.words(habits.follows_words.is_true(), &self.reader.hasher.guide.bindings.walk)?;
+            for &scope in &others {
+                let matters = self.setting.looks_at_caller || !words.among(scope)?.is_empty();
+                matters.then_some(scope).into_iter().for_each(|scope| scope.hash(&mut fingerprint));
+                scopes.extend(matters.then_some(scope));
+            }
+        }
+        let rule = NameRule {
+            follows_words: habits.follows_words.is_true()
+                || self.setting.looks_at_caller
+                || habits.uses_all_words(),
+            uses_all_words: habits.uses_all_words() || leads.has_references,
+            scopes,
+        };
+        let of_leads = rule.fingerprint(leads)?;
+        if !has_objects && !self.setting.looks_at_caller && of_leads == rule.fingerprint(&Leads::default())? {
+            return Ok(None);
+        }
+        of_leads.hash(&mut fingerprint);
+        for variable in self.quoted.iter().flat_map(|(scope, _)| &scope.variables) {
+            variable.place.hash(&mut fingerprint);
+        }
+        Ok(Some(fingerprint.finish().to_le_bytes()))
+    }
+
+    /// What must stay alive as long as the fingerprint, since that goes by addresses.
+    pub fn objects(&self) -> Result<Value> {
+        let homes =
+            self.quoted.iter().flat_map(|(scope, _)| &scope.variables).map(|variable| variable.place.home);
+        r::list(&self.leads.objects().chain(homes).collect::<Vec<_>>())
+    }
+
+    /// The variables that a function could assign in its caller's frame, given the code of its arguments.
+    pub fn callers_variables(&mut self) -> Result<Vec<Place>> {
+        let mut places = Vec::new();
+        for (scope, environment) in &self.quoted {
+            for &name in &scope.asked {
+                for home in [*environment, Value::global_environment()] {
+                    let place = Place { home, name };
+                    let is_watchable =
+                        !r::binds(home, name)? || self.reader.bindings().is_watchable(place)?;
+                    places.extend((is_watchable && home.parent_environment().is_some()).then_some(place));
+                }
+            }
+        }
+        Ok(places)
+    }
+}
+
+impl Start for Arguments {
+    fn add_to(&self, reach: &mut Reach, reader: &mut Reader) -> Result<()> {
+        let (plan, Setting { environment, looks_at_caller, .. }) =
+            (Plan::from_r(self.setting.plan), self.setting);
+        let habits = Habits::from_r(plan.habits);
+        reach.clues = Clues::starting_at(environment)?;
+        reach.clues.inherit(habits)?;
+        reach.assigned.extend(places_from_r(plan.assigned)?);
+        reach.counted.extend(places_from_r(plan.counted)?);
+        for (scope, _) in &self.quoted {
+            reach.counted.extend(scope.variables.iter().map(|variable| variable.place));
+            reach.note_calls(scope, Mode::SURE, reader)?;
+        }
+        let route = Route { path: "an argument".to_owned(), environment, mode: Mode::UNSURE };
+        for &value in &self.values {
+            let given = if value.has_class() { Vec::new() } else { elements_of(value) };
+            let is_code = |code: &Value| {
+                self.leads.code.contains(code) && (*code == value || given.len() < 10 && !code.is_function())
+            };
+            for code in given.iter().copied().chain([value]).filter(is_code) {
+                reach.add_code(code, Route { mode: Mode::SURE, ..route.clone() });
+            }
+        }
+        reach.follow_leads(&self.leads, &route)?;
+        if let Some(caller) = self.caller {
+            reach.clues.scopes.add(user_chain(caller)?);
+        }
+        if let Some(environment) = self.caller.filter(|_| looks_at_caller) {
+            reach.clues.follows_words = true;
+            reach.clues.functions.add(strings_of(habits.functions)?);
+            for &code in &self.leads.language {
+                reach.add_language(code, Route { environment, ..route.clone() });
+            }
+        }
+        Ok(())
+    }
+
+    fn number(&self, parts: &mut Parts) -> Result<()> {
+        // The names of functions are in the hashes already, and R's own version is in the function's key.
+        let is_other = |package: &Value| !matches!(package.string_bytes(), b"base" | b"stats");
+        for (scope, _) in &self.quoted {
+            let called =
+                scope.variables.iter().filter(|variable| scope.called.contains(&variable.place.name));
+            let packages = called
+                .filter_map(|variable| variable.package)
+                .chain(scope.exports.iter().map(|it| it.detail));
+            parts.packages.add(packages.filter(is_other));
+        }
+        parts.link_code_in(&self.leads, "an argument")
+    }
+}

@@ -1,0 +1,164 @@
+//! Reading variables without running more of the user's code than is meant.
+
+use crate::failure::Result;
+use crate::inspect::Walk;
+use crate::r::record::record;
+use crate::r::{self, Value, known_symbol};
+use foldhash::HashMap;
+
+/// One variable, or one field of an environment.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Place {
+    pub home: Value,
+    pub name: Value,
+}
+
+#[derive(Clone, Copy)]
+pub enum Binding {
+    Value(Value),
+    /// With its function.
+    Active(Value),
+    /// An argument that has not been evaluated yet, or `...`.
+    Promise,
+}
+
+record! {
+    /// A field that a call has changed. It goes on counting by the value that it had before.
+    pub struct Pin {
+        home,
+        symbol,
+        /// `list(value)`, or `NULL` if there was no such field.
+        boxed,
+    }
+}
+
+#[derive(Default)]
+pub struct Bindings {
+    /// Holds what R makes meanwhile.
+    pub walk: Walk,
+    pub pinned: HashMap<Place, Option<Value>>,
+    packages: HashMap<Value, Option<Value>>,
+}
+
+/// Whether it is the same in every process, as the global environment and those of packages are.
+pub fn is_shared(environment: Value) -> Result<bool> {
+    let is_attached = |name: &Value| {
+        [&b"package:"[..], b"imports:"].iter().any(|kind| name.string_bytes().starts_with(kind))
+    };
+    Ok([Value::global_environment(), Value::base_environment(), Value::base_namespace()]
+        .contains(&environment)
+        || environment.parent_environment().is_none()
+        || environment
+            .attribute(known_symbol!("name")?)
+            .plain_strings()
+            .is_some_and(|names| names.iter().any(is_attached))
+        || binds_symbol(environment, known_symbol!(".__NAMESPACE__.")?)?)
+}
+
+pub fn binds_symbol(environment: Value, symbol: Value) -> Result<bool> {
+    r::binds(environment, symbol.symbol_name().expect("a symbol"))
+}
+
+/// The environments below the first shared one, and that one.
+pub fn local_chain(environment: Value) -> Result<(Vec<Value>, Value)> {
+    let mut locals = Vec::new();
+    for link in environment.environment_chain() {
+        if is_shared(link)? {
+            return Ok((locals, link));
+        }
+        locals.push(link);
+    }
+    Ok((locals, environment))
+}
+
+/// The environments in which the user's own variables may be, the nearest first.
+pub fn user_chain(environment: Value) -> Result<Vec<Value>> {
+    let (mut chain, top) = local_chain(environment)?;
+    if top == Value::global_environment() || binds_symbol(top, known_symbol!(".__DEVTOOLS__")?)? {
+        chain.push(top);
+    }
+    Ok(chain)
+}
+
+pub fn as_string(name: Value) -> Result<r::Kept> {
+    r::character(std::iter::once(name)).map(Value::keep)
+}
+
+impl Bindings {
+    /// `pins` is a list of [`Pin`], or `NULL`.
+    pub fn with_pins(pins: Value) -> Result<Self> {
+        let mut bindings = Self::default();
+        for index in 0..pins.len()? {
+            let pin = Pin::from_r(pins.plain_at(index));
+            let place = Place { home: pin.home, name: pin.symbol.symbol_name().expect("a symbol") };
+            bindings.pinned.entry(place).or_insert((!pin.boxed.is_null()).then(|| pin.boxed.plain_at(0)));
+        }
+        Ok(bindings)
+    }
+
+    /// The name of the installed package that the environment belongs to.
+    pub fn package_of(&mut self, environment: Value) -> Result<Option<Value>> {
+        if let Some(&known) = self.packages.get(&environment) {
+            return Ok(known);
+        }
+        let package = if [Value::base_environment(), Value::base_namespace()].contains(&environment) {
+            known_symbol!("base")?.symbol_name()
+        } else if environment != Value::global_environment() && is_shared(environment)? {
+            let name = r::call(c"package_of", &[environment])?.keep();
+            name.plain_strings().map(|name| r::as_name(name[0])).transpose()?
+        } else {
+            None
+        };
+        self.packages.insert(environment, package);
+        Ok(package)
+    }
+
+    /// The package whose code made the environment.
+    pub fn maker_of(&mut self, environment: Value) -> Result<Option<Value>> {
+        self.package_of(local_chain(environment)?.1)
+    }
+
+    /// Evaluates nothing of the user's. The variable must be there.
+    pub fn peek(&mut self, place: Place) -> Result<Binding> {
+        if let Some(&Some(value)) = self.pinned.get(&place) {
+            return Ok(Binding::Value(value));
+        }
+        if let Some(function) = r::active_function(place.name, place.home)? {
+            return Ok(Binding::Active(function));
+        }
+        if self.package_of(place.home)?.is_some() {
+            return r::look_up_field(r::symbol(place.name)?, place.home).map(Binding::Value);
+        }
+        let boxed = self.walk.ask(c"settled_value", &[*as_string(place.name)?, place.home])?;
+        Ok(if boxed.is_null() { Binding::Promise } else { Binding::Value(boxed.plain_at(0)) })
+    }
+
+    /// Forces a promise. One that fails gives its code, and an active binding gives its function.
+    pub fn value(&mut self, place: Place) -> Result<Value> {
+        match self.peek(place)? {
+            Binding::Value(value) | Binding::Active(value) => Ok(value),
+            Binding::Promise => self.walk.ask(c"promise_value", &[*as_string(place.name)?, place.home]),
+        }
+    }
+
+    /// The quosure of a promise, or for `...` a list of them. `None` if all has been evaluated.
+    pub fn pending_code(&mut self, place: Place) -> Result<Option<Value>> {
+        let Binding::Promise = self.peek(place)? else { return Ok(None) };
+        let code = self.walk.ask(c"pending_code", &[*as_string(place.name)?, place.home])?;
+        Ok(Some(code).filter(|code| !code.is_null()))
+    }
+
+    /// Whether looking at it can neither fail nor run code.
+    pub fn is_watchable(&mut self, place: Place) -> Result<bool> {
+        Ok(!self.pinned.contains_key(&place)
+            && matches!(self.peek(place)?, Binding::Value(value) if !value.is_missing_argument()))
+    }
+}
+
+/// The environment of a closure, a formula or a quosure.
+pub fn environment_of(code: Value) -> Result<Option<Value>> {
+    Ok(match code.closure() {
+        Some(closure) => Some(closure.environment),
+        None => Some(code.attribute(known_symbol!(".Environment")?)).filter(|home| home.is_environment()),
+    })
+}

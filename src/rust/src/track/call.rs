@@ -1,0 +1,250 @@
+//! The key of one call, and the check after a miss that the call left its inputs alone.
+
+use super::arguments::{Arguments, Setting};
+use super::bindings::Bindings;
+use super::plan::{self, Plan, hex};
+use super::reader::{Problem, Reader, elements_of, spelt};
+use super::settings::unusual_settings;
+use super::watch::{self, Bound, Watch};
+use crate::failure::Result;
+use crate::r::record::record;
+use crate::r::{self, Kept, Type, Value, known_symbol};
+use twox_hash::XxHash3_128;
+
+/// The start of a key shows this much of the key of the code that it belongs to.
+const SHOWN_LEN: usize = 12;
+const HASH_LEN: usize = 16;
+
+record! {
+    /// All that is the same from call to call. R gives the fields up to `hits`, and only Rust changes any.
+    pub struct Routine {
+        /// The function's [`Plan`].
+        code,
+        environment,
+        /// The call that gives the inputs when it is evaluated in the wrapper's frame, and `parent.frame()`.
+        inputs,
+        caller,
+        looks_at_caller,
+        /// An edit may change which arguments can be evaluated.
+        checks_code_first,
+        /// The wrapper's own environment.
+        home,
+        /// A handle, the top of a stack of layers, or `NULL` if R has to look.
+        store,
+        hits,
+        /// The [`Plan`] for the last call's arguments, its fingerprint, and what keeps that true.
+        given,
+        fingerprint,
+        objects,
+        /// A [`Key`].
+        last_hit,
+    }
+}
+
+record! {
+    pub struct Key {
+        key,
+        /// 16 bytes for each input, so that `explain()` can tell which one changed.
+        inputs,
+        /// Which of them hold an environment or a pointer, counted from 1.
+        has_objects,
+        has_settings,
+        /// The plans, each with its hashes at this time.
+        code,
+        code_hashes,
+        given,
+        given_hashes,
+    }
+}
+
+record! {
+    /// What [`effect_of_call`] compares.
+    pub struct Before {
+        /// `NULL` if no call can change them.
+        values,
+        callers_variables,
+        /// `.Random.seed` in a list, if the code of an argument might draw from it.
+        seed,
+    }
+}
+
+record! {
+    /// How far a call has come. Each field is `NULL` until its step has been taken.
+    pub struct Lookup {
+        inputs,
+        /// From evaluating an argument.
+        error,
+        problem,
+        key,
+        before,
+        /// In a list, since it may be `NULL` for a miss.
+        found,
+    }
+}
+
+/// A call with its key, or else the reason that it has none.
+pub struct Call {
+    pub key: Kept,
+    pub problem: Kept,
+    arguments: Option<Arguments>,
+}
+
+fn setting_of(routine: Routine) -> Setting {
+    Setting {
+        plan: routine.code,
+        environment: routine.environment,
+        looks_at_caller: routine.looks_at_caller.is_true(),
+    }
+}
+
+fn problem_of(plan: Plan) -> Option<Value> {
+    [plan.effect, plan.problem].into_iter().find(|problem| !problem.is_null())
+}
+
+fn join(prefix: Value, hashes: &[u8]) -> Vec<u8> {
+    let prefix = prefix.plain_at(0);
+    let hash = XxHash3_128::oneshot(&[hashes, prefix.string_bytes()].concat());
+    [&prefix.string_bytes()[..SHOWN_LEN], b"-", hex(hash).as_bytes()].concat()
+}
+
+fn key_to_r(key: &[u8]) -> Result<Kept> {
+    r::strings(std::iter::once(key), r::Encoding::CE_NATIVE).map(Value::keep)
+}
+
+impl Call {
+    fn uncached(problem: Value) -> Self {
+        Self { key: Value::null().keep(), problem: problem.keep(), arguments: None }
+    }
+
+    /// `record` is a [`Routine`] whose plan is up to date.
+    pub fn new(record: Value, inputs: Value, frame: Value, is_thorough: bool) -> Result<Self> {
+        let routine = Routine::from_r(record);
+        let code = Plan::from_r(routine.code);
+        if let Some(problem) = problem_of(code) {
+            return Ok(Self::uncached(problem));
+        }
+        // Reading a reactive may call the same function, which replaces these.
+        let (prefix, code_hashes) = (code.key.keep(), code.hashes.keep());
+        let mut arguments = Arguments::new(inputs, setting_of(routine))?;
+        let settings = unusual_settings(is_thorough)?.keep();
+        arguments.values.extend((!settings.is_null()).then_some(*settings));
+        arguments.reader.hold(*settings)?;
+        arguments.hash(inputs)?;
+        if let Some(problem) = &arguments.reader.problem {
+            return Ok(Self::uncached(problem.to_r()?));
+        }
+        let given = given_plan(record, &mut arguments, frame)?.keep();
+        let mut key = key_to_r(&join(*prefix, &arguments.hashes))?;
+        let mut given_hashes = Value::null();
+        if !given.is_null() {
+            let given = Plan::from_r(*given);
+            if let Some(problem) = problem_of(given) {
+                return Ok(Self::uncached(problem));
+            }
+            if arguments.leads.has_references || given.hashes.len()? + given.packages.len()? > 0 {
+                let mut both = Arguments::of_values(vec![*key, given.key], setting_of(routine));
+                both.hash(Value::null())?;
+                key = key_to_r(&join(*prefix, &both.hashes))?;
+            }
+            given_hashes = given.hashes;
+        }
+        let key = Key {
+            key: *key,
+            inputs: *r::raw(&arguments.hashes)?.keep(),
+            has_objects: *if arguments.with_objects.is_empty() {
+                Value::null()
+            } else {
+                r::doubles(arguments.with_objects.iter().copied())?
+            }
+            .keep(),
+            has_settings: Value::logical(!settings.is_null()),
+            code: routine.code,
+            code_hashes: *code_hashes,
+            given: *given,
+            given_hashes,
+        }
+        .to_r()?;
+        Ok(Self { key: key.keep(), problem: Value::null().keep(), arguments: Some(arguments) })
+    }
+
+    /// A [`Lookup`], for R to go on from.
+    pub fn to_r(mut self, inputs: Value, found: Value) -> Result<Value> {
+        let before = self.arguments.as_mut().map_or(Ok(Value::null()), note_before)?.keep();
+        Lookup { inputs, problem: *self.problem, key: *self.key, before: *before, found, ..Lookup::empty() }
+            .to_r()
+    }
+}
+
+/// The plan for what the arguments lead to, or `NULL`.
+fn given_plan(record: Value, arguments: &mut Arguments, frame: Value) -> Result<Value> {
+    let caller = Routine::from_r(record).caller;
+    let Some(fingerprint) = arguments.fingerprint(|| r::look_up(caller, frame))? else {
+        return Ok(Value::null());
+    };
+    let routine = Routine::from_r(record);
+    let earlier = routine.given.keep();
+    if routine.fingerprint.plain_bytes() == Some(&fingerprint) && plan::refresh(*earlier)? {
+        return Ok(*earlier);
+    }
+    let given = plan::plan(arguments, Reader::new(Bindings::default()), *earlier)?.keep();
+    let (fingerprint, objects) = (r::raw(&fingerprint)?.keep(), arguments.objects()?.keep());
+    Routine { given: *given, fingerprint: *fingerprint, objects: *objects, ..Routine::from_r(record) }
+        .write_to(record);
+    Ok(*given)
+}
+
+fn random_seed() -> Result<Value> {
+    r::look_up_field(known_symbol!(".Random.seed")?, Value::global_environment())
+}
+
+fn note_before(arguments: &mut Arguments) -> Result<Value> {
+    // data.table changes plain data frames and vectors in place too.
+    let may_change = arguments.leads.has_references
+        || arguments.holds_table
+        || r::call(c"isNamespaceLoaded", &[*r::text("data.table")?.keep()])?.is_true();
+    Before {
+        values: *if may_change { r::list(&arguments.values)? } else { Value::null() }.keep(),
+        callers_variables: *watch::bind_places(arguments.callers_variables()?)?.keep(),
+        seed: *if arguments.may_draw { r::list(&[random_seed()?])? } else { Value::null() }.keep(),
+    }
+    .to_r()
+}
+
+/// What the call has done that a hit would not do, or `NULL`.
+pub fn effect_of_call(routine: Value, lookup: Value) -> Result<Value> {
+    let lookup = Lookup::from_r(lookup);
+    let (key, before) = (Key::from_r(lookup.key), Before::from_r(lookup.before));
+    let changed = |subject: String| Problem::new("changed", subject).to_r();
+    if !before.values.is_null() {
+        let mut arguments =
+            Arguments::of_values(elements_of(before.values), setting_of(Routine::from_r(routine)));
+        arguments.hash(lookup.inputs)?;
+        let mut now = arguments.hashes.chunks(HASH_LEN);
+        let then = key.inputs.plain_bytes().unwrap_or_default().chunks(HASH_LEN);
+        if let Some(index) = then.into_iter().position(|hash| now.next() != Some(hash)) {
+            return changed(super::arguments::input_label(lookup.inputs, index)?);
+        }
+    }
+    if let Some(index) = watch::next_changed(before.callers_variables, 0, false)? {
+        let symbol = Bound::from_r(before.callers_variables).symbols.plain_at(index);
+        return changed(format!("variable `{}`", spelt(symbol.symbol_name().expect("a symbol"))));
+    }
+    if before.seed.kind() == Type::VECSXP && before.seed.plain_at(0) != random_seed()? {
+        return Problem::new("unsteady", "an argument, which may draw random numbers").to_r();
+    }
+    for (plan, hashes) in [(key.code, key.code_hashes), (key.given, key.given_hashes)] {
+        if let Some(label) =
+            (!plan.is_null()).then(|| plan::changed_guarded(plan, hashes)).transpose()?.flatten()
+        {
+            return changed(spelt(label));
+        }
+    }
+    let given = (!key.given.is_null()).then(|| Watch::from_r(Plan::from_r(key.given).watch).changed_fields());
+    match given.transpose()?.and_then(|pins| elements_of(pins).first().copied()) {
+        Some(pin) => {
+            let name = super::bindings::Pin::from_r(pin).symbol.symbol_name().expect("a symbol");
+            changed(format!("`{}`, which an argument leads to", spelt(name)))
+        }
+        None => Ok(Value::null()),
+    }
+}

@@ -1,0 +1,31 @@
+//! What a cached function depends on, and the key of a call.
+//!
+//! A *walk* starts at a function, or at what its arguments hold, and ends in a [`plan::Plan`]: a hash of each
+//! *part* that was reached, and a watch that tells whether the walk would still find the same.
+//!
+//! | Step | Files |
+//! | --- | --- |
+//! | read a piece of code, and find its variables | `usage`, `bindings`, `scope`, `steady` |
+//! | hash a value, and note the leads in it | `leads`, `words`, `reader` |
+//! | follow all that to fields, methods and settings | `reach`, `live`, `clues`, `guesses`, `vocabulary` |
+//! | number the parts, and watch them | `parts`, `watch`, `plan` |
+//! | make the key of one call | `arguments`, `settings`, `call` |
+
+mod arguments;
+mod bindings;
+pub mod call;
+mod clues;
+mod guesses;
+mod leads;
+mod live;
+mod parts;
+pub mod plan;
+mod reach;
+mod reader;
+pub mod scope;
+mod settings;
+pub mod steady;
+pub mod usage;
+mod vocabulary;
+pub mod watch;
+mod words;
