@@ -127,3 +127,18 @@ test_that("the routines that saved methods and saved exported functions call tak
   routines <- mget(paste0("C_", names(counts)), asNamespace("cachers"))
   expect_identical(unname(vapply(routines, `[[`, 0L, "numParameters")), unname(counts))
 })
+
+test_that("calls in which nothing more is tracked have the keys that 0.2.0 gave them", {
+  keys <- in_process(function(file) {
+    # The keys hold the versions of R's own packages.
+    versions <- function(packages) vapply(sort(packages), function(package) "4.2.2", "")
+    utils::assignInNamespace("package_versions", function(packages) c(character(), versions(packages)), "cachers")
+    vapply(source(file)$value, FUN.VALUE = "", function(program) {
+      rm(list = ls(globalenv()), envir = globalenv())
+      steps <- as.list(program)[-1L]
+      lapply(append(steps, quote(g <- cachers::cached(f)), length(steps) - 1L), eval, globalenv())
+      cache_of(globalenv()$g)$cache$keys()
+    })
+  }, normalizePath(test_path("fixtures", "calls.R")))
+  expect_identical(paste(names(keys), keys), readLines(test_path("fixtures", "calls.txt")))
+})
