@@ -1,11 +1,14 @@
 # One call of a cached function.
 
-# Saved functions call this by name.
+# The functions of `cache_of()` call this by name, and so do the cached functions that 0.2.0 saved.
 call_cached <- function(state, action, original) {
-  lookup <- if (action == "call") .Call(C_shortcut, state$memo, parent.frame())
-  if (length(lookup) == 1L) {
-    return(lookup[[1L]])
-  }
+  frame <- parent.frame()
+  lookup <- if (action == "call") .Call(C_shortcut, state, frame)
+  if (length(lookup) == 1L) lookup[[1L]] else rlang::eval_bare(inline(finish_call, state, lookup, action), frame)
+}
+
+# Goes on from where the shortcut in Rust has stopped. It is called from the wrapper's frame.
+finish_call <- function(state, lookup, action = "call") {
   frame <- parent.frame()
   if (is.null(lookup)) {
     state <- state_at(state, parent.env(frame))
@@ -35,7 +38,7 @@ shortcut_from <- function(state, frame) {
     memo$home <- parent.env(frame)
     renew_routine(state)
   }
-  if (!is.null(state$first_state)) .Call(C_shortcut, state$memo, frame)
+  if (!is.null(state$first_state)) .Call(C_shortcut, state, frame)
 }
 
 hit_for <- function(state, lookup) {

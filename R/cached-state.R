@@ -2,7 +2,7 @@
 # hangs on a weak reference, which is not serialized.
 
 state_of <- function(g) {
-  held <- body(g)[[2L]]
+  held <- body(g)[[3L]]
   # Version 0.2.0 kept the state only in the environment.
   if (is.environment(held)) state_at(held, environment(g)) else environment(g)$.cached_state
 }

@@ -154,10 +154,14 @@ owner_of <- function(written, f, caller) {
 }
 
 # The body holds the state, since R6 and others give a method another environment. It also names the original,
-# so that the package future finds the variables that it needs.
+# in a branch that is never taken, so that the package future finds the variables that it needs.
 wrapper_for <- function(state, action) {
+  body <- if (action == "call") {
+    inline(.External2, bquote(.(namespace)$C_enter), state, bquote(if (.(is.null)(.(state))) .cached_original))
+  } else {
+    bquote(.(namespace)$call_cached(.(state), .(action)))
+  }
   home <- list(.cached_state = state, .cached_original = state$original)
-  body <- bquote(.(namespace)$call_cached(.(state), .(action), .cached_original))
   as.function(
     c(formals_of(state$original), body), envir = list2env(home, parent = environment(state$original) %||% baseenv())
   )

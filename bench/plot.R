@@ -4,7 +4,7 @@ library(ggplot2)
 
 # Names are what the plot shows, and values the rows of the benchmark.
 whole_calls <- c(
-  "cached() hit, beside memoise" = "small arguments, memory",
+  "cached() hit, beside memoise" = "a hit with small arguments, memory",
   "memoised fits and plots, evicting by cost" = "wall clock, with room for 100 kB",
   "memoised hit, disk" = "memoised function, disk",
   "memoised hit, memory" = "memoised function, memory",

@@ -110,6 +110,10 @@ void cachers_set_namespace(SEXP environment) {
   namespace = environment;
 }
 
+SEXP cachers_namespace(void) {
+  return namespace;
+}
+
 static SEXP quoted(SEXP value) {
   return Rf_isVector(value) ? value : Rf_lang2(R_QuoteSymbol, value);
 }

@@ -12,6 +12,9 @@ int cachers_guard(void (*body)(void *), void *data);
 /* Ends a routine. If a jump is held, it goes on from here. */
 SEXP cachers_finish(SEXP result);
 
+/* Where native code finds the package's functions. */
+SEXP cachers_namespace(void);
+
 /* Calls a function that the package's namespace can see. The arguments are not evaluated. */
 SEXP cachers_call(const char *name, R_xlen_t count, const SEXP *arguments);
 

@@ -44,10 +44,35 @@ Function cachers_front(Function routine, int argument_count) {
   return NULL;
 }
 
+SEXP cachers_shortcut(SEXP state, SEXP frame);
+
+/* The body of a cached function: `.External2(C_enter, state, ...)`. A hit ends here, without the time that another
+ * R function would take. Anything else goes on in R, once Rust has returned. */
+static SEXP enter(SEXP call, SEXP operator, SEXP arguments, SEXP frame) {
+  (void)call;
+  (void)operator;
+  SEXP state = CADR(arguments);
+  SEXP lookup = PROTECT(cachers_finish(cachers_shortcut(state, frame)));
+  SEXP result;
+  if (Rf_xlength(lookup) == 1) {
+    /* Evaluating a constant makes the result visible. */
+    Rf_eval(R_NilValue, frame);
+    result = VECTOR_ELT(lookup, 0);
+  } else {
+    SEXP function = PROTECT(Rf_findFun(Rf_install("finish_call"), cachers_namespace()));
+    result = Rf_eval(PROTECT(Rf_lang3(function, state, lookup)), frame);
+    UNPROTECT(2);
+  }
+  UNPROTECT(1);
+  return result;
+}
+
 int cachers_register(DllInfo *dll);
 
 attribute_visible void R_init_cachers(DllInfo *dll) {
-  static const R_ExternalMethodDef externals[] = {{"attempt", (DL_FUNC)(Function)cachers_attempt, 1}, {NULL, NULL, 0}};
+  static const R_ExternalMethodDef externals[] = {
+    {"attempt", (DL_FUNC)(Function)cachers_attempt, 1}, {"enter", (DL_FUNC)(Function)enter, 2}, {NULL, NULL, 0}
+  };
   cachers_guard_init();
   cachers_view_init();
   if (!cachers_register(dll)) Rf_error("init.c has no front for a routine. This is a bug in cachers.");

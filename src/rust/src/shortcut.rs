@@ -10,12 +10,12 @@ use crate::track::plan::{Plan, refresh};
 use crate::track::watch::Watch;
 use crate::{handle, top_hit};
 
-/// `memo` is a weak reference to an environment, whose variable `routine` is a [`Routine`]. `frame` is that of
+/// In `state`, `memo` is a weak reference to an environment whose `routine` is a [`Routine`]. `frame` is that of
 /// the call.
 ///
 /// Gives `list(value)` if nothing is left to do. Otherwise it gives a [`Lookup`], or `NULL` if it did nothing.
-pub fn take(memo: Value, frame: Value) -> Result<Value> {
-    let Some(memo) = memo.weak_value() else { return Ok(Value::null()) };
+pub fn take(state: Value, frame: Value) -> Result<Value> {
+    let Some(memo) = r::look_up_field(known_symbol!("memo")?, state)?.weak_value() else { return Ok(Value::null()) };
     let record = r::look_up_field(known_symbol!("routine")?, memo)?.keep();
     if record.is_null() {
         return Ok(Value::null());

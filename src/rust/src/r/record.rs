@@ -50,9 +50,8 @@ macro_rules! record {
 
             #[inline]
             pub fn from_r(list: $crate::r::Value) -> Self {
-                let list = list.as_vector().expect("a record");
-                let mut indices = 0..;
-                Self { $($field: list.at(indices.next().expect("an endless range"))),* }
+                let &[$($field,)* ..] = list.plain_elements() else { panic!("a record is too short") };
+                Self { $($field),* }
             }
 
             /// From a list that R made, in any order. A field that it lacks is `NULL`.
@@ -62,9 +61,12 @@ macro_rules! record {
 
             /// Changes the list that this was read from, in place.
             pub fn write_to(self, list: $crate::r::Value) {
-                let old = list.as_vector().expect("a record");
-                let fields = [$(self.$field),*].into_iter().enumerate();
-                fields.filter(|&(index, field)| old.at(index) != field).for_each(|(index, field)| list.set(index, field));
+                let old = Self::from_r(list);
+                for (index, (field, old)) in [$((self.$field, old.$field)),*].into_iter().enumerate() {
+                    if field != old {
+                        list.set(index, field);
+                    }
+                }
             }
         }
     };

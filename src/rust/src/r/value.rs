@@ -178,6 +178,13 @@ impl Value {
         self.plain_len(Type::STRSXP).map(|len| unsafe { self.data(len) })
     }
 
+    /// The elements of a list, and none for anything else or if it is ALTREP. Change no element meanwhile.
+    #[inline]
+    pub fn plain_elements(&self) -> &[Self] {
+        // SAFETY: an ordinary list is this many pointers, and `Value` is one pointer.
+        self.plain_len(Type::VECSXP).map_or(&[], |len| unsafe { self.data(len) })
+    }
+
     /// The memory of a vector of numbers, flags or bytes. `None` if it is ALTREP.
     pub fn plain_bytes(&self) -> Option<&[u8]> {
         let vector = self.as_vector()?;

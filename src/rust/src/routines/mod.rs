@@ -5,9 +5,18 @@
 mod module;
 mod per_entry;
 
+use crate::boundary::boundary;
+use crate::r::Value;
 use crate::r::ffi::cachers_front;
 use extendr_api::DllInfo;
 use std::ffi::c_int;
+
+/// For `enter()` in `init.c`.
+// SAFETY: the name is used nowhere else.
+#[unsafe(no_mangle)]
+extern "C" fn cachers_shortcut(state: Value, frame: Value) -> Value {
+    boundary(|| crate::shortcut::take(state, frame))
+}
 
 /// Registers every routine behind its front from `init.c`. Gives 0 if there are too few of those.
 ///

@@ -64,8 +64,8 @@ pub fn all() -> impl Iterator<Item = Func> {
             r::text(&format!("{:032x}", inspect::cache_key(values, Some(native_is_utf8.is_true()))?))
         }
 
-        fn shortcut(memo, frame) {
-            crate::shortcut::take(memo, frame)
+        fn shortcut(state, frame) {
+            crate::shortcut::take(state, frame)
         }
 
         fn refresh_plan(plan) {

@@ -3,9 +3,8 @@
 use super::bindings::{Bindings, Place, as_string, environment_of, user_chain};
 use super::clues::{Clues, Habits};
 use super::leads::{Leads, new_fingerprint};
-use super::live::NameRule;
 use super::parts::Parts;
-use super::plan::{Plan, Start, places_from_r};
+use super::plan::{Plan, Start, name_rule, places_from_r};
 use super::reach::{Mode, Reach, Route};
 use super::reader::{Reader, elements_of, label_of, spelt};
 use super::scope::{Purpose, Scope, Variable, search};
@@ -203,35 +202,28 @@ impl Arguments {
         {
             return Ok(None);
         }
-        let habits = Habits::from_r(Plan::from_r(self.setting.plan).habits);
-        let mut scopes = elements_of(habits.scopes);
+        let looks_at_caller = self.setting.looks_at_caller;
+        let mut rule = name_rule(Plan::from_r(self.setting.plan).habits);
+        rule.follows_words |= looks_at_caller;
+        // Code in the arguments brings more environments, in which any of the words may be a name.
+        rule.uses_all_words |= leads.has_references;
+        let words = rule.words_in(leads, &self.reader.hasher.guide.bindings.walk)?;
         let mut fingerprint = new_fingerprint();
-        if self.setting.looks_at_caller || !leads.texts.is_empty() {
-            let caller = caller()?;
-            self.caller = Some(caller);
-            let others: Vec<_> =
-                user_chain(caller)?.into_iter().filter(|scope| !scopes.contains(scope)).collect();
-            // A caller's frame is new at each call, and mostly has nothing to do with the arguments.
-            let words =
-                leads.words(habits.follows_words.is_true(), &self.reader.hasher.guide.bindings.walk)?;
-            for &scope in &others {
-                let matters = self.setting.looks_at_caller || !words.among(scope)?.is_empty();
-                matters.then_some(scope).into_iter().for_each(|scope| scope.hash(&mut fingerprint));
-                scopes.extend(matters.then_some(scope));
+        if looks_at_caller || !words.is_empty() {
+            let caller = *self.caller.insert(caller()?);
+            for scope in if rule.scopes.contains(&caller) { Vec::new() } else { user_chain(caller)? } {
+                // A caller's frame is new at each call, and mostly has nothing to do with the arguments.
+                if !rule.scopes.contains(&scope) && (looks_at_caller || !words.among(scope)?.is_empty()) {
+                    scope.hash(&mut fingerprint);
+                    rule.scopes.push(scope);
+                }
             }
         }
-        let rule = NameRule {
-            follows_words: habits.follows_words.is_true()
-                || self.setting.looks_at_caller
-                || habits.uses_all_words(),
-            uses_all_words: habits.uses_all_words() || leads.has_references,
-            scopes,
-        };
-        let of_leads = rule.fingerprint(leads)?;
-        if !has_objects && !self.setting.looks_at_caller && of_leads == rule.fingerprint(&Leads::default())? {
+        let has_names = rule.add_relevant(&words, &mut fingerprint)?;
+        if !has_objects && !looks_at_caller && !has_names {
             return Ok(None);
         }
-        of_leads.hash(&mut fingerprint);
+        leads.add_to_fingerprint(&mut fingerprint)?;
         for variable in self.quoted.iter().flat_map(|(scope, _)| &scope.variables) {
             variable.place.hash(&mut fingerprint);
         }

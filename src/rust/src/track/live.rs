@@ -5,7 +5,9 @@ use super::bindings::Bindings;
 use super::leads::{Depth, Leads, is_snapshot, new_fingerprint};
 use super::reader::{Reader, Reading};
 use super::watch::sample;
+use super::words::Words;
 use crate::failure::Result;
+use crate::inspect::Walk;
 use crate::r::record::record;
 use crate::r::{self, Type, Value};
 use std::ffi::{CStr, CString};
@@ -73,12 +75,12 @@ pub struct NameRule {
 }
 
 impl NameRule {
-    /// The same for two values that lead a walk to the same things.
-    pub fn fingerprint(&self, leads: &Leads) -> Result<[u8; 8]> {
-        let mut fingerprint = new_fingerprint();
-        leads.add_to_fingerprint(&mut fingerprint)?;
-        let walk = Default::default();
-        let words = leads.words(self.follows_words, &walk)?;
+    pub fn words_in(&self, leads: &Leads, walk: &Walk) -> Result<Words> {
+        leads.words(self.follows_words, walk)
+    }
+
+    /// Adds the words that matter, and tells whether there are any.
+    pub fn add_relevant(&self, words: &Words, fingerprint: &mut impl Hasher) -> Result<bool> {
         let mut relevant = Vec::new();
         if self.uses_all_words {
             relevant.extend(words.all());
@@ -89,7 +91,15 @@ impl NameRule {
         }
         let mut spellings: Vec<_> = relevant.iter().map(Value::string_bytes).collect();
         spellings.sort_unstable();
-        spellings.hash(&mut fingerprint);
+        spellings.hash(fingerprint);
+        Ok(!relevant.is_empty())
+    }
+
+    /// The same for two values that lead a walk to the same things.
+    fn fingerprint(&self, leads: &Leads) -> Result<[u8; 8]> {
+        let (mut fingerprint, walk) = (new_fingerprint(), Walk::default());
+        leads.add_to_fingerprint(&mut fingerprint)?;
+        self.add_relevant(&self.words_in(leads, &walk)?, &mut fingerprint)?;
         Ok(fingerprint.finish().to_le_bytes())
     }
 }

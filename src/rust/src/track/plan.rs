@@ -147,7 +147,9 @@ pub fn plan(start: &impl Start, mut reader: Reader, earlier: Value) -> Result<Va
 }
 
 pub fn hex(hash: u128) -> String {
-    format!("{hash:032x}")
+    // `format!` would take a twentieth of a hit.
+    let digit = |at: u32| char::from(b"0123456789abcdef"[(hash >> (4 * at)) as usize & 15]);
+    (0..32).rev().map(digit).collect()
 }
 
 fn key_of(hashes: Value, links: Value, packages: Value) -> Result<Value> {
@@ -234,7 +236,7 @@ fn make_watch(reader: &mut Reader, reach: &Reach, guesses: &Guesses) -> Result<V
 pub fn name_rule(habits: Value) -> NameRule {
     let habits = Habits::from_r(habits);
     NameRule {
-        follows_words: habits.follows_words.is_true(),
+        follows_words: habits.follows_words.is_true() || habits.uses_all_words(),
         uses_all_words: habits.uses_all_words(),
         scopes: elements_of(habits.scopes),
     }

@@ -7,7 +7,7 @@ use super::watch::sample;
 use crate::failure::Result;
 use crate::inspect::hash::{Digest, Hasher};
 use crate::r::record::record;
-use crate::r::{self, Type, Value, known_symbol};
+use crate::r::{self, Value, known_symbol};
 use foldhash::HashMap;
 use std::rc::Rc;
 
@@ -71,7 +71,7 @@ pub struct Reader {
 }
 
 pub fn elements_of(list: Value) -> Vec<Value> {
-    (0..list.plain_len(Type::VECSXP).unwrap_or_default()).map(|index| list.plain_at(index)).collect()
+    list.plain_elements().to_vec()
 }
 
 pub fn label_of(name: Value, value: Value) -> String {

@@ -1,0 +1,125 @@
+# `cached()` beside memoise on cachem.
+
+# Evaluates code as a script would, straight under the global environment.
+as_script <- function(code) {
+  eval(substitute(code), new.env(parent = globalenv()))
+}
+
+both_cached <- function(f, name = "cache_mem") {
+  list(
+    cachers::cached(f, getExportedValue("cachers", name)()),
+    memoise::memoise(f, cache = getExportedValue("cachem", name)())
+  )
+}
+
+with_helpers <- function() {
+  as_script({
+    rate <- 0.2
+    tax <- function(n) n * rate
+    total <- function(n) n + tax(n)
+    label <- function(n) paste("total", total(n))
+    function(n, digits = 2) list(label(NROW(n)), digits)
+  })
+}
+
+time_cached <- function(name, arguments, calls) {
+  rounds <- lapply(both_cached(with_helpers(), name), function(g) {
+    function() for (argument in rep_len(arguments, calls)) g(argument)
+  })
+  take_turns(rounds, rounds = 15, per = calls)
+}
+
+# Each round starts with an empty cache, since cachem's writes slow down as it fills.
+time_cached_misses <- function() {
+  functions <- both_cached(with_helpers())
+  resets <- list(cachers::cache_of(functions[[1L]])$cache$reset, function() memoise::forget(functions[[2L]]))
+  take_turns(rounds = 15, per = 200, Map(functions, resets, f = function(g, reset) {
+    function() {
+      reset()
+      for (n in 1:200) g(n)
+    }
+  }))
+}
+
+models <- as_script(list(
+  "an `lm()` fit" = lm(mpg ~ wt, mtcars),
+  "a `glm()` fit" = glm(am ~ wt, binomial(), mtcars),
+  "an `nls()` fit" = nls(mpg ~ a + b / wt, mtcars, list(a = 1, b = 10))
+))
+
+time_with_model <- function(model) {
+  rounds <- lapply(both_cached(as_script(function(fit) coef(fit))), function(g) function() for (i in 1:200) g(model))
+  take_turns(rounds, rounds = 15, per = 200)
+}
+
+# memoise evaluates every argument, so it is given the column's name as a string.
+time_with_column <- function() {
+  ours <- both_cached(as_script(function(d, v) rlang::eval_tidy(rlang::quo(mean({{ v }})), d)))[[1L]]
+  theirs <- both_cached(as_script(function(d, v) mean(d[[v]])))[[2L]]
+  rounds <- list(
+    function() for (i in 1:200) ours(mtcars, mpg), # nolint: object_usage_linter.
+    function() for (i in 1:200) theirs(mtcars, "mpg")
+  )
+  take_turns(rounds, rounds = 15, per = 200)
+}
+
+# memoise would not notice them, so it is given their values as arguments.
+time_with_reactives <- function() {
+  app <- as_script(environment())
+  app$input <- shiny::reactiveValues(x = 2)
+  app$rows <- shiny::reactive(mtcars)
+  ours <- both_cached(evalq(function() input$x * nrow(rows()), app))[[1L]] # nolint: object_usage_linter.
+  theirs <- both_cached(as_script(function(x, rows) x * nrow(rows)))[[2L]]
+  rounds <- list(
+    function() shiny::isolate(for (i in 1:200) ours()),
+    function() shiny::isolate(for (i in 1:200) theirs(app$input$x, app$rows()))
+  )
+  take_turns(rounds, rounds = 15, per = 200)
+}
+
+large_frame <- function() {
+  list2DF(list(a = stats::runif(2e6), b = stats::runif(2e6), c = stats::runif(2e6), d = stats::runif(2e6)))
+}
+
+plumber_request <- function() {
+  seen <- NULL
+  router <- plumber::pr_get(plumber::pr(), "/", function(req, res) is.null(seen <<- list(req, res)))
+  router$call(list2env(parent = emptyenv(), list(
+    REQUEST_METHOD = "GET", PATH_INFO = "/", QUERY_STRING = "", rook.input = list(read = raw, rewind = list)
+  )))
+  seen
+}
+
+large_objects <- list(
+  "an lme4 fit" = function() as_script(lme4::lmer(mpg ~ wt + (1 | cyl), mtcars)),
+  "a plumber request and response" = plumber_request,
+  "a ggplot2 plot" = function() {
+    as_script(ggplot2::ggplot(mtcars, ggplot2::aes(wt, mpg)) + ggplot2::geom_point() + ggplot2::facet_wrap(~am))
+  }
+)
+
+time_first_key <- function(object) {
+  g <- cachers::cached(as_script(function(x) class(x)))
+  force(object)
+  started <- now()
+  g(object)
+  stopifnot(cachers::cache_of(g)$stats()$uncached == 0)
+  now() - started
+}
+
+section("Cached functions", c("`cached()`", "memoise on cachem", "times as fast"))
+report_speed("a hit with small arguments, memory", time_cached("cache_mem", as.list(1:50), 1000), 8)
+report_speed("a hit with small arguments, disk", time_cached("cache_disk", as.list(1:50), 500), 4)
+report_speed("a hit with a 64 MB data frame as the argument", time_cached("cache_mem", list(large_frame()), 2), 1)
+report_speed("a miss, memory", time_cached_misses(), 1)
+
+section("Cached functions that hit, with code in their arguments", c("`cached()`", "memoise on cachem", "times as fast"))
+for (name in names(models)) report_speed(name, time_with_model(models[[name]]), 0.5)
+report_speed("a column in `{{ }}`", time_with_column(), 0.5)
+report_speed("`input$x` and a reactive", time_with_reactives(), 0.5)
+
+section("First keys", c("`cached()`", "", ""))
+for (name in names(large_objects)) {
+  seconds <- time_first_key(large_objects[[name]]())
+  report(paste0(name, ", in seconds"), format_time(seconds), "", seconds, at_most = 1)
+}
