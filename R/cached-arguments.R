@@ -39,8 +39,10 @@ argument_plan <- function(state, also_quoted = NULL) {
   if (!is.null(state$depends)) inputs[["`depends`"]] <- depends_input(state$depends, names(formals))
   if (plan$reads_call) inputs[["the call as it is written"]] <- inline(written_call, state, inline(sys.call), inline(parent.frame))
   if (plan$is_method) inputs[["the generic"]] <- inline(dispatch_variables, inline(environment), c(".Generic", ".Class", ".Method"))
+  gathering <- as.call(c(list, inputs))
   c(plan, list(
-    inputs = as.call(c(list, inputs)), by_value = setdiff(counted, plan$quoted), varying = names(kinds)[kinds == "varying"]
+    inputs = if (any(called %in% context_readers)) inline(`{`, inline(check_no_data_mask, inline(parent.frame)), gathering) else gathering,
+    input_names = as.character(names(inputs)), by_value = setdiff(counted, plan$quoted), varying = names(kinds)[kinds == "varying"]
   ))
 }
 
@@ -150,12 +152,11 @@ default_value <- function(default) {
 # For a default that the function will evaluate again. It must find the random stream as it was.
 previewed_default <- function(default, is_seeded) {
   seed <- globalenv()$.Random.seed
-  value <- default_value(suppressWarnings(default))
-  if (identical(globalenv()$.Random.seed, seed)) {
-    return(value)
-  }
-  if (!is.null(seed)) assign(".Random.seed", seed, globalenv())
-  if (is_seeded) not_given else value
+  # In a list, since a default may give the empty symbol.
+  boxed <- tryCatch(suppressWarnings(list(default)), error = function(error) list(not_given))
+  has_drawn <- !identical(globalenv()$.Random.seed, seed)
+  if (has_drawn && !is.null(seed)) assign(".Random.seed", seed, globalenv())
+  if (has_drawn && is_seeded) not_given else boxed[[1L]]
 }
 
 # A default must not force an argument that counts by its code.
@@ -173,6 +174,17 @@ reads_any <- function(name, quoted, frame, seen = name) {
 # The function would draw these numbers after it has set the seed.
 check_not_drawn <- function(name, code) {
   if (is.call(code) && .Call(C_draws_random, code, parent.frame(2L))) stop_uncached("drawn", sprintf("argument `%s`", name))
+}
+
+# Inside a verb of dplyr or a selection, these read the data that it is working on.
+context_readers <- c(
+  "n", "row_number", "cur_group", "cur_group_id", "cur_group_rows", "cur_column", "cur_data", "cur_data_all", "pick",
+  "across", "c_across", "if_any", "if_all", "across_setup", "peek_mask", "peek_column", "peek_vars", "peek_data",
+  "context_peek", "starts_with", "ends_with", "contains", "matches", "everything", "last_col", "any_of", "all_of"
+)
+
+check_no_data_mask <- function(caller) {
+  if (exists(".__tidyeval_data_mask__.", caller)) stop_uncached("masked", "a verb such as `mutate()` or `select()`")
 }
 
 dots_input <- function(ignore, plan) {

@@ -112,13 +112,14 @@ compute_entry <- function(state, lookup, request, old) {
     if (!is_stale(found)) {
       own <- found[[1L]]
       own$warnings <- warnings
-      effect <- effect_of_call(state, lookup, own$value)
+      parts <- mutable_parts(own$value)
+      effect <- effect_of_call(state, lookup, own$value, parts)
       if (!is.null(effect)) {
         turn$is_stored <- FALSE
         note_uncached(state, effect, lookup$key)
         return(if (own$visible) own$value else invisible(own$value))
       }
-      found <- finish_turn(turn, list(storable_entry(own, state)))
+      found <- finish_turn(turn, list(storable_entry(own, state, parts)))
     }
   }
   if (is_promise(found[[1L]])) {
@@ -131,11 +132,14 @@ compute_entry <- function(state, lookup, request, old) {
 }
 
 # Why a hit could not stand for this call, or `NULL`.
-effect_of_call <- function(state, lookup, value) {
+effect_of_call <- function(state, lookup, value, parts) {
   pin_changed_fields(memo_of(state), lookup$key)
   is_same <- function(other) identical(other, value)
   if (is.environment(value) && (any(vapply(lookup$inputs, is_same, NA)) || is_same(environment(state$original)$self))) {
     return(list(reason = "returned", subject = "an object that it was given"))
+  }
+  if (isTRUE(parts$has_hash_table) && state$shares_values) {
+    return(list(reason = "shared", subject = "a hash table"))
   }
   .Call(C_effect_of_call, lookup$routine, lookup)
 }

@@ -5,7 +5,7 @@ part_hashes <- function(plan, hashes = plan$hashes) {
 }
 
 input_labels <- function(arguments, key) {
-  names <- as.character(names(arguments$inputs)[-1L])
+  names <- arguments$input_names
   c(
     ifelse(names %in% arguments$names, sprintf("argument `%s`", names), names),
     if (key$code$is_indirect) "what the arguments name",

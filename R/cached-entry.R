@@ -2,13 +2,13 @@
 # `is_async`, `is_mutable`, and in a cache that is not ours, `owner` and `expires`.
 
 # The entry, or a promise of it, as it is to be stored.
-storable_entry <- function(entry, state) {
+storable_entry <- function(entry, state, parts = mutable_parts(entry$value)) {
   if (is_promise(entry$value)) {
     return(promises::then(entry$value, function(value) {
       storable_entry(c(list(value = value), entry[-1L], list(is_async = TRUE)), state)
     }))
   }
-  if (!is.null(mutable_parts(entry$value))) entry$is_mutable <- TRUE
+  if (!is.null(parts)) entry$is_mutable <- TRUE
   if (state$is_foreign) {
     entry[c("owner", "expires")] <- list(state$owner, as.double(Sys.time()) + seconds_from_now(state$ttl))
   }

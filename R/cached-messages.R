@@ -18,9 +18,14 @@ uncached_reasons <- c(
   drawn = "It sets the seed before it draws the random numbers in %s. Draw them inside the function, or before the call.",
   failed = "Evaluating %s gave an error. Pass a value, or name the argument in `ignore`.",
   global = "It may read any global variable, through %s. Pass the variables that it needs as arguments.",
+  masked = paste(
+    "It is called inside %s, and may read that verb's data with `n()` or the like. Pass what it needs as",
+    "arguments."
+  ),
   opaque = "A part of %s can't be seen into. Pass plain values, or name the argument in `ignore`.",
   reactive_write = "It writes to the reactive value %s, and a hit would not. Write to it outside the cached function.",
   returned = "It gives back %s, and a hit would give a copy. Give back the result alone.",
+  shared = "Its result holds %s, which all callers would share. Give back a list or an environment instead.",
   session_write = paste(
     "It assigns a field of the Shiny session %s, which visitors must not share. Assign it outside the cached",
     "function."

@@ -52,6 +52,20 @@ test_that("changeable state in a result is not shared", {
   expect_identical(c(p$g()$add(), p$g()$add(), p$g()$add()), c(1, 1, 1))
 })
 
+test_that("a hash table in a result is not shared", {
+  g <- cached(function() list(utils::hashtab()))
+  expect_uncached(g(), g, "hash table")
+})
+
+test_that("a function that reads the data of the verb around it is not cached there", {
+  skip_if_not_installed("dplyr")
+  p <- program(g <- cached(function(k) k * dplyr::n()))
+  count <- function() within_program(p, dplyr::summarise(dplyr::group_by(mtcars, am), n = g(1))$n)
+  expect_message(counts <- count(), "inside a verb", class = "cachers_message_uncached")
+  expect_identical(counts, c(19, 13))
+  expect_follows(f <- function(d) dplyr::summarise(d, n = dplyr::n()), g(mtcars))
+})
+
 test_that("what cannot be tracked is not cached, and the reason is given once", {
   text <- textConnection(letters)
   withr::defer(close(text))

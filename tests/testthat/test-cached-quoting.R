@@ -111,6 +111,11 @@ test_that("an argument that the function runs in a setting of its own is evaluat
   })
 })
 
+test_that("a default may give the empty symbol", {
+  expect_follows(f <- function(x, old = rlang::missing_arg()) c(deparse(substitute(x)), rlang::is_missing(old)), g(a))
+  expect_follows(f <- function(x, old = rlang::missing_arg()) rlang::is_missing(old), g(1))
+})
+
 test_that("random defaults and arguments are drawn when the function would draw them", {
   withr::local_seed(1)
   expect_follows(g(3), setup = f <- function(seed, x = runif(1)) {

@@ -11,6 +11,8 @@ record! {
         /// An environment, or a closure that keeps state.
         has_reference,
         has_table,
+        /// One from `utils::hashtab()`, which can't be copied.
+        has_hash_table,
     }
 }
 
@@ -25,7 +27,7 @@ fn has_class(value: Value, names: &[&[u8]]) -> bool {
 /// `NULL` if there are none. With `counts_frames`, a data frame counts as a table, since `setDT()` makes it one in
 /// place. One inside a model or a plot is not meant for that, and nor is the environment of a formula.
 pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
-    let (mut has_reference, mut has_table) = (false, false);
+    let (mut has_reference, mut has_table, mut has_hash_table) = (false, false, false);
     let mut walk = Walk::default();
     let mut pending = vec![(value, counts_frames)];
     while let Some((part, counts_frames)) = pending.pop() {
@@ -36,6 +38,7 @@ pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
             Type::ENVSXP => has_reference |= r::call(c"shared_name", &[part])?.is_null(),
             Type::CLOSXP => has_reference |= keeps_state(part)?,
             Type::VECSXP => {
+                has_hash_table |= has_class(part, &[b"hashtab"]);
                 has_table |= has_class(part, &[b"data.table"]) || (is_frame && counts_frames);
                 let counts_frames = counts_frames && (is_frame || !part.has_class());
                 for index in 0..part.len()? {
@@ -54,10 +57,12 @@ pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
             pending.extend(attributes.filter(is_state).map(|(_, attribute)| (attribute, false)));
         }
     }
-    if !has_reference && !has_table {
+    if !has_reference && !has_table && !has_hash_table {
         return Ok(Value::null());
     }
-    MutableParts { has_reference: Value::logical(has_reference), has_table: Value::logical(has_table) }.to_r()
+    let [has_reference, has_table, has_hash_table] =
+        [has_reference, has_table, has_hash_table].map(Value::logical);
+    MutableParts { has_reference, has_table, has_hash_table }.to_r()
 }
 
 /// It assigns with `<<-`, or uses an environment that lies in its own.
