@@ -15,7 +15,9 @@ use crate::{handle, top_hit};
 ///
 /// Gives `list(value)` if nothing is left to do. Otherwise it gives a [`Lookup`], or `NULL` if it did nothing.
 pub fn take(state: Value, frame: Value) -> Result<Value> {
-    let Some(memo) = r::look_up_field(known_symbol!("memo")?, state)?.weak_value() else { return Ok(Value::null()) };
+    let Some(memo) = r::look_up_field(known_symbol!("memo")?, state)?.weak_value() else {
+        return Ok(Value::null());
+    };
     let record = r::look_up_field(known_symbol!("routine")?, memo)?.keep();
     if record.is_null() {
         return Ok(Value::null());

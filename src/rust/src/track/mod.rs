@@ -7,7 +7,7 @@
 //! | --- | --- |
 //! | read a piece of code, and find its variables | `usage`, `bindings`, `scope`, `steady` |
 //! | hash a value, and note the leads in it | `leads`, `words`, `reader` |
-//! | follow all that to fields, methods and settings | `reach`, `live`, `clues`, `guesses`, `vocabulary` |
+//! | follow all that to fields, methods and settings | `reach`, `fields`, `reactives`, `live`, `clues`, `guesses`, `vocabulary` |
 //! | number the parts, and watch them | `parts`, `watch`, `plan` |
 //! | make the key of one call | `arguments`, `settings`, `call` |
 
@@ -15,12 +15,14 @@ mod arguments;
 mod bindings;
 pub mod call;
 mod clues;
+mod fields;
 mod guesses;
 mod leads;
 mod live;
 mod parts;
 pub mod plan;
 mod reach;
+mod reactives;
 mod reader;
 pub mod scope;
 mod settings;

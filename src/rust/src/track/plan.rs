@@ -2,11 +2,12 @@
 
 use super::bindings::{Bindings, Place, as_string, environment_of};
 use super::clues::{Clues, Habits};
+use super::fields::MOST_MEMBERS;
 use super::guesses::Guesses;
 use super::leads::Leads;
 use super::live::{LiveRecord, NameRule, Update, read_again};
 use super::parts::{Parts, Source};
-use super::reach::{MOST_MEMBERS, Mode, Reach, Route};
+use super::reach::{Mode, Reach, Route};
 use super::reader::{Problem, Reader, elements_of};
 use super::usage::usage_of;
 use super::watch::{self, Watch};

@@ -1,24 +1,20 @@
-//! Follows code to the fields that it reads, and to the live parts that it needs.
+//! Follows code to the variables that it reads, and those to more code.
 //!
 //! Code that is *sure* to be used is called by name, or through a fixed path such as `object$method`. Only what
 //! such code assigns is left out of the key. A method that merely sits in an object may be a setter for others.
 
-use super::bindings::{Binding, Place, binds_symbol, environment_of, is_shared};
+use super::bindings::{Place, environment_of};
 use super::clues::Clues;
-use super::leads::{ENVIRONMENT_COST, FIELD_COST, Leads};
+use super::leads::Leads;
 use super::live::Live;
 use super::reader::{Code, Problem, Reader, label_of, spelt};
 use super::scope::Variable;
-use super::usage::{Access, Action};
+use super::usage::Access;
 use super::words::{MOST_NAMES, is_formula};
 use crate::failure::Result;
-use crate::r::record::record;
-use crate::r::{self, Type, Value, known_symbol};
+use crate::r::{self, Type, Value};
 use foldhash::{HashMap, HashSet};
 use std::collections::VecDeque;
-
-/// An environment with more fields is hashed as one part.
-pub const MOST_MEMBERS: usize = 1000;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Mode {
@@ -35,7 +31,7 @@ impl Mode {
         Self { is_sure: false, ..self }
     }
 
-    fn inside(self, access: &Access) -> Self {
+    pub fn inside(self, access: &Access) -> Self {
         Self { is_isolated: self.is_isolated || access.is_isolated, ..self }
     }
 }
@@ -64,11 +60,11 @@ pub struct Route {
 }
 
 impl Route {
-    fn to_field(&self, name: Value) -> Self {
+    pub fn to_field(&self, name: Value) -> Self {
         Self { path: format!("{}${}", self.path, spelt(name)), ..*self }
     }
 
-    fn label(&self) -> String {
+    pub fn label(&self) -> String {
         format!("`{}`", self.path)
     }
 }
@@ -79,11 +75,6 @@ enum Job {
     Language(Value, Route),
     Environment(Value, Route),
     Changing(Value, Route),
-}
-
-record! {
-    /// What `fields_of()` in R gives.
-    pub struct Fields { values, is_watchable }
 }
 
 #[derive(Default)]
@@ -106,15 +97,15 @@ pub struct Reach {
     /// Something that the code does, and that a hit would not do.
     pub effect: Option<Problem>,
     pub untracked: Vec<(String, String)>,
-    read: HashSet<Place>,
+    pub read: HashSet<Place>,
     /// The environments in arguments and live parts, whose fields are in a hash already.
-    hashed_whole: HashSet<Value>,
+    pub hashed_whole: HashSet<Value>,
     jobs: VecDeque<Job>,
-    done: HashSet<(Value, Value, Mode)>,
+    pub done: HashSet<(Value, Value, Mode)>,
     visited_code: HashSet<(u64, Mode)>,
-    live_indices: HashMap<(Value, Vec<Vec<Value>>, bool), usize>,
+    pub live_indices: HashMap<(Value, Vec<Vec<Value>>, bool), usize>,
     /// Reactive objects that are handed on whole, which is not always safe to read.
-    handed_on: Vec<(Value, String)>,
+    pub handed_on: Vec<(Value, String)>,
 }
 
 impl Reach {
@@ -339,7 +330,7 @@ impl Reach {
         Ok(())
     }
 
-    fn use_whole(&mut self, value: Value, route: &Route, reader: &mut Reader) -> Result<()> {
+    pub fn use_whole(&mut self, value: Value, route: &Route, reader: &mut Reader) -> Result<()> {
         if value == Value::global_environment() {
             reader.give_up("global", route.label());
         }
@@ -350,231 +341,8 @@ impl Reach {
         self.follow_leads(&reading.leads, &Route { mode, ..route.clone() })
     }
 
-    fn use_path(
-        &mut self,
-        mut value: Value,
-        access: &Access,
-        mut route: Route,
-        reader: &mut Reader,
-    ) -> Result<()> {
-        for (at, &name) in access.path.iter().enumerate() {
-            if reader.probe().is_changing(value) {
-                let rest = Access { path: access.path[at..].to_vec(), ..*access };
-                return self.use_changing(value, &[&rest], &route, reader).map(drop);
-            }
-            self.clues.note_classes_of(value);
-            let inner = route.to_field(name);
-            value = match step(value, name, reader)? {
-                Step::Element(element) => element,
-                Step::Field(place) => match self.use_field(place, &inner, reader)? {
-                    Some(field) => field,
-                    None => return Ok(()),
-                },
-                Step::Unknown => break,
-            };
-            route = inner;
-        }
-        if reader.probe().is_changing(value) {
-            let rest = Access { path: Vec::new(), ..*access };
-            return self.use_changing(value, &[&rest], &route, reader).map(drop);
-        }
-        self.use_whole(value, &route, reader)
-    }
-
-    /// Gives the value, unless it is left out or read live.
-    fn use_field(&mut self, place: Place, route: &Route, reader: &mut Reader) -> Result<Option<Value>> {
-        if self.assigned.contains(&place) {
-            return Ok(None);
-        }
-        let pin = reader.bindings().pinned.get(&place).copied();
-        let is_there = r::binds(place.home, place.name)?;
-        if is_there && r::active_function(place.name, place.home)?.is_some() {
-            return self.use_active(place, route, reader).map(|()| None);
-        }
-        let value = match pin {
-            Some(pinned) => pinned.unwrap_or_else(Value::null),
-            None if is_there => reader.bindings().value(place)?,
-            None => Value::null(),
-        };
-        if !self.hashed_whole.contains(&place.home) && self.read.insert(place) {
-            let is_watchable = pin.is_none() && (!is_there || reader.bindings().is_watchable(place)?);
-            self.fields.extend(is_watchable.then_some(place));
-            self.add_field(place.home, value, route)?;
-        }
-        Ok(Some(value))
-    }
-
-    fn add_field(&mut self, home: Value, value: Value, route: &Route) -> Result<()> {
-        let is_among_functions = (value.is_function() || value.is_environment())
-            && !self.stores.contains(&home)
-            && !is_shared(home)?
-            && r::call(c"lists_functions", &[home])?.is_true();
-        self.extras.push(Extra::Field {
-            label: format!("field {}", route.label()),
-            value,
-            is_among_functions,
-        });
-        Ok(())
-    }
-
-    fn use_active(&mut self, place: Place, route: &Route, reader: &mut Reader) -> Result<()> {
-        if self.done.insert((place.home, place.name, route.mode)) {
-            let name = reader.hold(r::character(std::iter::once(place.name))?)?;
-            let arguments = vec![name, place.home, Value::logical(route.mode.is_isolated)];
-            self.add_live(Live::new(format!("active binding {}", route.label()), c"read_active", arguments));
-        }
-        Ok(())
-    }
-
-    /// Every field counts, but for those that the code assigns.
-    fn use_environment(&mut self, environment: Value, route: &Route, reader: &mut Reader) -> Result<()> {
-        if self.stores.contains(&environment) || self.hashed_whole.contains(&environment) {
-            return Ok(());
-        }
-        if !reader.spend(ENVIRONMENT_COST + FIELD_COST * r::names_in(environment)?.len()?, &route.label()) {
-            return Ok(());
-        }
-        let is_first = !self.whole_environments.contains(&environment);
-        self.whole_environments.extend(is_first.then_some(environment));
-        self.clues.note_parent(environment)?;
-        let fields = Fields::from_r(reader.hold(r::call(c"fields_of", &[environment])?)?);
-        let mut members = Vec::new();
-        for (index, (name, value)) in fields.values.named_elements()?.into_iter().enumerate() {
-            let place = Place { home: environment, name };
-            let pin = reader.bindings().pinned.get(&place).copied();
-            let Some(value) = pin.unwrap_or(Some(value)).filter(|_| !self.assigned.contains(&place)) else {
-                continue;
-            };
-            let is_new = self.read.insert(place);
-            let is_watchable = pin.is_none() && fields.is_watchable.flag_at(index);
-            self.fields.extend((is_new && is_watchable).then_some(place));
-            members.push((name, value, is_new));
-        }
-        let names = reader.hold(r::character(members.iter().map(|&(name, ..)| name))?)?;
-        let label = format!("the fields of {}", route.label());
-        if members.len() > MOST_MEMBERS {
-            let values: Vec<_> = members.iter().map(|&(_, value, _)| value).collect();
-            let value = reader.hold(r::record::named_list(&values, names)?)?;
-            self.extras.extend(is_first.then_some(Extra::Field { label, value, is_among_functions: false }));
-            return self.use_whole(value, route, reader);
-        }
-        self.extras.extend(is_first.then_some(Extra::Field {
-            label,
-            value: names,
-            is_among_functions: false,
-        }));
-        self.clues.note_literals(names);
-        for (name, value, is_new) in members {
-            let inner = route.to_field(name);
-            if is_new {
-                self.add_field(environment, value, &inner)?;
-            }
-            if value != Value::global_environment() {
-                self.use_whole(value, &inner, reader)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Gives the live part for it. With no accesses, the object is used whole.
-    fn use_changing(
-        &mut self,
-        object: Value,
-        accesses: &[&Access],
-        route: &Route,
-        reader: &mut Reader,
-    ) -> Result<Option<usize>> {
-        if accesses.iter().any(|access| access.path.is_empty() && access.action == Action::CallWithArguments)
-        {
-            self.note_effect("reactive_write", route.label());
-        }
-        let is_read = |access: &&&Access| {
-            !access.is_assignment() && !(access.path.is_empty() && access.action == Action::CallWithArguments)
-        };
-        let mut first = None;
-        for is_isolated in [false, true] {
-            let group =
-                accesses.iter().filter(is_read).filter(|it| route.mode.inside(it).is_isolated == is_isolated);
-            let mut paths: Vec<_> = group.clone().map(|access| access.path.clone()).collect();
-            paths.extend((accesses.is_empty() && route.mode.is_isolated == is_isolated).then(Vec::new));
-            if paths.is_empty() {
-                continue;
-            }
-            let is_handed_on = accesses.is_empty()
-                || group.clone().any(|it| it.path.is_empty() && it.action == Action::Read);
-            let identity = (object, paths, is_isolated);
-            if let Some(&index) = self.live_indices.get(&identity) {
-                first = first.or(Some(index));
-                continue;
-            }
-            self.handed_on.extend((is_handed_on && !is_isolated).then(|| (object, route.label())));
-            let paths = identity.1.iter().map(|path| reader.hold(r::character(path.iter().copied())?));
-            let paths = reader.hold(r::list(&paths.collect::<Result<Vec<_>>>()?)?)?;
-            let arguments = vec![object, paths, Value::logical(is_isolated)];
-            let is_guarded = is_handed_on || r::call(c"is_session", &[object])?.is_true();
-            let live = Live::new(format!("reactive {}", route.label()), c"read_changing", arguments);
-            let index = self.add_live(Live { is_guarded, ..live });
-            self.live_indices.insert(identity, index);
-            first = first.or(Some(index));
-        }
-        Ok(first)
-    }
-
     pub fn note_effect(&mut self, reason: &str, subject: String) {
         self.effect.get_or_insert_with(|| Problem::new(reason, subject));
-    }
-
-    /// The field that changes is the last one on the path that belongs to an environment.
-    fn assign(
-        &mut self,
-        variable: &Variable,
-        access: &Access,
-        is_trusted: bool,
-        reader: &mut Reader,
-    ) -> Result<()> {
-        let (mut value, mut path) = (variable.value, spelt(variable.place.name));
-        let mut changed = None;
-        for name in access.path.iter().copied().map(Some).chain([None]) {
-            if reader.probe().is_changing(value)
-                && (name.is_some() || access.action == Action::AssignAnyField)
-            {
-                let is_session = r::call(c"is_session", &[value])?.is_true();
-                if !value.has_class_among(*r::text("hashtab")?.keep()) {
-                    self.note_effect(
-                        if is_session { "session_write" } else { "reactive_write" },
-                        format!("`{path}`"),
-                    );
-                }
-                return Ok(());
-            }
-            let Some(name) = name else { break };
-            path = format!("{path}${}", spelt(name));
-            value = match step(value, name, reader)? {
-                Step::Element(element) => element,
-                Step::Field(place) => {
-                    changed = Some((place, path.clone()));
-                    let binding =
-                        r::binds(place.home, name)?.then(|| reader.bindings().peek(place)).transpose()?;
-                    if let Some(Binding::Value(field)) = binding { field } else { Value::null() }
-                }
-                // An object that the path goes on into is changed, and not the field that holds it.
-                Step::Unknown if value.is_environment() || r::is_slots_only(value) => return Ok(()),
-                Step::Unknown => Value::null(),
-            };
-        }
-        if is_trusted && access.action == Action::AssignAnyField && value.is_environment() {
-            if !is_shared(value)? && self.stores.insert(value) {
-                self.untracked.push((format!("the fields of `{path}`"), "the code assigns them".to_owned()));
-            }
-        } else if let Some((place, path)) = changed.filter(|_| is_trusted) {
-            let is_active =
-                r::binds(place.home, place.name)? && r::active_function(place.name, place.home)?.is_some();
-            if !is_active {
-                self.assigned.insert(place);
-                self.untracked.push((format!("field `{path}`"), "the code assigns it".to_owned()));
-            }
-        }
-        Ok(())
     }
 }
 
@@ -584,26 +352,4 @@ fn accesses_of<'a>(code: &'a Code, variable: &'a Variable) -> impl Iterator<Item
         let own = usage.accesses.iter().filter(|access| access.root == variable.place.name);
         own.map(|access| (access, usage.locals.contains(&access.root)))
     })
-}
-
-enum Step {
-    Element(Value),
-    Field(Place),
-    /// The object may have its own way with `$`.
-    Unknown,
-}
-
-/// Where `owner$name` leads.
-fn step(owner: Value, name: Value, reader: &mut Reader) -> Result<Step> {
-    if reader.probe().has_view(owner) {
-        return Ok(Step::Unknown);
-    }
-    if owner.is_environment() {
-        let is_plain = reader.bindings().package_of(owner)?.is_none()
-            && !binds_symbol(owner, known_symbol!(".refClassDef")?)?
-            && (!owner.has_class() || r::binds(owner, name)?);
-        return Ok(if is_plain { Step::Field(Place { home: owner, name }) } else { Step::Unknown });
-    }
-    let element = owner.named_elements()?.into_iter().find(|&(other, _)| other == name);
-    Ok(element.map_or(Step::Unknown, |(_, element)| Step::Element(element)))
 }

@@ -14,7 +14,7 @@ use std::rc::Rc;
 const SEARCH_COST: usize = 30;
 const NAME_COST: usize = 3;
 
-/// Why calls cannot be cached. `uncached.R` has a message for each reason.
+/// Why calls cannot be cached. `cached-messages.R` has a message for each reason.
 #[derive(Clone)]
 pub struct Problem {
     pub reason: String,

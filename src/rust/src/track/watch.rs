@@ -101,7 +101,8 @@ impl Watch {
         Ok(next_changed(self.variables, 0, true)?.is_none()
             && next_changed(self.fields, 0, false)?.is_none()
             && next_changed(self.guessed, 0, false)?.is_none()
-            && (self.data.is_null() || self.sample.plain_bytes() == Some(&sample(self.data.plain_elements())))
+            && (self.data.is_null()
+                || self.sample.plain_bytes() == Some(&sample(self.data.plain_elements())))
             && (self.process.is_null() || self.process.as_number() == Some(std::process::id().into()))
             && self.has_no_new_names()?
             && self.are_tables_unchanged()?)

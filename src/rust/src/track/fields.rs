@@ -1,0 +1,223 @@
+//! The fields of environments and R6 objects that code reads, and those that it assigns.
+
+use super::bindings::{Binding, Place, binds_symbol, is_shared};
+use super::leads::{ENVIRONMENT_COST, FIELD_COST};
+use super::live::Live;
+use super::reach::{Extra, Reach, Route};
+use super::reader::{Reader, spelt};
+use super::scope::Variable;
+use super::usage::{Access, Action};
+use crate::failure::Result;
+use crate::r::record::record;
+use crate::r::{self, Value, known_symbol};
+
+/// An environment with more fields is hashed as one part.
+pub const MOST_MEMBERS: usize = 1000;
+
+record! {
+    /// What `fields_of()` in R gives.
+    pub struct Fields { values, is_watchable }
+}
+
+impl Reach {
+    pub fn use_path(
+        &mut self,
+        mut value: Value,
+        access: &Access,
+        mut route: Route,
+        reader: &mut Reader,
+    ) -> Result<()> {
+        for (at, &name) in access.path.iter().enumerate() {
+            if reader.probe().is_changing(value) {
+                let rest = Access { path: access.path[at..].to_vec(), ..*access };
+                return self.use_changing(value, &[&rest], &route, reader).map(drop);
+            }
+            self.clues.note_classes_of(value);
+            let inner = route.to_field(name);
+            value = match step(value, name, reader)? {
+                Step::Element(element) => element,
+                Step::Field(place) => match self.use_field(place, &inner, reader)? {
+                    Some(field) => field,
+                    None => return Ok(()),
+                },
+                Step::Unknown => break,
+            };
+            route = inner;
+        }
+        if reader.probe().is_changing(value) {
+            let rest = Access { path: Vec::new(), ..*access };
+            return self.use_changing(value, &[&rest], &route, reader).map(drop);
+        }
+        self.use_whole(value, &route, reader)
+    }
+
+    /// Gives the value, unless it is left out or read live.
+    fn use_field(&mut self, place: Place, route: &Route, reader: &mut Reader) -> Result<Option<Value>> {
+        if self.assigned.contains(&place) {
+            return Ok(None);
+        }
+        let pin = reader.bindings().pinned.get(&place).copied();
+        let is_there = r::binds(place.home, place.name)?;
+        if is_there && r::active_function(place.name, place.home)?.is_some() {
+            return self.use_active(place, route, reader).map(|()| None);
+        }
+        let value = match pin {
+            Some(pinned) => pinned.unwrap_or_else(Value::null),
+            None if is_there => reader.bindings().value(place)?,
+            None => Value::null(),
+        };
+        if !self.hashed_whole.contains(&place.home) && self.read.insert(place) {
+            let is_watchable = pin.is_none() && (!is_there || reader.bindings().is_watchable(place)?);
+            self.fields.extend(is_watchable.then_some(place));
+            self.add_field(place.home, value, route)?;
+        }
+        Ok(Some(value))
+    }
+
+    fn add_field(&mut self, home: Value, value: Value, route: &Route) -> Result<()> {
+        let is_among_functions = (value.is_function() || value.is_environment())
+            && !self.stores.contains(&home)
+            && !is_shared(home)?
+            && r::call(c"lists_functions", &[home])?.is_true();
+        self.extras.push(Extra::Field {
+            label: format!("field {}", route.label()),
+            value,
+            is_among_functions,
+        });
+        Ok(())
+    }
+
+    pub fn use_active(&mut self, place: Place, route: &Route, reader: &mut Reader) -> Result<()> {
+        if self.done.insert((place.home, place.name, route.mode)) {
+            let name = reader.hold(r::character(std::iter::once(place.name))?)?;
+            let arguments = vec![name, place.home, Value::logical(route.mode.is_isolated)];
+            self.add_live(Live::new(format!("active binding {}", route.label()), c"read_active", arguments));
+        }
+        Ok(())
+    }
+
+    /// Every field counts, but for those that the code assigns.
+    pub fn use_environment(&mut self, environment: Value, route: &Route, reader: &mut Reader) -> Result<()> {
+        if self.stores.contains(&environment) || self.hashed_whole.contains(&environment) {
+            return Ok(());
+        }
+        if !reader.spend(ENVIRONMENT_COST + FIELD_COST * r::names_in(environment)?.len()?, &route.label()) {
+            return Ok(());
+        }
+        let is_first = !self.whole_environments.contains(&environment);
+        self.whole_environments.extend(is_first.then_some(environment));
+        self.clues.note_parent(environment)?;
+        let fields = Fields::from_r(reader.hold(r::call(c"fields_of", &[environment])?)?);
+        let mut members = Vec::new();
+        for (index, (name, value)) in fields.values.named_elements()?.into_iter().enumerate() {
+            let place = Place { home: environment, name };
+            let pin = reader.bindings().pinned.get(&place).copied();
+            let Some(value) = pin.unwrap_or(Some(value)).filter(|_| !self.assigned.contains(&place)) else {
+                continue;
+            };
+            let is_new = self.read.insert(place);
+            let is_watchable = pin.is_none() && fields.is_watchable.flag_at(index);
+            self.fields.extend((is_new && is_watchable).then_some(place));
+            members.push((name, value, is_new));
+        }
+        let names = reader.hold(r::character(members.iter().map(|&(name, ..)| name))?)?;
+        let label = format!("the fields of {}", route.label());
+        if members.len() > MOST_MEMBERS {
+            let values: Vec<_> = members.iter().map(|&(_, value, _)| value).collect();
+            let value = reader.hold(r::record::named_list(&values, names)?)?;
+            self.extras.extend(is_first.then_some(Extra::Field { label, value, is_among_functions: false }));
+            return self.use_whole(value, route, reader);
+        }
+        self.extras.extend(is_first.then_some(Extra::Field {
+            label,
+            value: names,
+            is_among_functions: false,
+        }));
+        self.clues.note_literals(names);
+        for (name, value, is_new) in members {
+            let inner = route.to_field(name);
+            if is_new {
+                self.add_field(environment, value, &inner)?;
+            }
+            if value != Value::global_environment() {
+                self.use_whole(value, &inner, reader)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The field that changes is the last one on the path that belongs to an environment.
+    pub fn assign(
+        &mut self,
+        variable: &Variable,
+        access: &Access,
+        is_trusted: bool,
+        reader: &mut Reader,
+    ) -> Result<()> {
+        let (mut value, mut path) = (variable.value, spelt(variable.place.name));
+        let mut changed = None;
+        for name in access.path.iter().copied().map(Some).chain([None]) {
+            if reader.probe().is_changing(value)
+                && (name.is_some() || access.action == Action::AssignAnyField)
+            {
+                let is_session = r::call(c"is_session", &[value])?.is_true();
+                if !value.has_class_among(*r::text("hashtab")?.keep()) {
+                    self.note_effect(
+                        if is_session { "session_write" } else { "reactive_write" },
+                        format!("`{path}`"),
+                    );
+                }
+                return Ok(());
+            }
+            let Some(name) = name else { break };
+            path = format!("{path}${}", spelt(name));
+            value = match step(value, name, reader)? {
+                Step::Element(element) => element,
+                Step::Field(place) => {
+                    changed = Some((place, path.clone()));
+                    let binding =
+                        r::binds(place.home, name)?.then(|| reader.bindings().peek(place)).transpose()?;
+                    if let Some(Binding::Value(field)) = binding { field } else { Value::null() }
+                }
+                // An object that the path goes on into is changed, and not the field that holds it.
+                Step::Unknown if value.is_environment() || r::is_slots_only(value) => return Ok(()),
+                Step::Unknown => Value::null(),
+            };
+        }
+        if is_trusted && access.action == Action::AssignAnyField && value.is_environment() {
+            if !is_shared(value)? && self.stores.insert(value) {
+                self.untracked.push((format!("the fields of `{path}`"), "the code assigns them".to_owned()));
+            }
+        } else if let Some((place, path)) = changed.filter(|_| is_trusted) {
+            let is_active =
+                r::binds(place.home, place.name)? && r::active_function(place.name, place.home)?.is_some();
+            if !is_active {
+                self.assigned.insert(place);
+                self.untracked.push((format!("field `{path}`"), "the code assigns it".to_owned()));
+            }
+        }
+        Ok(())
+    }
+}
+
+enum Step {
+    Element(Value),
+    Field(Place),
+    /// The object may have its own way with `$`.
+    Unknown,
+}
+
+/// Where `owner$name` leads.
+fn step(owner: Value, name: Value, reader: &mut Reader) -> Result<Step> {
+    if reader.probe().has_view(owner) {
+        return Ok(Step::Unknown);
+    }
+    if owner.is_environment() {
+        let is_plain = reader.bindings().package_of(owner)?.is_none()
+            && !binds_symbol(owner, known_symbol!(".refClassDef")?)?
+            && (!owner.has_class() || r::binds(owner, name)?);
+        return Ok(if is_plain { Step::Field(Place { home: owner, name }) } else { Step::Unknown });
+    }
+    let element = owner.named_elements()?.into_iter().find(|&(other, _)| other == name);
+    Ok(element.map_or(Step::Unknown, |(_, element)| Step::Element(element)))
+}
