@@ -21,6 +21,12 @@ called_in <- function(mentions) {
   mentions$name[mentions$use %in% c("call", "export")]
 }
 
+# By rlang's convention, the arguments `call` and `error_call` only say which call an error is to name.
+called_by <- function(fn) {
+  defaults <- formals_of(fn)[!names(formals_of(fn)) %in% c("call", "error_call")]
+  called_in(mentions_in(call("function", as.pairlist(defaults), body(fn))))
+}
+
 mentions_of <- function(fn) {
   mentions_in(if (typeof(fn) == "closure") fn)
 }
@@ -66,15 +72,17 @@ run_arguments <- function(fn) {
   found
 }
 
-# A helper can read its caller's arguments too.
+# A helper can read its caller's arguments too. A package's function may have one in the same package.
 has_spying_helper <- function(fn) {
-  if (typeof(fn) != "closure" || !is.null(package_of(environment(fn)))) {
+  if (typeof(fn) != "closure" || isBaseNamespace(environment(fn))) {
     return(FALSE)
   }
-  homes <- Filter(function(home) is.null(package_of(home)), all_environments(environment(fn)))
+  homes <- all_environments(environment(fn))
+  homes <- Filter(function(home) is.null(package_of(home)) || identical(home, topenv(environment(fn))), homes)
   for (name in called_in(mentions_of(fn))) {
     home <- home_of(name, homes)
-    called <- if (!is.null(home) && !are_lazy(name, home)) called_in(mentions_of(bindings_in(home, name, NULL)[[1L]]))
+    helper <- if (!is.null(home)) bindings_in(home, name, if (isNamespace(home)) promise_value else function(...) NULL)
+    called <- if (typeof(helper[[1L]]) == "closure") called_by(helper[[1L]])
     if (any(called %in% caller_functions) && any(called %in% c(code_readers, "sys.call"))) {
       return(TRUE)
     }
@@ -112,7 +120,8 @@ reads_dots <- function(receiver, notebook, depth) {
       forwards_to_reader(member, notebook, depth + 1L)
   }
   # rlang's functions read them from C.
-  identical(package_of(environment(receiver)), "rlang") || reads(receiver) || !is.null(Find(reads, methods_of(receiver)))
+  is_of_rlang <- identical(package_of(environment(receiver)), "rlang")
+  is_of_rlang || reads(receiver) || !is.null(Find(reads, methods_of(receiver)))
 }
 
 # The methods of an S4 generic, or the S3 methods that are registered for a generic or stand beside it.

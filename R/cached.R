@@ -1,48 +1,77 @@
 #' A function that remembers its results, until what they came from changes
 #'
-#' Gives a function with the arguments of `f` that keeps its results in a cache. Unlike a memoised
-#' function, it notices when you edit a helper, or change a variable that the code reads. It stands
-#' on `get_or_set()`: of all the processes that share the cache one computes, errors are not stored,
-#' and promises work. A cache that fails gives a warning, and the function is called.
+#' Gives a function with the arguments of `f` that keeps its results in a cache. It computes again when
+#' an argument changes, when you edit `f` or a helper, or when something that the code reads changes.
 #'
-#' A hit gives the value, its visibility and the call's warnings. Messages, printing, plots and
-#' other effects happen only on a miss. A data.table, an environment or an R6 object in the result is
-#' a copy, which you may change, and so is any data frame once data.table is loaded.
-#' [cache_of()] looks inside, and removes entries. A recursive function
-#' runs out of stack sooner than it would uncached, at about 100 levels on R 4.2.
+#' The rule is this. **What is in doubt is depended on. What cannot be depended on is not cached, and a
+#' message tells you.** Files, the clock, random numbers and remote data are the exceptions: see "What it
+#' cannot see". To find out why a call was a miss, use `cache_of(g)$explain()`.
 #'
-#' @section What the key covers:
-#' * The arguments, by their values. Each is evaluated once, before the call. `f(1)` and
-#'   `f(x = 1, y = 2)` share an entry if 2 is the default, unless `f` can tell them apart. A default
-#'   that varies, such as `day = Sys.Date()`, is evaluated at each call.
-#' * The code of `f`, and of every function outside a package that it can reach: by name, or held in
-#'   a list, an argument, or an environment of up to 1,000 variables.
-#'   Comments, layout and byte code do not count.
-#' * The other variables that this code reads, global ones too. A large one is hashed again only when
-#'   it has changed, except that a data.table is hashed at each call.
-#' * The versions of the packages that this code calls, or their code under `devtools::load_all()`.
-#' * The value of `depends`.
+#' A hit gives the value, its visibility and the call's warnings. Messages, printing, plots and other
+#' effects happen only on a miss. Errors are not stored. Each caller gets their own copy of a data.table,
+#' an environment or an R6 object in the result.
 #'
-#' A function may look at the code of its arguments, as `lm()` and `subset()` do, or pass `...` to one
-#' that does. Those arguments then count by their code and by the variables in it. If that code does
-#' more than plain arithmetic, indexing and the like, the call is not cached: put its result in a
-#' variable first. A function that otherwise looks into its caller's frame is refused.
+#' If several processes need the same result, one computes it and the others wait. A function may give a
+#' promise. If the cache fails, you get a warning, and the function is called.
+#'
+#' @section What a result depends on:
+#' * **The arguments**, by their values. Each is evaluated once, before the call, even if `f` would not
+#'   use it. `f(1)` and `f(x = 1, y = 2)` share a result if 2 is the default. A default such as
+#'   `day = Sys.Date()` is evaluated at each call.
+#' * **Arguments whose code is read**, as a column in `{{ }}` or in `select(d, ...)` is. Such an argument
+#'   counts by its code, and by any variables that it names. The others still count by value.
+#' * **Your code**: that of `f`, of the helpers that it can reach, and of your S3, S4, S7 and R6 methods
+#'   and classes. Comments and layout do not count. A package's code counts by the package's version.
+#' * **The variables that this code reads**, global ones too. That includes those that are named in a
+#'   string, a formula or a model's call, or reached with `..cols` or `.env`.
+#' * **The fields that it reads** from environments, R6 objects and the Shiny session, and the reactive
+#'   values that it reads. A variable or field that the code also assigns is left out, so that counters
+#'   and loggers do not stop hits.
+#' * **Which object** a pointer is, such as an xml2 document or a compiled function, and which database a
+#'   connection leads to. A result that depends on a pointer is only found again by the same process.
+#' * **Settings**: the options and environment variables that the code names, contrasts, the kind of random
+#'   generator, and the time zone if date-times are involved.
+#' * **The value of `depends`.**
+#'
+#' A large variable is hashed again only when it has changed. A data.table is hashed at each call.
+#'
+#' @section Calls that are not cached:
+#' These run as the plain function does. You get one message for each function and reason, of class
+#' `cachers_message_uncached`, and `cache_of(g)$stats()` counts them as `uncached`.
+#'
+#' | The call | What to do |
+#' | --- | --- |
+#' | Changes an environment or R6 object that it was given, like plumber's `res` | change it outside, or `ignore` it |
+#' | Writes a reactive value or a field of the session, or sets a timer | do that outside |
+#' | Takes, reads or gives an open connection | pass the path or the text |
+#' | Has an argument that counts by code which draws numbers or reads a file | put the value in a variable first |
+#' | Has an argument that fails | pass a value, or name it in `ignore` |
+#' | May read any global variable, or reaches too many objects | pass the parts that it needs |
+#' | Uses `n()` or the like inside a dplyr verb | pass their values as arguments |
+#'
+#' If a function keeps missing because one object is different at each call, a message of class
+#' `cachers_message_no_hits` names the object.
+#'
+#' `cached()` refuses a function that works on its caller's frame, as `get()` and `ls()` do. Cache a
+#' function of your own that calls it.
 #'
 #' @section What it cannot see:
+#' When one of these changes, you get the old result, and no message.
+#'
 #' | What changes | What to do |
 #' | --- | --- |
 #' | A file or folder | `depends = ~ file_key(path)` |
-#' | A database or web service | a `ttl`, or a cheap query for its version in `depends` |
+#' | What a database or web service holds | a `ttl`, or a cheap query for its version in `depends` |
 #' | The clock | make it an argument, as in `day = Sys.Date()` |
 #' | The random stream | take a seed as an argument, and set it in `f`. A hit draws no numbers. |
-#' | A method that is found by dispatch | `depends = ~ code_key(summary.report)` |
-#' | Options and environment variables | `depends = ~ getOption("digits")` |
-#' | The data in an environment or R6 object that `f` reads | pass it as an argument, or name it in `depends` |
-#' | A variable that the code assigns with `<<-` | name it in `depends` |
-#' | A variable whose name the code puts together for `get()` | the same |
-#' | The middle of a large vector, by `data.table::set()` on a plain data frame or from C | the same |
-#' | A connection, or another cache | name what matters about it in `depends` |
+#' | A setting that only a package reads, such as the locale or ggplot2's theme | `depends = ~ getOption("digits")` |
+#' | A variable or field that the code both reads and assigns | name it in `depends` |
+#' | What lies behind a pointer, or in another cache | name what matters about it in `depends` |
+#' | The middle of a large vector, by `data.table::set()` on a plain data frame or from C | name it in `depends` |
+#' | Only the encoding of a string | `depends = ~ Encoding(x)` |
 #' | A package that is installed anew under the same version | `cache_of(g)$reset()` |
+#'
+#' A recursive function runs out of stack sooner than it would uncached, at about 100 levels on R 4.2.
 #'
 #' @param f A function.
 #' @param cache Any cache. With one from 'cachem', processes do not wait for each other.
@@ -89,37 +118,6 @@ cached <- function(f, cache = cache_mem(), ttl = NULL, stale = 0, keep = NULL, i
 # So that `setMethod()` and `setRefClass()` take one as a function.
 #' @importFrom methods setOldClass
 setOldClass(c("cachers_cached", "function"))
-
-# Syntax and quoting, rather than functions of values.
-language_primitives <- c(
-  "quote", "substitute", "expression", "function", "if", "for", "while", "repeat", "switch", "return", "missing",
-  "on.exit", "UseMethod", "<-", "<<-", "=", "{", "&&", "||", "$", "@", "~", "::", ":::", "nargs", ".Internal"
-)
-
-check_cacheable <- function(f) {
-  if (!is.function(f)) stop_argument("f", "a function", f)
-  if (is.primitive(f) && primitive_name(f) %in% language_primitives) {
-    raise("argument", sprintf("`%s` can't be cached, because it is part of R's syntax.", primitive_name(f)))
-  }
-  # By rlang's convention, these only say which call an error is to name.
-  defaults <- formals_of(f)[!names(formals_of(f)) %in% c("call", "error_call")]
-  called <- called_in(mentions_in(call("function", as.pairlist(defaults), body(f))))
-  # `assign()`, `get()` and their like mean the caller's frame by `pos = -1`.
-  lookers <- intersect(called, c(caller_functions, "pos.to.env", if ("pos" %in% names(defaults)) "as.environment"))
-  if (length(lookers) > 0L && !any(called %in% code_readers)) {
-    raise("argument", sprintf(paste(
-      "`f` can't be cached, because it looks into its caller's frame with `%s()`. Pass what it needs as arguments,",
-      "or cache a function of your own that calls it."
-    ), lookers[[1L]]))
-  }
-  inheritors <- intersect(called, c("callNextMethod", "callGeneric", "callSuper"))
-  if (length(inheritors) > 0L) {
-    raise("argument", sprintf(paste(
-      "`f` can't be cached, because `%s()` only works in the method itself. Move the slow part into a function of",
-      "its own, cache that, and call it from the method."
-    ), inheritors[[1L]]))
-  }
-}
 
 check_ignore <- function(ignore, f) {
   if (!is.null(ignore) && (!is.character(ignore) || anyNA(ignore))) stop_argument("ignore", "argument names", ignore)

@@ -6,7 +6,7 @@ test_that("dots that go to a function which reads their code stay unevaluated", 
   skip_if_not_installed("dplyr")
   skip_if_not_installed("data.table")
   expect_follows(f <- function(d, ...) dplyr::select(d, ...), g(iris, Species))
-  expect_follows(list(Species <- "Sepal.Width", f <- function(d, ...) names(dplyr::select(d, ...))), g(iris, Species)) # nolint
+  expect_follows(list(mpg <- "wt", f <- function(d, ...) names(dplyr::select(d, ...))), g(mtcars, mpg))
   expect_follows(f <- function(d, ...) dplyr::select(d, ...), g(iris, dplyr::starts_with("Sepal"), -Sepal.Width))
   expect_follows(
     list(k <- 4, f <- function(d, ...) nrow(d[...])), g(data.table::as.data.table(mtcars), cyl == k), k <- 6
@@ -32,11 +32,14 @@ test_that("only the argument whose code is read counts by its code", {
   expect_identical(within_program(p, c(g(read(), wt), g(read(), wt), reads)), c(rep(mean(mtcars$wt), 2), 2))
   p$mpg <- p$hp <- 0
   for (pass in 1:2) {
-    expect_identical(within_program(p, c(through(mtcars, mpg), through(mtcars, hp))), c(mean(mtcars$mpg), mean(mtcars$hp)))
+    means <- within_program(p, c(through(mtcars, mpg), through(mtcars, hp)))
+    expect_identical(means, c(mean(mtcars$mpg), mean(mtcars$hp)))
   }
   expect_identical(runs_in(p, through(mtcars, hp)), 0)
   expect_follows(list(f <- p$f, k <- 1), g(mtcars, mpg * k), k <- 2, scope = program(NULL, p = p))
-  expect_follows(list(f <- p$f, column <- quote(wt)), g(mtcars, !!column), column <- quote(hp), scope = program(NULL, p = p))
+  expect_follows(
+    list(f <- p$f, column <- quote(wt)), g(mtcars, !!column), column <- quote(hp), scope = program(NULL, p = p)
+  )
 })
 
 test_that("code that is read counts by all that it reaches", {
@@ -59,7 +62,8 @@ test_that("code that may give another value each time is not cached", {
     writeLines("a", path)
   })
   withr::local_seed(1)
-  expect_identical(expect_uncached(within_program(p, g(runif(1))), p$g, "`x`, which calls `runif"), withr::with_seed(1, runif(2))[[2]])
+  second <- expect_uncached(within_program(p, g(runif(1))), p$g, "`x`, which calls `runif")
+  expect_identical(second, withr::with_seed(1, runif(2))[[2]])
   expect_identical(expect_uncached(within_program(p, g(next_one())), p$g, "next_one"), 2)
   expect_uncached(within_program(p, g(readLines(path))), p$g, "Put the value in a variable")
   expect_uncached(within_program(p, g(Sys.time())), p$g, "Sys.time")
@@ -81,7 +85,8 @@ test_that("a model that a cached function fitted can be updated", {
   within_program(p, lm <- cached(lm))
   fit <- within_program(p, lm(mpg ~ wt, mtcars))
   expect_true(identical(environment(fit$terms), p))
-  expect_identical(list(fit$call, class(p$lm)[[1L]]), list(quote(lm(formula = mpg ~ wt, data = mtcars)), "cachers_cached"))
+  expect_identical(fit$call, quote(lm(formula = mpg ~ wt, data = mtcars)))
+  expect_s3_class(p$lm, "cachers_cached")
 })
 
 test_that("an argument that fails only fails a function that needs it", {
@@ -139,3 +144,10 @@ test_that("a function that assigns in its caller's frame is not cached, or is re
 })
 
 # nolint end
+
+test_that("a package's function may have a helper read its arguments", {
+  skip_if_not_installed("ggplot2")
+  mapping <- cached(ggplot2::aes)
+  width <- 2
+  expect_identical(rlang::quo_get_expr(mapping(x = width^2)$x), quote(width^2))
+})
