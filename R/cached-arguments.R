@@ -26,24 +26,42 @@ argument_plan <- function(state, also_quoted = NULL) {
   called <- called_in(mentions)
   setup <- setup_of(f, called)
   plan <- c(quoting_of(f, c(also_quoted, intersect(setup$later, c("code", "expr")))), list(
-    names = as.character(names(formals)), absences = absences_call(names(formals)), also_quoted = also_quoted, setup = setup,
+    names = as.character(names(formals)),
+    absences = absences_call(names(formals)),
+    also_quoted = also_quoted,
+    setup = setup,
     sees_presence = is.primitive(f) || any(called %in% presence_readers),
     dispatches = is.primitive(f) || any(called %in% c("UseMethod", "standardGeneric")),
     is_method = any(mentions$name %in% c("NextMethod", ".Generic", ".Class", ".Method"))
   ))
   kinds <- default_kinds(f, formals, mentions, plan)
   counted <- setdiff(names(formals), state$ignore)
-  inputs <- Map(counted, kinds[counted], f = function(name, kind) {
+  inputs <- c(Map(counted, kinds[counted], f = function(name, kind) {
     if (name == "...") dots_input(state$ignore, plan) else argument_input(name, kind, plan)
-  })
-  if (!is.null(state$depends)) inputs[["`depends`"]] <- depends_input(state$depends, names(formals))
-  if (plan$reads_call) inputs[["the call as it is written"]] <- inline(written_call, state, inline(sys.call), inline(parent.frame))
-  if (plan$is_method) inputs[["the generic"]] <- inline(dispatch_variables, inline(environment), c(".Generic", ".Class", ".Method"))
+  }), other_inputs(state, plan))
   gathering <- as.call(c(list, inputs))
+  if (any(called %in% context_readers)) {
+    gathering <- inline(`{`, inline(check_no_data_mask, inline(parent.frame)), gathering)
+  }
   c(plan, list(
-    inputs = if (any(called %in% context_readers)) inline(`{`, inline(check_no_data_mask, inline(parent.frame)), gathering) else gathering,
-    input_names = as.character(names(inputs)), by_value = setdiff(counted, plan$quoted), varying = names(kinds)[kinds == "varying"]
+    inputs = gathering,
+    input_names = as.character(names(inputs)),
+    by_value = setdiff(counted, plan$quoted),
+    varying = names(kinds)[kinds == "varying"]
   ))
+}
+
+# The inputs that are no arguments, by what `explain()` calls them.
+other_inputs <- function(state, plan) {
+  inputs <- list()
+  if (!is.null(state$depends)) inputs[["`depends`"]] <- depends_input(state$depends, plan$names)
+  if (plan$reads_call) {
+    inputs[["the call as it is written"]] <- inline(written_call, state, inline(sys.call), inline(parent.frame))
+  }
+  if (plan$is_method) {
+    inputs[["the generic"]] <- inline(dispatch_variables, inline(environment), c(".Generic", ".Class", ".Method"))
+  }
+  inputs
 }
 
 # Gives a named flag for each argument that the call leaves out.
@@ -64,7 +82,8 @@ setup_of <- function(f, called) {
     return(list(later = character(), is_seeded = FALSE))
   }
   statements <- if (rlang::is_call(body(f), "{")) as.list(body(f))[-1L] else list(body(f))
-  first <- Position(function(statement) any(all.names(statement) %in% setters), statements, nomatch = length(statements))
+  has_setter <- function(statement) any(all.names(statement) %in% setters)
+  first <- Position(has_setter, statements, nomatch = length(statements))
   early <- unlist(lapply(statements[seq_len(first)], all.names))
   early <- c(early, unlist(lapply(formals(f)[intersect(early, names(formals(f)))], all.names)))
   list(
@@ -167,13 +186,14 @@ independent_default <- function(name, quoted, is_seeded) {
 
 reads_any <- function(name, quoted, frame, seen = name) {
   read <- intersect(all.names(eval(inline(substitute, as.name(name)), frame)), names(frame))
-  defaults <- Filter(function(other) other != "..." && eval(inline(missing, as.name(other)), frame), setdiff(read, seen))
+  is_left_out <- function(other) other != "..." && eval(inline(missing, as.name(other)), frame)
+  defaults <- Filter(is_left_out, setdiff(read, seen))
   any(read %in% quoted) || any(vapply(defaults, reads_any, NA, quoted, frame, c(seen, defaults)))
 }
 
 # The function would draw these numbers after it has set the seed.
 check_not_drawn <- function(name, code) {
-  if (is.call(code) && .Call(C_draws_random, code, parent.frame(2L))) stop_uncached("drawn", sprintf("argument `%s`", name))
+  if (is.call(code) && .Call(C_draws_random, code, parent.frame(2L))) stop_uncached("drawn", argument_label(name))
 }
 
 # Inside a verb of dplyr or a selection, these read the data that it is working on.

@@ -141,6 +141,9 @@ effect_of_call <- function(state, lookup, value, parts) {
   if (isTRUE(parts$has_hash_table) && state$shares_values) {
     return(list(reason = "shared", subject = "a hash table"))
   }
+  if (isTRUE(parts$has_connection)) {
+    return(list(reason = "shared", subject = "a connection"))
+  }
   .Call(C_effect_of_call, lookup$routine, lookup)
 }
 

@@ -7,7 +7,7 @@ part_hashes <- function(plan, hashes = plan$hashes) {
 input_labels <- function(arguments, key) {
   names <- arguments$input_names
   c(
-    ifelse(names %in% arguments$names, sprintf("argument `%s`", names), names),
+    ifelse(names %in% arguments$names, argument_label(names), names),
     if (key$code$is_indirect) "what the arguments name",
     if (key$has_settings) "contrasts or the kind of random generator"
   )

@@ -44,8 +44,11 @@ detached_entry <- function(entry, key, state) {
   if (is.null(parts)) {
     return(entry)
   }
-  has_only_tables <- isNamespaceLoaded("data.table") && !parts$has_reference
-  entry[1L] <- if (has_only_tables) list(map_tables(entry$value, data.table::copy)) else copy_result(key, entry[1L], state)
+  entry["value"] <- if (isNamespaceLoaded("data.table") && !parts$has_reference) {
+    list(map_tables(entry$value, data.table::copy))
+  } else {
+    copy_result(key, entry["value"], state)
+  }
   entry
 }
 

@@ -25,7 +25,7 @@ explain <- function(state, code, key, problem, verdict = NULL) {
   packages <- c(code$packages, key$given$packages[setdiff(names(key$given$packages), names(code$packages))])
   report <- list(
     tracked = unique(c(
-      sprintf("argument `%s`", setdiff(memo$arguments$names, state$ignore)),
+      argument_label(setdiff(memo$arguments$names, state$ignore)),
       setdiff(c(code$labels, key$given$labels), names(untracked)), sprintf("package %s %s", names(packages), packages),
       if (!is.null(state$depends)) "`depends`"
     )),
@@ -38,7 +38,8 @@ explain <- function(state, code, key, problem, verdict = NULL) {
     listed("Tracked:", report$tracked), listed("Not tracked:", report$untracked),
     if (state$misses + hits_of(state) == 0) "There has been no call yet.",
     if (!is.null(before)) listed("Changed since the last call:", report$changed),
-    if (!is.null(problem)) paste(if (is.null(key)) "Not cached:" else "This call is not cached:", report$reason), verdict
+    if (!is.null(problem)) paste(if (is.null(key)) "Not cached:" else "This call is not cached:", report$reason),
+    verdict
   ))
   invisible(report)
 }

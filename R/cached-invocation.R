@@ -28,10 +28,11 @@ as_dispatched <- function(f, frame) {
 
 # What stands for the function in a call that it may keep, as a model does. `update()` must find it there later.
 head_for <- function(state, call, caller) {
-  name <- as.name(state$name)
-  found <- if (is.null(state$written) || is.symbol(state$written)) get0(state$name, caller, mode = "function")
-  if (identical(unwrapped(found), state$original) || rlang::is_call(state$written, c("::", ":::"), ns = "")) {
-    if (is.null(found) && !identical(get0(state$name, caller, mode = "function"), state$original)) state$written else name
+  found <- get0(state$name, caller, mode = "function")
+  if (rlang::is_call(state$written, c("::", ":::"))) {
+    if (identical(found, state$original)) as.name(state$name) else state$written
+  } else if (!is.call(state$written) && identical(unwrapped(found), state$original)) {
+    as.name(state$name)
   } else if (is.symbol(call[[1L]])) {
     call[[1L]]
   } else if (is.call(state$written) && identical(try(eval(state$written, caller), silent = TRUE), state$original)) {
@@ -103,7 +104,11 @@ framed_invocation <- function(f, name, arguments, request, ignore) {
   # The function must see the values of the varying defaults that went into the key.
   for (default in arguments$varying) {
     if (is_passed[[default]] || default %in% ignore || are_lazy(default, frame)) next
-    if (arguments$sees_presence) formals(f)[[default]] <- call("quote", frame[[default]]) else is_passed[[default]] <- TRUE
+    if (arguments$sees_presence) {
+      formals(f)[[default]] <- inline(quote, frame[[default]])
+    } else {
+      is_passed[[default]] <- TRUE
+    }
   }
   passed <- names[is_passed]
   for (argument in passed) if (argument != "...") pass_argument(argument, frame, env)
@@ -121,6 +126,9 @@ pass_argument <- function(name, frame, env) {
   if (rlang::env_binding_are_lazy(frame, name)) {
     quosure <- promise_code(name, frame)
     do.call(delayedAssign, list(name, rlang::quo_get_expr(quosure), promise_home(quosure), env))
+  } else if (rlang::is_missing(frame[[name]])) {
+    # The empty symbol, as `formals()` has it. In a variable, it would mean that there is no value.
+    delayedAssign(name, rlang::missing_arg(), baseenv(), env)
   } else {
     env[[name]] <- frame[[name]]
   }

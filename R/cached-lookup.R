@@ -14,8 +14,9 @@ finish_lookup <- function(state, lookup, frame) {
   }
   arguments <- memo$arguments
   while (!is.null(lookup$error)) {
-    failed <- failed_argument(arguments, frame)
-    if (inherits(lookup$error, "cachers_uncached") || is.null(failed) || !is_not_found(lookup$error)) {
+    has_gap <- "..." %in% arguments$by_value && has_empty_dot(frame)
+    failed <- if (has_gap) "..." else failed_argument(arguments, frame)
+    if (inherits(lookup$error, "cachers_uncached") || is.null(failed) || !(has_gap || is_not_found(lookup$error))) {
       return(failed_lookup(lookup$error, failed, arguments, frame))
     }
     # It may be a column, in a way of quoting that we do not know, or it may never be used.
@@ -36,6 +37,11 @@ failed_argument <- function(arguments, frame) {
   })
 }
 
+# As in `x[1, ]`.
+has_empty_dot <- function(frame) {
+  any(vapply(eval(inline(substitute, quote(list(...))), frame), rlang::is_missing, NA))
+}
+
 is_not_found <- function(error) {
   templates <- gettext(c("object '%s' not found", "could not find function \"%s\""), domain = "R")
   ends <- strsplit(templates, "%s", fixed = TRUE)
@@ -52,5 +58,5 @@ failed_lookup <- function(error, failed, arguments, frame) {
   }
   if (is.null(failed)) stop(error)
   if (failed != "...") delayedAssign(failed, stop(error), assign.env = frame)
-  list(problem = list(reason = "failed", subject = sprintf("argument `%s`", failed)), error = error, arguments = arguments)
+  list(problem = list(reason = "failed", subject = argument_label(failed)), error = error, arguments = arguments)
 }

@@ -15,7 +15,10 @@ uncached_reasons <- c(
     "There is an open connection in %s, and what it will give can't be seen. Pass the path or the text instead,",
     "or name the argument in `ignore`."
   ),
-  drawn = "It sets the seed before it draws the random numbers in %s. Draw them inside the function, or before the call.",
+  drawn = paste(
+    "It sets the seed before it draws the random numbers in %s. Draw them inside the function, or before the",
+    "call."
+  ),
   failed = "Evaluating %s gave an error. Pass a value, or name the argument in `ignore`.",
   global = "It may read any global variable, through %s. Pass the variables that it needs as arguments.",
   masked = paste(
@@ -25,7 +28,7 @@ uncached_reasons <- c(
   opaque = "A part of %s can't be seen into. Pass plain values, or name the argument in `ignore`.",
   reactive_write = "It writes to the reactive value %s, and a hit would not. Write to it outside the cached function.",
   returned = "It gives back %s, and a hit would give a copy. Give back the result alone.",
-  shared = "Its result holds %s, which all callers would share. Give back a list or an environment instead.",
+  shared = "Its result holds %s, which all callers would share. Give back its contents instead.",
   session_write = paste(
     "It assigns a field of the Shiny session %s, which visitors must not share. Assign it outside the cached",
     "function."
@@ -51,7 +54,12 @@ stop_uncached <- function(reason, subject) {
 }
 
 function_label <- function(state) {
-  if (is.null(state$written) && state$name == "f") "a cached function" else sprintf("`%s()`", deparse1(state$written %||% as.name(state$name)))
+  written <- state$written %||% if (state$name != "f") as.name(state$name)
+  if (is.null(written)) "a cached function" else sprintf("`%s()`", deparse1(written))
+}
+
+argument_label <- function(name) {
+  sprintf("argument `%s`", name)
 }
 
 # A method of a class says each thing once for all objects.
@@ -69,7 +77,8 @@ note_uncached <- function(state, problem, key = NULL) {
   memo <- memo_of(state)
   memo$last_problem <- list(problem = problem, key = key$key)
   memo$streaks <- NULL
-  inform_once(state, "uncached", sprintf("This call of %s is not cached. %s", function_label(state), uncached_reason(problem)))
+  text <- sprintf("This call of %s is not cached. %s", function_label(state), uncached_reason(problem))
+  inform_once(state, "uncached", text)
 }
 
 # After this many misses in a row for which one object has changed, that object is the likely cause.

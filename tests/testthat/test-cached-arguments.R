@@ -102,6 +102,9 @@ test_that("a function that looks at its arguments' code gives what it would unca
 test_that("what cannot be cached is refused, with the reason", {
   expect_cachers_error(cached(function(name) get(name, parent.frame())), "argument", "parent.frame()")
   expect_cachers_error(cached(quote), "argument", "`quote` can't be cached")
+  expect_cachers_error(cached(Recall), "argument", "works on the function that calls it")
+  expect_cachers_error(cached(objects), "argument", "`ls` can't be cached")
+  expect_cachers_error(cached(Sys.setenv), "argument", "change the R session")
   bad <- alist(
     f = cached(1), cache = cached(sum, 1), ttl = cached(sum, ttl = "a"), stale = cached(sum, stale = -1),
     keep = cached(sum, keep = 1), ignore = cached(sum, ignore = 1), depends = cached(sum, depends = a ~ b),
@@ -155,4 +158,16 @@ test_that("all of a long vector counts, however it is held and hashed", {
   for (at in c(1L, 300000L, 300001L, count)) p$g(replace(plain, at, NA))
   p$g(replace(plain, 1L, -NA_real_))
   expect_identical(p$runs, 5)
+})
+
+test_that("an argument may be empty, or have the empty symbol as its value", {
+  pick <- cached(`[`)
+  grid <- matrix(1:6, 2L)
+  for (row in c(1, 2, 1)) expect_identical(pick(grid, row, ), grid[row, ])
+  expect_identical(cache_of(pick)$stats()$hits, 1)
+  expect_identical(sapply(alist(a = , b = 1), cached(mode)), c(a = "name", b = "numeric"))
+})
+
+test_that("an argument may have the name of a function that the cache uses", {
+  expect_identical(cached(scan)(text = "1 2", quiet = TRUE), c(1, 2))
 })

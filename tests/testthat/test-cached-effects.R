@@ -27,7 +27,7 @@ test_that("a plumber handler answers each request for itself", {
   router <- plumber::pr_get(plumber::pr(), "/", p$handler)
   ask <- function() {
     request <- list2env(parent = emptyenv(), list(
-      REQUEST_METHOD = "GET", PATH_INFO = "/", QUERY_STRING = "", rook.input = list(read = function() raw(), rewind = list)
+      REQUEST_METHOD = "GET", PATH_INFO = "/", QUERY_STRING = "", rook.input = list(read = raw, rewind = list)
     ))
     router$call(request)$status
   }
@@ -117,3 +117,13 @@ test_that("a function that only misses because of one object says so once", {
 })
 
 # nolint end
+
+test_that("a connection is not stored, since its caller will close it", {
+  open_text <- cached(function(text) list(source = textConnection(text)))
+  read_once <- function() {
+    connection <- open_text("a")$source
+    on.exit(close(connection))
+    readLines(connection)
+  }
+  expect_identical(expect_uncached(read_once(), open_text, "holds a connection"), "a")
+})

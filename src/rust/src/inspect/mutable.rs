@@ -11,8 +11,9 @@ record! {
         /// An environment, or a closure that keeps state.
         has_reference,
         has_table,
-        /// One from `utils::hashtab()`, which can't be copied.
+        /// These two can't be copied.
         has_hash_table,
+        has_connection,
     }
 }
 
@@ -27,7 +28,7 @@ fn has_class(value: Value, names: &[&[u8]]) -> bool {
 /// `NULL` if there are none. With `counts_frames`, a data frame counts as a table, since `setDT()` makes it one in
 /// place. One inside a model or a plot is not meant for that, and nor is the environment of a formula.
 pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
-    let (mut has_reference, mut has_table, mut has_hash_table) = (false, false, false);
+    let [mut has_reference, mut has_table, mut has_hash_table, mut has_connection] = [false; 4];
     let mut walk = Walk::default();
     let mut pending = vec![(value, counts_frames)];
     while let Some((part, counts_frames)) = pending.pop() {
@@ -36,6 +37,7 @@ pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
         match part.kind() {
             _ if has_class(part, &OPAQUE_CLASSES) => continue,
             Type::ENVSXP => has_reference |= r::call(c"shared_name", &[part])?.is_null(),
+            Type::INTSXP => has_connection |= has_class(part, &[b"connection"]),
             Type::CLOSXP => has_reference |= keeps_state(part)?,
             Type::VECSXP => {
                 has_hash_table |= has_class(part, &[b"hashtab"]);
@@ -57,12 +59,12 @@ pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
             pending.extend(attributes.filter(is_state).map(|(_, attribute)| (attribute, false)));
         }
     }
-    if !has_reference && !has_table && !has_hash_table {
+    let flags = [has_reference, has_table, has_hash_table, has_connection];
+    if !flags.contains(&true) {
         return Ok(Value::null());
     }
-    let [has_reference, has_table, has_hash_table] =
-        [has_reference, has_table, has_hash_table].map(Value::logical);
-    MutableParts { has_reference, has_table, has_hash_table }.to_r()
+    let [has_reference, has_table, has_hash_table, has_connection] = flags.map(Value::logical);
+    MutableParts { has_reference, has_table, has_hash_table, has_connection }.to_r()
 }
 
 /// It assigns with `<<-`, or uses an environment that lies in its own.
