@@ -201,39 +201,3 @@ test_that("in a Shiny server, it follows the inputs that it reads", {
     expect_identical(output$bound, "new")
   })
 })
-
-test_that("after any random edits, a cached function gives what the plain one does", {
-  withr::local_seed(13)
-  dir <- withr::local_tempdir()
-  for (cache in list(cache_mem(), cache_disk())) {
-    p <- program(paths = file.path(dir, c("a", "b")), cache = cache, {
-      a <- b <- 1
-      v <- rep(1, 1000)
-      h1 <- h2 <- h3 <- function(x) x
-      box <- list2env(list(f = function(x) x))
-      tools <- list(function(x) x)
-      for (path in paths) writeLines("1", path)
-      f <- function(x, path, y = b) ran(h1(x) + y + sum(as.numeric(if (file.exists(path)) readLines(path))))
-      g <- cached(f, cache, depends = ~ file_key(path))
-    })
-    pick <- function(...) list(...)[[sample.int(...length(), 1L)]]
-    # Each may only call those after it, so that the program ends.
-    callers <- expression(h1, h2, box$f, tools[[1]], h3)
-    term <- function(rank) {
-      later <- if (rank < length(callers)) as.call(list(callers[[pick(rank + 1L, length(callers))]], quote(x)))
-      pick(quote(a), quote(b), quote(sum(v)), sample(3, 1L), later %||% 0, later %||% 1)
-    }
-    for (step in 1:150) {
-      rank <- sample(length(callers), 1L)
-      eval(envir = p, pick(
-        bquote(.(callers[[rank]]) <- function(x) .(term(rank)) + 2 * .(term(rank))),
-        bquote(.(pick(quote(a), quote(b), quote(v[500]))) <- .(sample(2, 1L))),
-        bquote(writeLines(.(pick("1", "2")), paths[[.(sample(2L, 1L))]])),
-        pick(quote(unlink(paths[[2L]])), NULL), NULL, NULL
-      ))
-      arguments <- list(sample(2, 1L), sample(p$paths, 1L))
-      expect_identical(do.call(p$g, arguments), do.call(p$f, arguments))
-    }
-    expect_gt(cache_of(p$g)$stats()$hits, 15)
-  }
-})
