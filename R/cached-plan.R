@@ -71,8 +71,9 @@ set_failing <- function(state, is_failing) {
 unusual_settings <- function() {
   contrasts <- getOption("contrasts")
   generator <- RNGkind()
+  are_usual <- is.null(contrasts) || identical(unname(contrasts), c("contr.treatment", "contr.poly"))
   c(
-    if (!is.null(contrasts) && !identical(unname(contrasts), c("contr.treatment", "contr.poly"))) list(contrasts = contrasts),
+    if (!are_usual) list(contrasts = contrasts),
     if (!identical(generator, c("Mersenne-Twister", "Inversion", "Rejection"))) list(generator = generator)
   )
 }
@@ -84,7 +85,7 @@ package_versions <- function(packages) {
   }
   by_name(vapply(packages, FUN.VALUE = "", function(package) {
     version <- if (isNamespaceLoaded(package)) getNamespaceVersion(package) else installed_version(package)
-    if (is.null(version)) "not installed" else paste(strtoi(strsplit(chartr("-", ".", version), ".", fixed = TRUE)[[1L]], 10L), collapse = ".")
+    if (is.null(version)) "not installed" else paste(strtoi(strsplit(version, "[.-]")[[1L]], 10L), collapse = ".")
   }))
 }
 

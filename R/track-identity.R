@@ -24,7 +24,10 @@ drop_dead_notes <- function() {
 # Random, so that no other object has it in any process. A fork's copy can change by itself, and gets a new one.
 token_of <- function(object) {
   notes <- notes_on(object)
-  if (!identical(notes$process, Sys.getpid())) list2env(list(process = Sys.getpid(), token = .Call(C_random_text, 32L)), notes)
+  if (!identical(notes$process, Sys.getpid())) {
+    notes$process <- Sys.getpid()
+    notes$token <- .Call(C_random_text, 32L)
+  }
   notes$token
 }
 
@@ -63,7 +66,8 @@ database_of <- function(connection) {
   }
   fields <- unlist(database_fields[vapply(names(database_fields), inherits, NA, x = connection)])
   info <- if (!is.null(fields)) tryCatch(DBI::dbGetInfo(connection)[fields], error = function(error) NULL)
-  if (is_string(info$dbname) && !info$dbname %in% c("", ":memory:") && all(lengths(info) == 1L)) lapply(info, as.character)
+  is_named <- is_string(info$dbname) && !info$dbname %in% c("", ":memory:")
+  if (is_named && all(lengths(info) == 1L)) lapply(info, as.character)
 }
 
 pool_parts <- function(pool) {

@@ -122,9 +122,12 @@ system_time_zone <- function() {
 
 # The user's methods for a package's S7 generic. Its table has a level for each argument.
 read_s7_methods <- function(generic) {
+  is_users <- function(entry) {
+    if (is.function(entry)) is.null(package_of(topenv(environment(entry)))) else length(entry) > 0L
+  }
   methods_in <- function(table) {
     entries <- lapply(by_name(as.list(table)), function(entry) if (is.environment(entry)) methods_in(entry) else entry)
-    Filter(function(entry) if (is.function(entry)) is.null(package_of(topenv(environment(entry)))) else length(entry) > 0L, entries)
+    Filter(is_users, entries)
   }
   list(methods_in(attr(generic, "methods")))
 }

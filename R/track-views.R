@@ -7,10 +7,14 @@
 views <- list(
   cachem = function(x, is_whole, notebook) if (is_whole) stand_ins$cachem(x) else if (is_cache_like(x)) list(),
   connection = function(x, is_whole, notebook) if (!is.null(attr(x, "conn_id"))) open_connection_parts(x, is_whole),
-  promise = function(x, is_whole, notebook) if (is.environment(attr(x, "promise_impl"))) list(token_of(attr(x, "promise_impl"))),
+  promise = function(x, is_whole, notebook) {
+    if (is.environment(attr(x, "promise_impl"))) list(token_of(attr(x, "promise_impl")))
+  },
   Pool = function(x, is_whole, notebook) if (is.environment(x)) pool_parts(x),
   ggplot = function(x, is_whole, notebook) plot_parts(x),
-  ggproto = function(x, is_whole, notebook) if (is.environment(x)) seen_before(notebook, x, "ggproto") %||% ggproto_parts(x, notebook),
+  ggproto = function(x, is_whole, notebook) {
+    if (is.environment(x)) seen_before(notebook, x, "ggproto") %||% ggproto_parts(x, notebook)
+  },
   R6ClassGenerator = function(x, is_whole, notebook) {
     if (is.environment(x)) {
       watch_view(notebook, function() list(as.list.environment(x), x$get_inherit()))
@@ -20,7 +24,9 @@ views <- list(
   refObjectGenerator = function(x, is_whole, notebook) if (isS4(x)) watched_class_parts(x$def, notebook),
   refClassRepresentation = function(x, is_whole, notebook) if (isS4(x)) watched_class_parts(x, notebook),
   classRepresentation = function(x, is_whole, notebook) if (isS4(x)) s4_class_parts(x),
-  ClassUnionRepresentation = function(x, is_whole, notebook) if (isS4(x)) list(x@className, sort(names(x@subclasses), method = "radix"))
+  ClassUnionRepresentation = function(x, is_whole, notebook) {
+    if (isS4(x)) list(x@className, sort(names(x@subclasses), method = "radix"))
+  }
 )
 
 viewed_classes <- c("cachers_view", union(names(views), stand_in_classes))
@@ -107,7 +113,11 @@ whole_environment <- function(env) {
 reference_object_parts <- function(env, fields) {
   definition <- env$.refClassDef
   package <- package_of(topenv(definition@refMethods$.objectParent %||% globalenv()))
-  if (is.null(package)) reference_parts(definition, fields) else list(definition@className, package_versions(package), fields)
+  if (is.null(package)) {
+    reference_parts(definition, fields)
+  } else {
+    list(definition@className, package_versions(package), fields)
+  }
 }
 
 # lme4 makes its pointers anew from the other fields, whenever it needs them.

@@ -39,8 +39,11 @@ expect_follows <- function(setup, call, ..., is_seen = TRUE, scope = program(NUL
     plain <- run(scope$f)
     testthat::expect_equal(list(values, messages), list(list(plain, plain), character()), label = label)
     is_new <- is.null(change) || is_seen
-    testthat::expect_identical(cache_of(g)$stats()$misses - misses, as.double(is_new), label = paste("misses of", label))
-    if (!is.null(change) && is_seen) testthat::expect_false(identical(plain, before), label = paste("no change in", label))
+    misses <- cache_of(g)$stats()$misses - misses
+    testthat::expect_identical(misses, as.double(is_new), label = paste("misses of", label))
+    if (!is.null(change) && is_seen) {
+      testthat::expect_false(identical(plain, before), label = paste("no change in", label))
+    }
     before <- plain
   }
 }

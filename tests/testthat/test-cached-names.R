@@ -47,14 +47,17 @@ test_that("a function that a text names is followed, wherever the text is", {
   expect_follows(f <- function(x, fn) match.fun(fn)(x), g(c(1, 2, 6), "median"), median <- function(x) 0)
   expect_follows(list(h <- function(x) 1, f <- function(fn) sapply(1, fn)), g("h"), h <- function(x) 2)
   expect_follows(
-    list(h <- function(x) 1, steps <- list(first = "h"), f <- function() sapply(1, steps$first)), g(), h <- function(x) 2
+    list(h <- function(x) 1, steps <- list(first = "h"), f <- function() sapply(1, steps$first)),
+    g(), h <- function(x) 2
   )
   expect_follows(
-    list(fit_a <- function() 1, f <- function(kind) do.call(paste0("fit_", kind), list())), g("a"), fit_a <- function() 2
+    list(fit_a <- function() 1, f <- function(kind) do.call(paste0("fit_", kind), list())),
+    g("a"), fit_a <- function() 2
   )
   # `lm()` looks for the names in such a formula from the global environment.
   withr::defer(rm("trial_tr", envir = globalenv()))
-  scope <- function() program(define(log), define = function(fn) assign("trial_tr", fn, globalenv()), s = "mpg~trial_tr(wt)")
+  define <- function(fn) assign("trial_tr", fn, globalenv())
+  scope <- function() program(define(log), define = define, s = "mpg~trial_tr(wt)")
   expect_follows(f <- function(s) coef(lm(s, mtcars)), g("mpg~trial_tr(wt)"), define(sqrt), scope = scope())
   expect_follows(f <- function() coef(lm(s, mtcars)), g(), define(sqrt), scope = scope())
 
@@ -119,7 +122,8 @@ test_that("contrasts and the kind of generator count when they are not R's defau
     f <- function() coef(lm(mpg ~ factor(cyl), mtcars)), g(), options(contrasts = c("contr.sum", "contr.poly"))
   )
   expect_follows(
-    f <- function(seed) list(set.seed(seed), rnorm(1)), g(1), RNGkind("L'Ecuyer-CMRG"), RNGkind(normal.kind = "Box-Muller")
+    f <- function(seed) list(set.seed(seed), rnorm(1)), g(1),
+    RNGkind("L'Ecuyer-CMRG"), RNGkind(normal.kind = "Box-Muller")
   )
   key <- code_key(sum)
   RNGkind("default", "default")
@@ -148,7 +152,8 @@ test_that("code_key() follows the same things", {
     f <- function(d) list(d[, ..cols], box$k, area(d), getOption("trial.rate"))
   })
   changes <- alist(
-    NULL, box$other <- 2, cols <- "b", box$k <- 2, area.default <- sqrt, options(trial.rate = 2) # nolint: object_name_linter.
+    NULL, box$other <- 2, cols <- "b", box$k <- 2, options(trial.rate = 2),
+    area.default <- sqrt # nolint: object_name_linter.
   )
   keys <- vapply(changes, function(change) list(eval(change, p), code_key(p$f))[[2L]], "")
   expect_identical(duplicated(keys), c(FALSE, TRUE, FALSE, FALSE, FALSE, FALSE))

@@ -20,7 +20,8 @@ test_that("the fields that the code reads count, however it reads them", {
   expect_follows(list(e <- new.env(), f <- function() e$k), g(), e$k <- 1, e <- list2env(list(k = 2)))
   expect_follows(list(e <- new.env(), f <- function() ls(e)), g(), e$a <- 1, e$b <- 1, rm("a", envir = e))
   expect_follows(
-    list(e <- list2env(as.list(`names<-`(1:5000, paste0("k", 1:5000)))), f <- function(key) e[[key]]), g("k7"), e$k7 <- 0L
+    list(e <- list2env(as.list(`names<-`(1:5000, paste0("k", 1:5000)))), f <- function(key) e[[key]]),
+    g("k7"), e$k7 <- 0L
   )
   expect_ignores(list(e <- list2env(list(k = 1)), f <- function() e$k), g(), e$other <- 1, e$other <- 2)
 })
@@ -31,7 +32,9 @@ test_that("active bindings count by what they give", {
     list(makeActiveBinding("k", function() Sys.getenv()[["TRIAL"]], environment()), f <- function() k), g(),
     Sys.setenv(TRIAL = "b")
   )
-  expect_follows(list(makeActiveBinding("k", function() stop("no"), environment()), f <- function(x) if (x) k), g(FALSE))
+  expect_follows(
+    list(makeActiveBinding("k", function() stop("no"), environment()), f <- function(x) if (x) k), g(FALSE)
+  )
 })
 
 test_that("R6 objects count by the fields that the methods in use read", {
@@ -56,7 +59,8 @@ test_that("R6 objects count by the fields that the methods in use read", {
   expect_ignores(f <- function() one$worth(), g(), one$other <- 2, scope = scope())
   expect_follows(
     f <- function() c(Account$new()$worth(), Account$new()$base()), g(), scope = scope(),
-    Account$set("public", "worth", function() 5, overwrite = TRUE), Base <- R6::R6Class(public = list(base = function() 2))
+    Account$set("public", "worth", function() 5, overwrite = TRUE),
+    Base <- R6::R6Class(public = list(base = function() 2))
   )
 })
 
@@ -138,13 +142,14 @@ test_that("the user's S3 methods count, and those of packages do not", {
     summary.trial_made <- function(x, ...) 2, scope = scope()
   )
   expect_follows(
-    list(Ops.trial_square <- function(e1, e2) 1, f <- function(x) x * 2), g(square), Ops.trial_square <- function(e1, e2) 2,
-    scope = scope()
+    list(Ops.trial_square <- function(e1, e2) 1, f <- function(x) x * 2), g(square),
+    Ops.trial_square <- function(e1, e2) 2, scope = scope()
   )
   withr::defer(rm("toString.trial_square", envir = baseenv()$.__S3MethodsTable__.))
   expect_follows(
     f <- function(x) toString(x), g(square), scope = scope(),
-    .S3method("toString", "trial_square", function(x, ...) "a"), .S3method("toString", "trial_square", function(x, ...) "b")
+    .S3method("toString", "trial_square", function(x, ...) "a"),
+    .S3method("toString", "trial_square", function(x, ...) "b")
   )
   expect_ignores(
     f <- function(x) area(x), g(square), print.trial_other <- function(x) 1, loadNamespace("splines"), scope = scope()
@@ -159,7 +164,9 @@ test_that("the user's S4 methods and classes count", {
       setGeneric("area", function(x) standardGeneric("area"))
       setMethod("area", "Shape", function(x) x@size)
       square <- new("Square", size = 2)
-      gs <- list(cached(function(x) area(x)), cached(area), cached(function(x) length(x)), cached(function(x) new("Shape")@size))
+      gs <- list(
+        cached(function(x) area(x)), cached(area), cached(function(x) length(x)), cached(function(x) new("Shape")@size)
+      )
       run <- function() vapply(gs, function(g) list(g(square), g(square))[[2]], 0)
       results <- list(run())
       setMethod("area", "Shape", function(x) x@size^2)
@@ -176,14 +183,17 @@ test_that("the user's S4 methods and classes count", {
 test_that("a cached method works in an R6 class, in a reference class, and for an S3 or S4 generic", {
   skip_if_not_installed("R6")
   p <- program({
-    A <- R6::R6Class("A", list(v = 2, m = cached(function(n) ran(self$v * n)), chain = cached(function() invisible(self))))
+    A <- R6::R6Class("A", list(
+      v = 2, m = cached(function(n) ran(self$v * n)), chain = cached(function() invisible(self))
+    ))
     a <- A$new()
     b <- A$new()
     b$v <- 3
     copy <- b$clone()
     copy$v <- 4
   })
-  expect_identical(within_program(p, c(a$m(10), b$m(10), copy$m(10), a$m(10), A$new()$m(10), runs)), c(20, 30, 40, 20, 20, 3))
+  values <- within_program(p, c(a$m(10), b$m(10), copy$m(10), a$m(10), A$new()$m(10)))
+  expect_identical(c(values, p$runs), c(20, 30, 40, 20, 20, 3))
   p$a$v <- 5
   expect_identical(list(p$a$m(10), cache_of(p$a$m)$exists(10), cache_of(p$b$m)$stats()$misses), list(50, TRUE, 1))
   expect_true(identical(expect_uncached(p$a$chain(), p$a$chain, "gives back an object"), p$a))
@@ -239,7 +249,8 @@ test_that("a token does not keep its object alive, and a fork gets another", {
   expect_true(tracked$is_collected())
 
   results <- in_process(function() {
-    g <- cached(local(function() class(pointer), list2env(list(pointer = methods::new("externalptr")), parent = globalenv())))
+    home <- list2env(list(pointer = methods::new("externalptr")), parent = globalenv())
+    g <- cached(local(function() class(pointer), home))
     g()
     c(parallel::mccollect(parallel::mcparallel(cache_of(g)$exists()))[[1L]], cache_of(g)$exists())
   })
@@ -267,11 +278,13 @@ test_that("a connection counts as the database that it leads to", {
     table <- dplyr::filter(table, v > 1), scope = scope()
   )
   expect_ignores(
-    list(con <- connect(path, 1), f <- function(con) DBI::dbReadTable(con, "t")), g(con), con <- connect(path), scope = scope()
+    list(con <- connect(path, 1), f <- function(con) DBI::dbReadTable(con, "t")),
+    g(con), con <- connect(path), scope = scope()
   )
 
   g <- cached(function(con) DBI::dbReadTable(con, "t")$v[[1L]])
-  apart <- lapply(c(1, 2), function(v) withr::with_dir(withr::local_tempdir(.local_envir = parent.frame(2L)), connect("new.db", v)))
+  folders <- c(withr::local_tempdir(), withr::local_tempdir())
+  apart <- lapply(c(1, 2), function(v) withr::with_dir(folders[[v]], connect("new.db", v)))
   expect_identical(vapply(apart, g, 0), c(1, 2))
 
   result <- DBI::dbSendQuery(con <- connect(tempfile(), 1), "select * from t")
@@ -309,7 +322,9 @@ test_that("equal graphs share a key", {
 test_that("a plot has the same key after it is built, and a mixed model has one at all", {
   skip_if_not_installed("ggplot2")
   skip_if_not_installed("lme4")
-  plot_of <- quote(ggplot2::ggplot(mtcars, ggplot2::aes(wt, mpg * k)) + ggplot2::geom_point() + ggplot2::facet_wrap(~am))
+  plot_of <- quote(
+    ggplot2::ggplot(mtcars, ggplot2::aes(wt, mpg * k)) + ggplot2::geom_point() + ggplot2::facet_wrap(~am)
+  )
   scope <- function() program(plot <- eval(plot_of), plot_of = plot_of, k = 1)
   expect_ignores(f <- function(p) ggplot2::layer_data(p)$y, g(plot), plot <- eval(plot_of), scope = scope())
   expect_follows(

@@ -46,7 +46,8 @@ test_that("a call that assigns a field of the session is not stored", {
 
 test_that("a call that writes a reactive value or sets a timer is not stored, and loops on nothing", {
   writers <- alist(
-    state$last <- Sys.time(), state[["last"]] <- Sys.time(), last(Sys.time()), stamp(state), both$state$last <- Sys.time()
+    state$last <- Sys.time(), state[["last"]] <- Sys.time(), last(Sys.time()), stamp(state),
+    both$state$last <- Sys.time()
   )
   for (writer in writers) {
     p <- program(writer = writer, server <- function(input, output, session) {
