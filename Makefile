@@ -11,7 +11,7 @@ FUZZ_SECONDS = 600
 INTERRUPTIBLE = $(shell env --default-signal=INT echo env --default-signal=INT 2>/dev/null)
 
 .PHONY: demo test test-rust test-r lint check check-cran check-current check-windows
-.PHONY: bench stress fuzz dist docs site install clean
+.PHONY: bench corpus corpus-quick stress fuzz dist docs site install clean
 .NOTPARALLEL:
 
 demo: setup-demo install
@@ -52,6 +52,13 @@ check-windows:
 # PARTS picks parts: make bench PARTS="small large". TRACES names a folder of access traces for the part "costs".
 bench: setup-bench install
 	TRACES='$(TRACES)' Rscript bench/run.R $(PARTS)
+
+# PACKAGES picks installed packages: make corpus PACKAGES="stats dplyr"
+corpus: setup-test install
+	Rscript tools/corpus.R $(PACKAGES)
+
+corpus-quick: setup-test install
+	Rscript tools/corpus.R --quick
 
 stress: setup-demo install
 	Rscript tools/stress.R

@@ -15,7 +15,7 @@ add() {
     bench)
       add demo
       tools="$tools redis-server:redis-server redis-cli:redis-tools redis-benchmark:redis-tools"
-      packages="$packages cachem"
+      packages="$packages cachem lme4 plumber"
       ;;
     docs)
       add demo
@@ -26,7 +26,7 @@ add() {
       add bench
       tools="$tools chromedriver:chromium-driver chromium:chromium openssl:openssl setpriv:util-linux xz:xz-utils"
       packages="$packages bit64 codetools curl data.table dplyr future jsonlite later Matrix pkgload promises R6 tibble"
-      packages="$packages DBI dbplyr igraph lme4 plumber Rcpp RSQLite xml2"
+      packages="$packages DBI dbplyr igraph Rcpp RSQLite xml2"
       ;;
     lint)
       add test
