@@ -28,6 +28,7 @@ argument_plan <- function(state, also_quoted = NULL) {
   plan <- c(quoting_of(f, c(also_quoted, intersect(setup$later, c("code", "expr")))), list(
     names = as.character(names(formals)),
     absences = absences_call(names(formals)),
+    full_call = full_call(names(formals)),
     also_quoted = also_quoted,
     setup = setup,
     sees_presence = is.primitive(f) || any(called %in% presence_readers),
@@ -67,7 +68,14 @@ other_inputs <- function(state, plan) {
 # Gives a named flag for each argument that the call leaves out.
 absences_call <- function(names) {
   tests <- lapply(names, function(name) if (name == "...") FALSE else inline(missing, as.name(name)))
-  if (length(names) == 0L) logical() else inline(unlist, as.call(c(list, `names<-`(tests, names))))
+  if (length(names) == 0L) logical() else inline(`names<-`, as.call(c(c, tests)), names)
+}
+
+# As `f(x = x, ...)`.
+full_call <- function(names) {
+  call <- lapply(c("f", names), as.name)
+  if (length(names) > 0L) names(call) <- c("", replace(names, names == "...", ""))
+  as.call(call)
 }
 
 # These change what later code gives.
@@ -247,11 +255,9 @@ dispatch_variables <- function(frame, names) {
   mget(intersect(names, names(frame)), frame)
 }
 
-# Rust calls this if the code may reach a variable that it does not name. The arguments may be the way to it.
-code_in_arguments <- function(inputs) {
-  words <- rapply(inputs, function(text) .Call(C_words_in, text), "character", how = "unlist")
-  code <- c(lapply(words, as.name), Filter(is.language, c(inputs, if (!is.object(inputs[["..."]])) inputs[["..."]])))
-  call("(", as.call(c(quote(list), unname(code))))
+# Rust calls this.
+as_one_call <- function(pieces) {
+  call("(", as.call(c(quote(list), pieces)))
 }
 
 depends_input <- function(depends, formal_names) {

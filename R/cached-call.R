@@ -17,17 +17,18 @@ finish_call <- function(state, lookup, action = "call") {
       return(lookup[[1L]])
     }
   }
-  lookup <- finish_lookup(state, lookup, frame)
+  memo <- memo_of(state)
+  lookup <- finish_lookup(state, memo, lookup, frame)
   if (action != "call" && action != "refresh") {
     return(if (is.null(lookup$error)) control(state, action, lookup) else stop(lookup$error))
   }
   found <- if (action == "call") hit_for(state, lookup)
   if (!is.null(found) && !is_stale(found)) {
-    note_hit(state, lookup$key)
+    note_hit(state, memo, lookup$key)
     return(replay_entry(found[[1L]], lookup$key$key, state))
   }
-  note_miss(state, lookup$key)
-  request <- list(frame = frame, call = sys.call(sys.parent()), caller = parent.frame(2L), action = action)
+  note_miss(state, memo, lookup$key)
+  request <- list(frame = frame, call = sys.call(sys.parent()), caller = parent.frame(2L), action = action, memo = memo)
   if (is.null(lookup$key)) call_uncached(state, lookup, request) else compute_entry(state, lookup, request, found)
 }
 
@@ -45,16 +46,15 @@ hit_for <- function(state, lookup) {
   if (!is.null(lookup$found)) lookup$found[[1L]] else if (!is.null(lookup$key)) find_entry(state, lookup$key$key)
 }
 
-note_hit <- function(state, key) {
+note_hit <- function(state, memo, key) {
   state$hits <- state$hits + 1
-  note_key(memo_of(state), key)
+  note_key(memo, key)
 }
 
-note_miss <- function(state, key) {
+note_miss <- function(state, memo, key) {
   state$misses <- state$misses + 1
-  memo <- memo_of(state)
   if (!is.null(key)) {
-    if (hits_of(state) == 0) note_changes(state, memo, key)
+    if (hits_of(state, memo) == 0) note_changes(state, memo, key)
     note_key(memo, key)
   }
 }
@@ -86,7 +86,7 @@ note_failure <- function(state, error) {
 call_uncached <- function(state, lookup, request) {
   # If the function fails with its argument, the error says enough.
   if (is.null(lookup$error)) note_uncached(state, lookup$problem)
-  how <- invocation(state, lookup$arguments, request)
+  how <- invocation(state, lookup, request)
   outcome <- resuming(withVisible(rlang::eval_bare(how$call, how$env)))
   end_invocation(how)
   if (!is.null(lookup$error)) note_uncached(state, lookup$problem)
@@ -95,7 +95,7 @@ call_uncached <- function(state, lookup, request) {
 
 compute_entry <- function(state, lookup, request, old) {
   key <- lookup$key$key
-  turn <- new_turn(site_for(state, request$action), key, storage_request(state, request$action), old)
+  turn <- new_turn(site_for(state, request), key, storage_request(state, request), old)
   on.exit(end_turn(turn))
   found <- begin_turn(turn)
   own <- NULL
@@ -105,15 +105,19 @@ compute_entry <- function(state, lookup, request, old) {
       if (is_about_resuming(warning)) invokeRestart("muffleWarning")
       if (!inherits(warning, "cachers_warning")) warnings <<- c(warnings, list(warning))
     }
-    how <- invocation(state, lookup$arguments, request)
-    run <- inline(withCallingHandlers, inline(withVisible, how$call), warning = note)
-    found <- if (is.null(turn$old)) list(rlang::eval_bare(run, how$env)) else or_stale(turn, list(rlang::eval_bare(run, how$env)))
+    how <- invocation(state, lookup, request)
+    run <- as.call(list(withCallingHandlers, as.call(list(withVisible, how$call)), warning = note))
+    found <- if (is.null(turn$old)) {
+      list(rlang::eval_bare(run, how$env))
+    } else {
+      or_stale(turn, list(rlang::eval_bare(run, how$env)))
+    }
     end_invocation(how)
     if (!is_stale(found)) {
       own <- found[[1L]]
       own$warnings <- warnings
       parts <- mutable_parts(own$value)
-      effect <- effect_of_call(state, lookup, own$value, parts)
+      effect <- effect_of_call(state, request$memo, lookup, own$value, parts)
       if (!is.null(effect)) {
         turn$is_stored <- FALSE
         note_uncached(state, effect, lookup$key)
@@ -132,23 +136,26 @@ compute_entry <- function(state, lookup, request, old) {
 }
 
 # Why a hit could not stand for this call, or `NULL`.
-effect_of_call <- function(state, lookup, value, parts) {
-  pin_changed_fields(memo_of(state), lookup$key)
-  is_same <- function(other) identical(other, value)
-  if (is.environment(value) && (any(vapply(lookup$inputs, is_same, NA)) || is_same(environment(state$original)$self))) {
-    return(list(reason = "returned", subject = "an object that it was given"))
-  }
-  if (isTRUE(parts$has_hash_table) && state$shares_values) {
-    return(list(reason = "shared", subject = "a hash table"))
-  }
-  if (isTRUE(parts$has_connection)) {
-    return(list(reason = "shared", subject = "a connection"))
-  }
-  .Call(C_effect_of_call, lookup$routine, lookup)
+effect_of_call <- function(state, memo, lookup, value, parts) {
+  pin_changed_fields(memo, lookup$key)
+  (if (!is.null(parts) || is.environment(value)) sharing_of(value, parts, state, lookup)) %||%
+    .Call(C_effect_of_call, lookup$routine, lookup)
 }
 
-storage_request <- function(state, action) {
-  memo <- memo_of(state)
+# What a hit could not give, or would give to all callers at once.
+sharing_of <- function(value, parts, state, lookup) {
+  is_same <- function(other) identical(other, value)
+  if (is.environment(value) && (any(vapply(lookup$inputs, is_same, NA)) || is_same(environment(state$original)$self))) {
+    list(reason = "returned", subject = "an object that it was given")
+  } else if (isTRUE(parts$has_hash_table) && state$shares_values) {
+    list(reason = "shared", subject = "a hash table")
+  } else if (isTRUE(parts$has_connection)) {
+    list(reason = "shared", subject = "a connection")
+  }
+}
+
+storage_request <- function(state, request) {
+  memo <- request$memo
   if (is.null(memo$request)) {
     keep <- if (!is.null(state$keep)) function(entry) state$keep(entry$value)
     memo$request <- c(
@@ -156,11 +163,12 @@ storage_request <- function(state, action) {
       list(may_recur = TRUE, on_failure = function(error) note_failure(state, error))
     )
   }
-  if (action == "call") memo$request else utils::modifyList(memo$request, list(timeout = 0))
+  if (request$action == "call") memo$request else utils::modifyList(memo$request, list(timeout = 0))
 }
 
-site_for <- function(state, action) {
-  memo <- memo_of(state)
+site_for <- function(state, request) {
+  memo <- request$memo
+  action <- request$action
   if (is.null(memo$site)) {
     memo$site <- site_of(state$cache)
     write <- memo$site$write

@@ -3,7 +3,8 @@
 # `request` describes the call of the wrapper: its `frame`, the `call` as it was written, and the `caller`'s frame.
 
 # Gives `list(call, env)`, to be evaluated at once.
-invocation <- function(state, arguments, request) {
+invocation <- function(state, lookup, request) {
+  arguments <- lookup$arguments
   f <- state$original
   head <- as.name(state$name)
   if (arguments$is_method && binds(request$frame, ".Generic")) {
@@ -16,7 +17,8 @@ invocation <- function(state, arguments, request) {
   if (arguments$is_called_as_written) {
     written_invocation(f, head, arguments, request)
   } else {
-    framed_invocation(f, as.character(head), arguments, request, state$ignore)
+    evaluated <- if (!is.null(lookup$inputs)) arguments$by_value
+    framed_invocation(f, as.character(head), arguments, evaluated, request, state$ignore)
   }
 }
 
@@ -94,12 +96,12 @@ with_known_values <- function(f, by_value, request) {
 
 # The arguments come from a frame of their own, since a result may keep it alive. During the call it leads to the
 # caller's frame, where methods and functions that are named by a string are looked for.
-framed_invocation <- function(f, name, arguments, request, ignore) {
+framed_invocation <- function(f, name, arguments, evaluated, request, ignore) {
   frame <- request$frame
   names <- arguments$names
-  env <- if ("..." %in% names) eval(inline(function(...) environment(), quote(...)), frame) else new.env()
+  env <- if (any(names == "...")) eval(inline(function(...) environment(), quote(...)), frame) else new.env()
   parent.env(env) <- request$caller
-  is_passed <- !eval(arguments$absences, frame)
+  is_passed <- !rlang::eval_bare(arguments$absences, frame)
 
   # The function must see the values of the varying defaults that went into the key.
   for (default in arguments$varying) {
@@ -110,23 +112,22 @@ framed_invocation <- function(f, name, arguments, request, ignore) {
       is_passed[[default]] <- TRUE
     }
   }
-  passed <- names[is_passed]
-  for (argument in passed) if (argument != "...") pass_argument(argument, frame, env)
-  while (name %in% names) name <- paste0(name, ".")
+  for (argument in names[is_passed & names != "..."]) pass_argument(argument, frame, env, any(argument == evaluated))
+  while (any(name == names)) name <- paste0(name, ".")
   env[[name]] <- f
 
-  call <- lapply(c(name, passed), as.name)
+  call <- arguments$full_call
+  call[[1L]] <- as.name(name)
   # A method may have other names for the first arguments, so those go by position.
-  is_leading <- (arguments$dispatches || arguments$is_method) & cumsum(!is_passed | names == "...")[is_passed] == 0
-  if (length(passed) > 0L) names(call) <- c("", replace(passed, is_leading | passed == "...", ""))
-  list(call = as.call(call), env = env, is_framed = TRUE)
+  if (arguments$dispatches || arguments$is_method) names(call)[c(FALSE, cumsum(!is_passed | names == "...") == 0)] <- ""
+  list(call = call[c(TRUE, is_passed)], env = env, is_framed = TRUE)
 }
 
-pass_argument <- function(name, frame, env) {
-  if (rlang::env_binding_are_lazy(frame, name)) {
+pass_argument <- function(name, frame, env, is_evaluated) {
+  if (!is_evaluated && rlang::env_binding_are_lazy(frame, name)) {
     quosure <- promise_code(name, frame)
     do.call(delayedAssign, list(name, rlang::quo_get_expr(quosure), promise_home(quosure), env))
-  } else if (rlang::is_missing(frame[[name]])) {
+  } else if (is.symbol(frame[[name]]) && rlang::is_missing(frame[[name]])) {
     # The empty symbol, as `formals()` has it. In a variable, it would mean that there is no value.
     delayedAssign(name, rlang::missing_arg(), baseenv(), env)
   } else {
@@ -141,5 +142,5 @@ promise_home <- function(quosure) {
 }
 
 end_invocation <- function(invocation) {
-  if (isTRUE(invocation$is_framed)) parent.env(invocation$env) <- globalenv()
+  if (!is.null(invocation$is_framed)) parent.env(invocation$env) <- globalenv()
 }

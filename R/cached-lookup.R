@@ -2,8 +2,7 @@
 
 # Gives a *lookup*, with a `key` or else a `problem`. `track/call.rs` lists its fields. This adds the `arguments`
 # plan and the `routine` that it goes by.
-finish_lookup <- function(state, lookup, frame) {
-  memo <- memo_of(state)
+finish_lookup <- function(state, memo, lookup, frame) {
   if (!is.null(lookup$key) || !is.null(lookup$problem)) {
     return(c(lookup, list(arguments = memo$arguments, routine = memo$routine)))
   }

@@ -42,8 +42,8 @@ variant_of <- function(state, also_quoted) {
 }
 
 # Rust counts and notes the hits that it has seen to by itself.
-hits_of <- function(state) {
-  state$hits + (memo_of(state)$routine$hits %||% 0)
+hits_of <- function(state, memo = memo_of(state)) {
+  sum(state$hits, memo$routine$hits)
 }
 
 last_key <- function(memo) {

@@ -39,6 +39,9 @@ site_of <- function(cache) {
   if (!is.null(frame$stack)) {
     return(layered_site(frame$stack))
   }
+  if (!is.null(frame$handle)) {
+    return(store_site(frame$handle, frame$place))
+  }
   store <- deciding_store(cache)
   site <- if (is.null(store)) list(place = frame %||% cache) else store_site(store$handle, store$place)
   site$write <- function(key, boxed, ttl) layer_set(cache, key, boxed[[1L]], ttl)

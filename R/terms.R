@@ -24,7 +24,7 @@ check_cost <- function(cost) {
   check_seconds(cost, "cost")
 }
 
-# Rust calls this for any `ttl` but a plain number.
+# Rust calls this for a `ttl` that is neither a plain number nor terms.
 as_terms <- function(ttl) {
   ttl <- check_ttl(ttl)
   if (is.list(ttl)) ttl else new_terms(ttl %||% Inf)

@@ -40,9 +40,14 @@ pub fn terms_of(ttl: Value, cost: Value) -> Result<Terms> {
     Ok(terms)
 }
 
+fn is_class_of_terms(class: &[Value]) -> bool {
+    class.iter().any(|name| name.string_bytes() == b"cachers_terms")
+}
+
 /// Each field of the terms may be one number for all the writes, or one for each.
 pub fn terms_for_each(ttl: Value, count: usize) -> Result<Vec<Terms>> {
-    let list = r::call(c"as_terms", &[ttl])?.keep();
+    let is_terms = ttl.has_class() && ttl.labels()[1].plain_strings().is_some_and(is_class_of_terms);
+    let list = if is_terms { ttl } else { r::call(c"as_terms", &[ttl])? }.keep();
     let fields = Settings::new(*list)?;
     let fields = ["seconds", "deadline", "is_async", "stale", "owner", "cost", "full_cost"]
         .map(|name| fields.get(name));

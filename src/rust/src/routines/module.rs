@@ -108,12 +108,6 @@ fn is_indirect(called: Strings) -> Robj {
     answer(|| track::scope::is_any_indirect(Value::of(&called)).map(Value::logical))
 }
 
-/// The names that the first strings of a character vector may hold.
-#[extendr]
-fn words_in(texts: Robj) -> Robj {
-    answer(|| track::scope::words_in_first(Value::of(&texts)))
-}
-
 #[extendr]
 fn draws_random(code: Robj, environment: Environment) -> Robj {
     answer(|| track::steady::draws_random(Value::of(&code), Value::of(&environment)).map(Value::logical))
@@ -243,7 +237,6 @@ extendr_module! {
     fn quoted_names;
     fn local_scope;
     fn is_indirect;
-    fn words_in;
     fn draws_random;
     fn plan_function;
     fn new_routine;

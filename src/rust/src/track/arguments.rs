@@ -7,7 +7,7 @@ use super::parts::Parts;
 use super::plan::{Plan, Start, name_rule, places_from_r};
 use super::reach::{Mode, Reach, Route};
 use super::reader::{Reader, elements_of, label_of, spelt};
-use super::scope::{Purpose, Scope, Variable, search};
+use super::scope::{Purpose, Scope, Variable, search, symbols_in_texts};
 use super::steady::{Steadiness, steadiness};
 use super::words::strings_of;
 use crate::failure::Result;
@@ -67,6 +67,16 @@ pub fn input_label(inputs: Value, index: usize) -> Result<String> {
     })
 }
 
+/// If a function may reach a variable that it does not name, these are the way to it. `inputs` gives the names.
+fn code_in(values: &[Value], inputs: Value) -> Result<Value> {
+    let dots = inputs.named_elements()?.iter().position(|(name, _)| name.string_bytes() == b"...");
+    let dots = dots.map(|index| values[index]).filter(|dots| !dots.has_class()).map(elements_of);
+    let is_language = |value: &&Value| matches!(value.kind(), Type::SYMSXP | Type::LANGSXP | Type::EXPRSXP);
+    let mut code = symbols_in_texts(values)?;
+    code.extend(values.iter().chain(dots.iter().flatten()).filter(is_language));
+    r::call(c"as_one_call", &[*r::list(&code)?.keep()])
+}
+
 impl Arguments {
     /// `inputs` is a named list. A problem with it is left in the reader.
     pub fn new(inputs: Value, setting: Setting) -> Result<Self> {
@@ -78,8 +88,8 @@ impl Arguments {
             }
         }
         if Plan::from_r(setting.plan).is_indirect.is_true() {
-            let joined = named_list(&arguments.values, inputs.labels()[0])?.keep();
-            let code = arguments.reader.hold(r::call(c"code_in_arguments", &[*joined])?)?;
+            let code = code_in(&arguments.values, inputs)?;
+            let code = arguments.reader.hold(code)?;
             let variables = arguments.variables_in(code, setting.environment, Purpose::Function)?;
             arguments.values.push(variables);
         }

@@ -303,13 +303,29 @@ fn words_in(text: Value) -> Result<Vec<Value>> {
     whole.into_iter().chain(words::split(&words::to_text(text)?).map(r::name)).collect()
 }
 
-pub fn words_in_first(texts: Value) -> Result<Value> {
-    let mut words = Vec::new();
-    for index in 0..if texts.kind() == Type::STRSXP { texts.len()?.min(MOST_NAMES) } else { 0 } {
-        let text = texts.at(index)?;
-        words.extend(if text.is_na_string() { Vec::new() } else { words_in(text)? });
+/// The symbols that the first strings of each vector may stand for, at any depth in these lists.
+pub fn symbols_in_texts(values: &[Value]) -> Result<Vec<Value>> {
+    let (mut pending, mut symbols) = (values.to_vec(), Vec::new());
+    let mut seen = HashSet::default();
+    while let Some(value) = pending.pop() {
+        match value.kind() {
+            Type::VECSXP | Type::EXPRSXP if seen.insert(value) => {
+                for index in 0..value.len()? {
+                    pending.push(value.at(index)?);
+                }
+            }
+            Type::STRSXP => {
+                for index in 0..value.len()?.min(MOST_NAMES) {
+                    let text = value.at(index)?;
+                    for word in if text.is_na_string() { Vec::new() } else { words_in(text)? } {
+                        symbols.push(r::symbol(word)?);
+                    }
+                }
+            }
+            _ => {}
+        }
     }
-    r::character(words.into_iter())
+    Ok(symbols)
 }
 
 pub fn is_any_indirect(called: Value) -> Result<bool> {
