@@ -17,6 +17,15 @@ inline <- function(fn, ...) {
   as.call(list(fn, ...))
 }
 
+empty_formals <- function(names) {
+  `names<-`(rep(list(rlang::missing_arg()), length(names)), names)
+}
+
+# As `head(x = x, ...)`.
+passing_on <- function(head, names, is_by_position = FALSE) {
+  as.call(c(head, `names<-`(lapply(names, as.name), replace(names, is_by_position | names == "...", ""))))
+}
+
 # `inputs` is the call that gives all the inputs of a key when it is evaluated in the wrapper's frame.
 # `also_quoted` names arguments that have turned out to have no value of their own.
 argument_plan <- function(state, also_quoted = NULL) {
@@ -28,7 +37,7 @@ argument_plan <- function(state, also_quoted = NULL) {
   plan <- c(quoting_of(f, c(also_quoted, intersect(setup$later, c("code", "expr")))), list(
     names = as.character(names(formals)),
     absences = absences_call(names(formals)),
-    full_call = full_call(names(formals)),
+    last = new.env(parent = emptyenv()),
     also_quoted = also_quoted,
     setup = setup,
     sees_presence = is.primitive(f) || any(called %in% presence_readers),
@@ -47,6 +56,7 @@ argument_plan <- function(state, also_quoted = NULL) {
   c(plan, list(
     inputs = gathering,
     input_names = as.character(names(inputs)),
+    needs_call = plan$is_called_as_written || plan$is_method,
     by_value = setdiff(counted, plan$quoted),
     varying = names(kinds)[kinds == "varying"]
   ))
@@ -69,13 +79,6 @@ other_inputs <- function(state, plan) {
 absences_call <- function(names) {
   tests <- lapply(names, function(name) if (name == "...") FALSE else inline(missing, as.name(name)))
   if (length(names) == 0L) logical() else inline(`names<-`, as.call(c(c, tests)), names)
-}
-
-# As `f(x = x, ...)`.
-full_call <- function(names) {
-  call <- lapply(c("f", names), as.name)
-  if (length(names) > 0L) names(call) <- c("", replace(names, names == "...", ""))
-  as.call(call)
 }
 
 # These change what later code gives.
@@ -262,9 +265,5 @@ as_one_call <- function(pieces) {
 
 depends_input <- function(depends, formal_names) {
   used <- intersect(formal_names, mentions_in(depends[[2L]])$name)
-  arguments <- lapply(used, as.name)
-  names(arguments) <- sub("^[.]{3}$", "", used)
-  formals <- rep(list(rlang::missing_arg()), length(used))
-  names(formals) <- used
-  as.call(c(as.function(c(formals, list(depends[[2L]])), envir = environment(depends)), arguments))
+  passing_on(as.function(c(empty_formals(used), list(depends[[2L]])), envir = environment(depends)), used)
 }

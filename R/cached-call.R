@@ -22,13 +22,14 @@ finish_call <- function(state, lookup, action = "call") {
   if (action != "call" && action != "refresh") {
     return(if (is.null(lookup$error)) control(state, action, lookup) else stop(lookup$error))
   }
-  found <- if (action == "call") hit_for(state, lookup)
+  found <- if (!is.null(lookup$found)) lookup$found[[1L]] else if (action == "call") find_entry(state, lookup$key$key)
   if (!is.null(found) && !is_stale(found)) {
     note_hit(state, memo, lookup$key)
     return(replay_entry(found[[1L]], lookup$key$key, state))
   }
   note_miss(state, memo, lookup$key)
-  request <- list(frame = frame, call = sys.call(sys.parent()), caller = parent.frame(2L), action = action, memo = memo)
+  request <- list(frame = frame, caller = parent.frame(2L), action = action, memo = memo)
+  if (lookup$arguments$needs_call) request$call <- sys.call(sys.parent())
   if (is.null(lookup$key)) call_uncached(state, lookup, request) else compute_entry(state, lookup, request, found)
 }
 
@@ -42,10 +43,6 @@ shortcut_from <- function(state, frame) {
   if (!is.null(state$first_state)) .Call(C_shortcut, state, frame)
 }
 
-hit_for <- function(state, lookup) {
-  if (!is.null(lookup$found)) lookup$found[[1L]] else if (!is.null(lookup$key)) find_entry(state, lookup$key$key)
-}
-
 note_hit <- function(state, memo, key) {
   state$hits <- state$hits + 1
   note_key(memo, key)
@@ -54,7 +51,7 @@ note_hit <- function(state, memo, key) {
 note_miss <- function(state, memo, key) {
   state$misses <- state$misses + 1
   if (!is.null(key)) {
-    if (hits_of(state, memo) == 0) note_changes(state, memo, key)
+    if (state$hits == 0 && is.null(memo$routine$last_hit)) note_changes(state, memo, memo$last_key, key)
     note_key(memo, key)
   }
 }
@@ -66,6 +63,9 @@ note_key <- function(memo, key) {
 
 # A hit, or `NULL`. A cache that is not ours knows no `ttl`, so there it may also be a stale entry.
 find_entry <- function(state, key) {
+  if (is.null(key)) {
+    return(NULL)
+  }
   found <- tryCatch(layer_lookup(state$cache, key), error = identity)
   if (inherits(found, "error")) {
     return(note_failure(state, found))
@@ -95,7 +95,8 @@ call_uncached <- function(state, lookup, request) {
 
 compute_entry <- function(state, lookup, request, old) {
   key <- lookup$key$key
-  turn <- new_turn(site_for(state, request), key, storage_request(state, request), old)
+  storage <- storage_for(state, request)
+  turn <- new_turn(storage$site, key, storage$request, old)
   on.exit(end_turn(turn))
   found <- begin_turn(turn)
   own <- NULL
@@ -113,7 +114,7 @@ compute_entry <- function(state, lookup, request, old) {
       or_stale(turn, list(rlang::eval_bare(run, how$env)))
     }
     end_invocation(how)
-    if (!is_stale(found)) {
+    if (is.null(turn$old) || !is_stale(found)) {
       own <- found[[1L]]
       own$warnings <- warnings
       parts <- mutable_parts(own$value)
@@ -138,8 +139,8 @@ compute_entry <- function(state, lookup, request, old) {
 # Why a hit could not stand for this call, or `NULL`.
 effect_of_call <- function(state, memo, lookup, value, parts) {
   pin_changed_fields(memo, lookup$key)
-  (if (!is.null(parts) || is.environment(value)) sharing_of(value, parts, state, lookup)) %||%
-    .Call(C_effect_of_call, lookup$routine, lookup)
+  sharing <- if (!is.null(parts) || is.environment(value)) sharing_of(value, parts, state, lookup)
+  if (is.null(sharing)) .Call(C_effect_of_call, lookup$routine, lookup) else sharing
 }
 
 # What a hit could not give, or would give to all callers at once.
@@ -154,31 +155,34 @@ sharing_of <- function(value, parts, state, lookup) {
   }
 }
 
-storage_request <- function(state, request) {
+# Where and how this call's result is to be stored.
+storage_for <- function(state, request) {
   memo <- request$memo
-  if (is.null(memo$request)) {
-    keep <- if (!is.null(state$keep)) function(entry) state$keep(entry$value)
-    memo$request <- c(
-      new_request(with_terms(state$ttl, owner = state$owner), 60, state$stale, keep),
-      list(may_recur = TRUE, on_failure = function(error) note_failure(state, error))
-    )
+  if (is.null(memo$storage)) memo$storage <- list(site = storage_site(state), request = storage_request(state))
+  storage <- memo$storage
+  if (request$action == "refresh" || state$is_foreign || state$is_failing) storage$site["handle"] <- list(NULL)
+  if (request$action == "refresh") {
+    set_failing(state, FALSE)
+    storage$request$timeout <- 0
   }
-  if (request$action == "call") memo$request else utils::modifyList(memo$request, list(timeout = 0))
+  storage
 }
 
-site_for <- function(state, request) {
-  memo <- request$memo
-  action <- request$action
-  if (is.null(memo$site)) {
-    memo$site <- site_of(state$cache)
-    write <- memo$site$write
-    memo$site$write <- function(key, boxed, ttl) {
-      # One warning has said that the cache is out of order.
-      !state$is_failing && write(key, list(detached_entry(boxed[[1L]], key, state)), if (!state$is_foreign) ttl)
-    }
+storage_request <- function(state) {
+  keep <- if (!is.null(state$keep)) function(entry) state$keep(entry$value)
+  c(
+    new_request(with_terms(state$ttl, owner = state$owner), 60, state$stale, keep),
+    list(may_recur = TRUE, on_failure = function(error) note_failure(state, error))
+  )
+}
+
+storage_site <- function(state) {
+  site <- site_of(state$cache)
+  write <- site$write
+  site$write <- function(key, boxed, ttl) {
+    if (!is.null(boxed[[1L]]$is_mutable)) boxed <- list(detached_entry(boxed[[1L]], key, state))
+    # One warning has said that the cache is out of order.
+    !state$is_failing && write(key, boxed, if (!state$is_foreign) ttl)
   }
-  site <- memo$site
-  if (action == "refresh" || state$is_foreign || state$is_failing) site["handle"] <- list(NULL)
-  if (action == "refresh") set_failing(state, FALSE)
   site
 }

@@ -1,6 +1,7 @@
 # How a cached function calls the plain one on a miss.
 #
-# `request` describes the call of the wrapper: its `frame`, the `call` as it was written, and the `caller`'s frame.
+# `request` describes the call of the wrapper: its `frame`, the `caller`'s frame, and where the plan of the arguments
+# needs it, the `call` as it was written.
 
 # Gives `list(call, env)`, to be evaluated at once.
 invocation <- function(state, lookup, request) {
@@ -17,8 +18,7 @@ invocation <- function(state, lookup, request) {
   if (arguments$is_called_as_written) {
     written_invocation(f, head, arguments, request)
   } else {
-    evaluated <- if (!is.null(lookup$inputs)) arguments$by_value
-    framed_invocation(f, as.character(head), arguments, evaluated, request, state$ignore)
+    framed_invocation(f, as.character(head), lookup, request, state$ignore)
   }
 }
 
@@ -96,11 +96,9 @@ with_known_values <- function(f, by_value, request) {
 
 # The arguments come from a frame of their own, since a result may keep it alive. During the call it leads to the
 # caller's frame, where methods and functions that are named by a string are looked for.
-framed_invocation <- function(f, name, arguments, evaluated, request, ignore) {
+framed_invocation <- function(f, name, lookup, request, ignore) {
   frame <- request$frame
-  names <- arguments$names
-  env <- if (any(names == "...")) eval(inline(function(...) environment(), quote(...)), frame) else new.env()
-  parent.env(env) <- request$caller
+  arguments <- lookup$arguments
   is_passed <- !rlang::eval_bare(arguments$absences, frame)
 
   # The function must see the values of the varying defaults that went into the key.
@@ -112,22 +110,42 @@ framed_invocation <- function(f, name, arguments, evaluated, request, ignore) {
       is_passed[[default]] <- TRUE
     }
   }
-  for (argument in names[is_passed & names != "..."]) pass_argument(argument, frame, env, any(argument == evaluated))
-  while (any(name == names)) name <- paste0(name, ".")
-  env[[name]] <- f
-
-  call <- arguments$full_call
-  call[[1L]] <- as.name(name)
-  # A method may have other names for the first arguments, so those go by position.
-  if (arguments$dispatches || arguments$is_method) names(call)[c(FALSE, cumsum(!is_passed | names == "...") == 0)] <- ""
-  list(call = call[c(TRUE, is_passed)], env = env, is_framed = TRUE)
+  # Most calls of a function give the same arguments as the last one.
+  are_evaluated <- !is.null(lookup$inputs)
+  shape <- arguments$last$shape
+  if (is.null(shape) || shape$name != name || shape$are_evaluated != are_evaluated || any(shape$is_passed != is_passed)) {
+    shape <- call_shape(arguments, name, is_passed, are_evaluated)
+    assign("shape", shape, arguments$last)
+  }
+  env <- rlang::eval_bare(shape$new_frame, frame)
+  parent.env(env) <- request$caller
+  for (argument in shape$lazy) pass_argument(argument, frame, env)
+  env[[shape$head]] <- f
+  list(call = shape$call, env = env, is_framed = TRUE)
 }
 
-pass_argument <- function(name, frame, env, is_evaluated) {
-  if (!is_evaluated && rlang::env_binding_are_lazy(frame, name)) {
+# `call` is as `f(x = x, ...)`. `new_frame` gives a frame with `...` and the values that went into the key.
+call_shape <- function(arguments, name, is_passed, are_evaluated) {
+  names <- arguments$names
+  passed <- names[is_passed]
+  head <- name
+  while (head %in% names) head <- paste0(head, ".")
+  # A method may have other names for the first arguments, so those go by position.
+  is_leading <- (arguments$dispatches || arguments$is_method) & cumsum(!is_passed | names == "...")[is_passed] == 0
+  ready <- passed[passed == "..." | (are_evaluated & passed %in% arguments$by_value)]
+  forcing <- as.call(c(`{`, lapply(setdiff(ready, "..."), as.name), inline(environment)))
+  list(
+    name = name, is_passed = is_passed, are_evaluated = are_evaluated, head = head, lazy = setdiff(passed, ready),
+    call = passing_on(as.name(head), passed, is_leading),
+    new_frame = passing_on(as.function(c(empty_formals(ready), forcing), baseenv()), ready)
+  )
+}
+
+pass_argument <- function(name, frame, env) {
+  if (rlang::env_binding_are_lazy(frame, name)) {
     quosure <- promise_code(name, frame)
     do.call(delayedAssign, list(name, rlang::quo_get_expr(quosure), promise_home(quosure), env))
-  } else if (is.symbol(frame[[name]]) && rlang::is_missing(frame[[name]])) {
+  } else if (rlang::is_missing(frame[[name]])) {
     # The empty symbol, as `formals()` has it. In a variable, it would mean that there is no value.
     delayedAssign(name, rlang::missing_arg(), baseenv(), env)
   } else {

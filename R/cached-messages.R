@@ -85,8 +85,7 @@ note_uncached <- function(state, problem, key = NULL) {
 longest_streak <- 10L
 
 # For a function that has never had a hit. New plain arguments and new inputs in an app are its ordinary work.
-note_changes <- function(state, memo, key) {
-  before <- last_key(memo)
+note_changes <- function(state, memo, before, key) {
   if (is.null(before) || (is.null(key$given) && identical(key$code_hashes, before$code_hashes))) {
     memo$streaks <- NULL
     return()

@@ -42,8 +42,8 @@ variant_of <- function(state, also_quoted) {
 }
 
 # Rust counts and notes the hits that it has seen to by itself.
-hits_of <- function(state, memo = memo_of(state)) {
-  sum(state$hits, memo$routine$hits)
+hits_of <- function(state) {
+  sum(state$hits, memo_of(state)$routine$hits)
 }
 
 last_key <- function(memo) {

@@ -98,7 +98,7 @@ begin_turn <- function(turn) {
 
 # Stores what was computed, and gives what the caller is to have.
 finish_turn <- function(turn, boxed) {
-  if (is_stale(boxed)) {
+  if (!is.null(turn$old) && is_stale(boxed)) {
     return(boxed)
   }
   # The claim does not wait for a promise, since a waiter would freeze its own event loop.
@@ -188,9 +188,10 @@ is_kept <- function(keep, boxed) {
 
 # The caller has waited for this value, and must get it whatever becomes of the write.
 try_to_store <- function(key, write) {
-  failure <- tryCatch(return(write), error = identity)
-  warn_not_stored(key, failure)
-  FALSE
+  # `tryCatch()` would take longer than a write to memory.
+  outcome <- .Call(C_try_in, quote(write), environment())
+  if (!is.null(outcome$error)) warn_not_stored(key, outcome$error)
+  isTRUE(outcome$value)
 }
 
 warn_not_stored <- function(key, error) {

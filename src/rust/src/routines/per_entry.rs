@@ -6,6 +6,7 @@
 use crate::answers::{boxed, boxed_with_terms, columns};
 use crate::boundary::boundary;
 use crate::cache::Cache;
+use crate::r::record::record;
 use crate::r::{self, Type, Value};
 use crate::store::RKey;
 use crate::terms::known_cost;
@@ -17,6 +18,10 @@ use cachers_core::Condition;
 use cachers_core::clock::{from_seconds, to_seconds};
 use cachers_core::stopwatch;
 use extendr_api::metadata::{Arg, Func};
+
+record! {
+    pub struct Outcome { value, error }
+}
 
 fn describe(name: &'static str, func_ptr: *const u8, arguments: &[&'static str]) -> Func {
     let args = arguments.iter().map(|name| Arg { name, arg_type: "Robj", default: None }).collect();
@@ -91,6 +96,14 @@ pub fn all() -> impl Iterator<Item = Func> {
         fn forget_last_hit(routine) {
             Routine { last_hit: Value::null(), ..Routine::from_r(routine) }.write_to(routine);
             Ok(Value::null())
+        }
+
+        /// `frame` is that of the caller.
+        fn try_in(code, frame) {
+            match r::try_call(code, frame)? {
+                Ok(value) => Outcome { value: *value, ..Outcome::empty() }.to_r(),
+                Err(error) => Outcome { error: *error, ..Outcome::empty() }.to_r(),
+            }
         }
 
         fn changed_fields(plan) {

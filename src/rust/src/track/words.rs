@@ -74,6 +74,7 @@ impl Words {
     /// `is_code` says that any of the strings may be evaluated.
     pub fn add(&mut self, vector: Value, is_code: bool, walk: &Walk) -> Result<()> {
         let len = vector.len()?;
+        let mut code = String::new();
         for index in 0..len {
             let string = vector.at(index)?;
             let whole = if is_code { &mut self.variables } else { &mut self.functions };
@@ -84,17 +85,17 @@ impl Words {
                 whole.insert(r::as_name(string)?);
             }
             if is_formula(string) || (is_code && len <= MOST_NAMES) {
-                self.add_parts(&to_text(string)?, walk)?;
+                code.extend([to_text(string)?.as_str(), " "]);
             } else if string.string_bytes().contains(&b'{') {
-                self.add_parts(&in_braces(&to_text(string)?), walk)?;
+                code.extend([in_braces(&to_text(string)?).as_str(), " "]);
             }
         }
-        Ok(())
+        if code.is_empty() { Ok(()) } else { self.add_parts(&code, walk) }
     }
 
     fn add_parts(&mut self, text: &str, walk: &Walk) -> Result<()> {
         let parts = walk.hold(r::texts(split(text).collect::<Vec<_>>().into_iter())?)?;
-        for part in strings_of(parts)? {
+        for &part in parts.plain_strings().unwrap_or_default() {
             self.variables.insert(if part.string_bytes().is_ascii() { part } else { r::as_name(part)? });
         }
         Ok(())
