@@ -34,7 +34,8 @@ argument_plan <- function(state, also_quoted = NULL) {
   mentions <- mentions_in(if (!is.primitive(f)) call("{", as.call(c(quote(c), formals)), body(f)))
   called <- called_in(mentions)
   setup <- setup_of(f, called)
-  plan <- c(quoting_of(f, c(also_quoted, intersect(setup$later, c("code", "expr")))), list(
+  runs_code <- intersect(c(setup$later, if ("on.exit" %in% called) forced_arguments(f)), c("code", "expr"))
+  plan <- c(quoting_of(f, c(also_quoted, runs_code)), list(
     names = as.character(names(formals)),
     absences = absences_call(names(formals)),
     last = new.env(parent = emptyenv()),
@@ -92,7 +93,7 @@ setup_of <- function(f, called) {
   if (!any(called %in% setters)) {
     return(list(later = character(), is_seeded = FALSE))
   }
-  statements <- if (rlang::is_call(body(f), "{")) as.list(body(f))[-1L] else list(body(f))
+  statements <- statements_of(f)
   has_setter <- function(statement) any(all.names(statement) %in% setters)
   first <- Position(has_setter, statements, nomatch = length(statements))
   early <- unlist(lapply(statements[seq_len(first)], all.names))
@@ -101,6 +102,16 @@ setup_of <- function(f, called) {
     later = setdiff(names(formals(f)), early), sets_seed = any(called %in% c("set.seed", "local_seed")),
     is_seeded = rlang::is_call(statements[[first]], "set.seed")
   )
+}
+
+statements_of <- function(f) {
+  if (rlang::is_call(body(f), "{")) as.list(body(f))[-1L] else list(body(f))
+}
+
+# Those that make up a statement, as the code does in `with_options()` and its kin.
+forced_arguments <- function(f) {
+  bare <- lapply(statements_of(f), function(code) if (rlang::is_call(code, "force", n = 1L)) code[[2L]] else code)
+  intersect(as.character(Filter(is.symbol, bare)), names(formals(f)))
 }
 
 # What each argument's default is:

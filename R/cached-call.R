@@ -152,6 +152,8 @@ sharing_of <- function(value, parts, state, lookup) {
     list(reason = "shared", subject = "a hash table")
   } else if (isTRUE(parts$has_connection)) {
     list(reason = "shared", subject = "a connection")
+  } else if (isTRUE(parts$has_graph_part)) {
+    list(reason = "graph", subject = "vertices or edges")
   }
 }
 

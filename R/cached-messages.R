@@ -21,6 +21,7 @@ uncached_reasons <- c(
   ),
   failed = "Evaluating %s gave an error. Pass a value, or name the argument in `ignore`.",
   global = "It may read any global variable, through %s. Pass the variables that it needs as arguments.",
+  graph = "Its result holds %s, which only this very graph accepts. Give back `igraph::as_ids()` of them.",
   masked = paste(
     "It is called inside %s, and may read that verb's data with `n()` or the like. Pass what it needs as",
     "arguments."

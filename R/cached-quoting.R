@@ -107,7 +107,9 @@ forwards_to_reader <- function(fn, notebook, depth = 1L) {
 }
 
 function_named <- function(name, package, env) {
-  home <- if (!nzchar(package)) env else if (requireNamespace(package, quietly = TRUE)) asNamespace(package)
+  # The plain function might never load the package, and so never give its warnings.
+  is_there <- nzchar(package) && suppressWarnings(requireNamespace(package, quietly = TRUE))
+  home <- if (is_there) asNamespace(package) else if (!nzchar(package)) env
   if (!is.null(home)) get0(name, home, mode = "function")
 }
 

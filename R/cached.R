@@ -44,6 +44,7 @@
 #' | Changes an environment or R6 object that it was given, like plumber's `res` | change it outside, or `ignore` it |
 #' | Writes a reactive value or a field of the session, or sets a timer | do that outside |
 #' | Takes, reads or gives an open connection | pass the path or the text |
+#' | Gives vertices or edges of an igraph graph | give their `as_ids()` |
 #' | Has an argument that counts by code which draws numbers or reads a file | put the value in a variable first |
 #' | Has an argument that fails | pass a value, or name it in `ignore` |
 #' | May read any global variable, or reaches too many objects | pass the parts that it needs |
@@ -70,6 +71,9 @@
 #' | The middle of a large vector, by `data.table::set()` on a plain data frame or from C | name it in `depends` |
 #' | Only the encoding of a string | `depends = ~ Encoding(x)` |
 #' | A package that is installed anew under the same version | `cache_of(g)$reset()` |
+#'
+#' Compiled code that changes a value in place, as lme4's `mkLmerDevfun()` does, also changes a result that is
+#' kept in memory. Use a `cache_mem(copy = TRUE)` for such results.
 #'
 #' A recursive function runs out of stack sooner than it would uncached, at about 100 levels on R 4.2.
 #'

@@ -127,3 +127,10 @@ test_that("a connection is not stored, since its caller will close it", {
   }
   expect_identical(expect_uncached(read_once(), open_text, "holds a connection"), "a")
 })
+
+test_that("vertices and edges stay usable with the graph that the call was given", {
+  skip_if_not_installed("igraph")
+  g <- cached(function(graph) list(igraph::E(graph)[1:2]))
+  edges <- expect_uncached(g(graph <- igraph::make_ring(4)), g, "vertices or edges")
+  expect_equal(igraph::ecount(igraph::delete_edges(graph, edges[[1L]])), 2)
+})

@@ -151,3 +151,17 @@ test_that("a package's function may have a helper read its arguments", {
   width <- 2
   expect_identical(rlang::quo_get_expr(mapping(x = width^2)$x), quote(width^2))
 })
+
+test_that("code that a function runs under a setting of its own is not run before it", {
+  p <- program({
+    state <- new.env()
+    state$level <- 1
+    with_level <- function(level, code) {
+      on.exit(state$level <- 1)
+      state$level <- level
+      force(code)
+    }
+    g <- cached(with_level)
+  })
+  expect_identical(within_program(p, c(g(2, state$level), g(3, state$level))), c(2, 3))
+})

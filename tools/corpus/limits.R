@@ -1,15 +1,22 @@
 # The pages whose examples differ when cached, by the limit of `cached()` that they meet. They still run, and their
 # calls count in the hit rate.
 limits <- list(
-  "a hit does not draw a plot" = c("base:plot", "base:with"),
-  "a hit does not change the state of R or of a package" = c("base:bindenv", "base:ns-load", "base:gettext"),
-  "the state of R or of a package is not tracked" = c("base:conflicts", "base:taskCallbackNames", "base:zpackages"),
+  "a hit does not draw a plot" = c("base:plot", "base:with", "stats:ecdf", "stats:plot.stepfun"),
+  "a hit does not print" = "lme4:utilities",
+  "a hit does not change the state of R or of a package" = c(
+    "base:bindenv", "base:ns-load", "base:gettext", "data.table:setNumericRounding"
+  ),
+  "the state of R or of a package is not tracked" = c(
+    "base:conflicts", "base:taskCallbackNames", "base:zpackages", "ggplot2:theme_get"
+  ),
+  "compiled code changes a value in place" = c("lme4:modular", "Matrix:chol"),
+  "the result tells how a value lies in memory" = "data.table:truelength",
   "files are not tracked" = "base:dput",
   "the encoding of a string is not tracked" = "base:Encoding",
   "an argument is evaluated even if it is not used" = "base:char.expand",
   "a hit gives a copy of an environment" = "utils:warnErrList",
   "a hash table's order goes by the addresses of its keys" = "utils:hashtab",
-  "the example looks at the cached function itself" = "base:is.function"
+  "the example looks at the cached function itself" = c("base:is.function", "lme4:nloptwrap")
 )
 
 # `NA` for a page that meets none.

@@ -14,6 +14,8 @@ record! {
         /// These two can't be copied.
         has_hash_table,
         has_connection,
+        /// Vertices or edges, which igraph ties to one graph object.
+        has_graph_part,
     }
 }
 
@@ -29,6 +31,7 @@ fn has_class(value: Value, names: &[&[u8]]) -> bool {
 /// place. One inside a model or a plot is not meant for that, and nor is the environment of a formula.
 pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
     let [mut has_reference, mut has_table, mut has_hash_table, mut has_connection] = [false; 4];
+    let mut has_graph_part = false;
     let mut walk = Walk::default();
     let mut pending = vec![(value, counts_frames)];
     while let Some((part, counts_frames)) = pending.pop() {
@@ -36,6 +39,7 @@ pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
         let is_frame = has_class(part, &[b"data.frame"]);
         match part.kind() {
             _ if has_class(part, &OPAQUE_CLASSES) => continue,
+            _ if has_class(part, &[b"igraph.vs", b"igraph.es"]) => has_graph_part = true,
             Type::ENVSXP => has_reference |= r::call(c"shared_name", &[part])?.is_null(),
             Type::INTSXP => has_connection |= has_class(part, &[b"connection"]),
             Type::CLOSXP => has_reference |= keeps_state(part)?,
@@ -59,12 +63,12 @@ pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
             pending.extend(attributes.filter(is_state).map(|(_, attribute)| (attribute, false)));
         }
     }
-    let flags = [has_reference, has_table, has_hash_table, has_connection];
+    let flags = [has_reference, has_table, has_hash_table, has_connection, has_graph_part];
     if !flags.contains(&true) {
         return Ok(Value::null());
     }
-    let [has_reference, has_table, has_hash_table, has_connection] = flags.map(Value::logical);
-    MutableParts { has_reference, has_table, has_hash_table, has_connection }.to_r()
+    let [has_reference, has_table, has_hash_table, has_connection, has_graph_part] = flags.map(Value::logical);
+    MutableParts { has_reference, has_table, has_hash_table, has_connection, has_graph_part }.to_r()
 }
 
 /// It assigns with `<<-`, or uses an environment that lies in its own.
