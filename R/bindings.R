@@ -66,9 +66,9 @@ are_active <- function(names, env) {
   vapply(names, bindingIsActive, NA, env, USE.NAMES = FALSE)
 }
 
-are_lazy <- function(names, env) {
+are_lazy <- function(names, env, is_active = are_active(names, env)) {
   is_lazy <- names == "..."
-  may_be <- !is_lazy & !are_active(names, env)
+  may_be <- !is_lazy & !is_active
   if (any(may_be)) is_lazy[may_be] <- rlang::env_binding_are_lazy(env, names[may_be])
   is_lazy
 }
@@ -76,7 +76,7 @@ are_lazy <- function(names, env) {
 # A named list. An active binding gives its function, and a promise gives `promised(name, env)`.
 bindings_in <- function(env, names, promised) {
   is_active <- are_active(names, env)
-  is_lazy <- are_lazy(names, env)
+  is_lazy <- are_lazy(names, env, is_active)
   is_plain <- !(is_active | is_lazy)
   bindings <- vector("list", length(names))
   names(bindings) <- names

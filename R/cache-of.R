@@ -39,6 +39,7 @@ cache_of <- function(g) {
 
 # There is no key for a call that is not cached.
 control <- function(state, action, lookup) {
+  if (!is.null(lookup$error)) stop(lookup$error)
   key <- lookup$key$key
   switch(action,
     exists = !is.null(key) && has_entry(state, key),

@@ -12,17 +12,18 @@ finish_call <- function(state, lookup, action = "call") {
   frame <- parent.frame()
   if (is.null(lookup)) {
     state <- state_at(state, parent.env(frame))
-    lookup <- if (action == "call") shortcut_from(state, frame)
-    if (length(lookup) == 1L) {
-      return(lookup[[1L]])
-    }
+    lookup <- shortcut_from(state, frame, action)
+  }
+  if (length(lookup) == 1L) {
+    return(lookup[[1L]])
   }
   memo <- memo_of(state)
   lookup <- finish_lookup(state, memo, lookup, frame)
-  if (action != "call" && action != "refresh") {
-    return(if (is.null(lookup$error)) control(state, action, lookup) else stop(lookup$error))
-  }
-  found <- if (!is.null(lookup$found)) lookup$found[[1L]] else if (action == "call") find_entry(state, lookup$key$key)
+  found <- switch(action,
+    call = if (is.null(lookup$found)) find_entry(state, lookup$key$key) else lookup$found[[1L]],
+    refresh = NULL,
+    return(control(state, action, lookup))
+  )
   if (!is.null(found) && !is_stale(found)) {
     note_hit(state, memo, lookup$key)
     return(replay_entry(found[[1L]], lookup$key$key, state))
@@ -34,7 +35,10 @@ finish_call <- function(state, lookup, action = "call") {
 }
 
 # The shortcut only takes calls from the wrapper that it knows.
-shortcut_from <- function(state, frame) {
+shortcut_from <- function(state, frame, action) {
+  if (action != "call") {
+    return(NULL)
+  }
   memo <- memo_of(state)
   if (!identical(memo$home, parent.env(frame))) {
     memo$home <- parent.env(frame)

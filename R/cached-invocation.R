@@ -102,18 +102,15 @@ framed_invocation <- function(f, name, lookup, request, ignore) {
   is_passed <- !rlang::eval_bare(arguments$absences, frame)
 
   # The function must see the values of the varying defaults that went into the key.
-  for (default in arguments$varying) {
-    if (is_passed[[default]] || default %in% ignore || are_lazy(default, frame)) next
-    if (arguments$sees_presence) {
-      formals(f)[[default]] <- inline(quote, frame[[default]])
-    } else {
-      is_passed[[default]] <- TRUE
-    }
+  if (length(arguments$varying) > 0L) {
+    defaults <- setdiff(arguments$varying, c(arguments$names[is_passed], ignore))
+    defaults <- defaults[!are_lazy(defaults, frame)]
+    if (arguments$sees_presence) f <- with_defaults(f, defaults, frame) else is_passed[defaults] <- TRUE
   }
   # Most calls of a function give the same arguments as the last one.
   are_evaluated <- !is.null(lookup$inputs)
   shape <- arguments$last$shape
-  if (is.null(shape) || shape$name != name || shape$are_evaluated != are_evaluated || any(shape$is_passed != is_passed)) {
+  if (is.null(shape) || shape$name != name || any(shape$pattern != c(are_evaluated, is_passed))) {
     shape <- call_shape(arguments, name, is_passed, are_evaluated)
     assign("shape", shape, arguments$last)
   }
@@ -122,6 +119,11 @@ framed_invocation <- function(f, name, lookup, request, ignore) {
   for (argument in shape$lazy) pass_argument(argument, frame, env)
   env[[shape$head]] <- f
   list(call = shape$call, env = env, is_framed = TRUE)
+}
+
+with_defaults <- function(f, names, frame) {
+  for (name in names) formals(f)[[name]] <- inline(quote, frame[[name]])
+  f
 }
 
 # `call` is as `f(x = x, ...)`. `new_frame` gives a frame with `...` and the values that went into the key.
@@ -135,7 +137,7 @@ call_shape <- function(arguments, name, is_passed, are_evaluated) {
   ready <- passed[passed == "..." | (are_evaluated & passed %in% arguments$by_value)]
   forcing <- as.call(c(`{`, lapply(setdiff(ready, "..."), as.name), inline(environment)))
   list(
-    name = name, is_passed = is_passed, are_evaluated = are_evaluated, head = head, lazy = setdiff(passed, ready),
+    name = name, pattern = c(are_evaluated, is_passed), head = head, lazy = setdiff(passed, ready),
     call = passing_on(as.name(head), passed, is_leading),
     new_frame = passing_on(as.function(c(empty_formals(ready), forcing), baseenv()), ready)
   )

@@ -13,19 +13,28 @@ finish_lookup <- function(state, memo, lookup, frame) {
   }
   arguments <- memo$arguments
   while (!is.null(lookup$error)) {
-    has_gap <- "..." %in% arguments$by_value && has_empty_dot(frame)
-    failed <- if (has_gap) "..." else failed_argument(arguments, frame)
-    if (inherits(lookup$error, "cachers_uncached") || is.null(failed) || !(has_gap || is_not_found(lookup$error))) {
-      return(failed_lookup(lookup$error, failed, arguments, frame))
+    unvalued <- argument_without_value(lookup$error, arguments, frame)
+    if (is.null(unvalued)) {
+      return(failed_lookup(lookup$error, arguments, frame))
     }
-    # It may be a column, in a way of quoting that we do not know, or it may never be used.
-    arguments <- variant_of(state, c(arguments$also_quoted, failed))
+    arguments <- variant_of(state, c(arguments$also_quoted, unvalued))
     lookup <- .Call(C_gather_inputs, new_routine(state, memo$routine$code, arguments), frame)
   }
   # The arguments may have changed something as they were evaluated.
   routine <- current_routine(state)
   if (!is.null(arguments$also_quoted)) routine <- new_routine(state, routine$code, arguments)
   c(.Call(C_call_key, routine, lookup$inputs, frame), list(arguments = arguments, routine = routine))
+}
+
+# It may be a column, in a way of quoting that we do not know, or it may never be used.
+argument_without_value <- function(error, arguments, frame) {
+  if (inherits(error, "cachers_uncached")) {
+    NULL
+  } else if ("..." %in% arguments$by_value && has_empty_dot(frame)) {
+    "..."
+  } else if (is_not_found(error)) {
+    failed_argument(arguments, frame)
+  }
 }
 
 # The first of those that count by their value which has none.
@@ -50,11 +59,12 @@ is_not_found <- function(error) {
 
 # The function may catch the error of an argument, or never use that argument. So it is called, and meets the same
 # error if it asks for the value.
-failed_lookup <- function(error, failed, arguments, frame) {
+failed_lookup <- function(error, arguments, frame) {
   if (inherits(error, "cachers_uncached")) {
     arguments$by_value <- Filter(function(name) !are_lazy(name, frame), arguments$by_value)
     return(list(problem = error$problem, arguments = arguments))
   }
+  failed <- failed_argument(arguments, frame)
   if (is.null(failed)) stop(error)
   if (failed != "...") delayedAssign(failed, stop(error), assign.env = frame)
   list(problem = list(reason = "failed", subject = argument_label(failed)), error = error, arguments = arguments)

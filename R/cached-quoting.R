@@ -81,13 +81,17 @@ has_spying_helper <- function(fn) {
   homes <- Filter(function(home) is.null(package_of(home)) || identical(home, topenv(environment(fn))), homes)
   for (name in called_in(mentions_of(fn))) {
     home <- home_of(name, homes)
-    helper <- if (!is.null(home)) bindings_in(home, name, if (isNamespace(home)) promise_value else function(...) NULL)
-    called <- if (typeof(helper[[1L]]) == "closure") called_by(helper[[1L]])
-    if (any(called %in% caller_functions) && any(called %in% c(code_readers, "sys.call"))) {
+    if (!is.null(home) && reads_callers_code(name, home)) {
       return(TRUE)
     }
   }
   FALSE
+}
+
+reads_callers_code <- function(name, home) {
+  helper <- bindings_in(home, name, if (isNamespace(home)) promise_value else function(...) NULL)[[1L]]
+  called <- if (typeof(helper) == "closure") called_by(helper)
+  any(called %in% caller_functions) && any(called %in% c(code_readers, "sys.call"))
 }
 
 # A receiver that cannot be found might read them too.
@@ -99,7 +103,7 @@ forwards_to_reader <- function(fn, notebook, depth = 1L) {
       return(TRUE)
     }
     receiver <- unwrapped(function_named(name, mentions$detail[[row]], environment(fn)))
-    if (is.null(receiver) || (typeof(receiver) == "closure" && reads_dots(receiver, notebook, depth))) {
+    if (is.null(receiver) || reads_dots(receiver, notebook, depth)) {
       return(TRUE)
     }
   }
@@ -114,7 +118,7 @@ function_named <- function(name, package, env) {
 }
 
 reads_dots <- function(receiver, notebook, depth) {
-  if (!is.null(seen_before(notebook, receiver, "dots"))) {
+  if (typeof(receiver) != "closure" || !is.null(seen_before(notebook, receiver, "dots"))) {
     return(FALSE)
   }
   reads <- function(member) {

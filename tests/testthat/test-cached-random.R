@@ -49,7 +49,7 @@ roundabouts <- list(
   list(read = quote(account$peek()), edit = quote(account$hide(n))),
   list(read = quote(quantile(steps, names = FALSE)[[1L]]), edit = quote(steps <- ecdf(n))),
   list(read = quote(xml2::xml_length(document)), edit = quote(document <- documents[[n]])),
-  list(read = quote(area(shape)), edit = quote(area.square <- as.function(list(x = NULL, n)))),
+  list(read = quote(area(shape)), edit = quote(assign("area.square", as.function(list(x = NULL, n))))),
   list(read = quote(getOption("cachers.test")), edit = quote(options(cachers.test = n))),
   list(read = quote(as.numeric(Sys.getenv("CACHERS_TEST"))), edit = quote(Sys.setenv(CACHERS_TEST = n))),
   list(read = quote(as.numeric(format(noon, "%H"))), edit = quote(Sys.setenv(TZ = c("UTC", "Asia/Tokyo")[[n]])))

@@ -39,7 +39,7 @@ pub fn take(state: Value, frame: Value) -> Result<Value> {
     }
     let call = Call::new(*record, *inputs, frame, false)?;
     if call.key.is_null() || routine.store.is_null() {
-        return call.to_r(*inputs, Value::null());
+        return call.into_lookup(*inputs, Value::null());
     }
     let found = match find(routine.store, Key::from_r(*call.key).key) {
         // R asks again, and goes on without the cache.
@@ -53,9 +53,9 @@ pub fn take(state: Value, frame: Value) -> Result<Value> {
             Routine { last_hit: *call.key, ..Routine::from_r(*record) }.write_to(*record);
             r::list(&[found.plain_at(0).plain_at(0)])
         }
-        _ if *found == Value::logical(false) => call.to_r(*inputs, *r::list(&[Value::null()])?.keep()),
-        Some(_) => call.to_r(*inputs, *r::list(&[*found])?.keep()),
-        None => call.to_r(*inputs, Value::null()),
+        _ if *found == Value::logical(false) => call.into_lookup(*inputs, *r::list(&[Value::null()])?.keep()),
+        Some(_) => call.into_lookup(*inputs, *r::list(&[*found])?.keep()),
+        None => call.into_lookup(*inputs, Value::null()),
     }
 }
 

@@ -67,7 +67,8 @@ pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
     if !flags.contains(&true) {
         return Ok(Value::null());
     }
-    let [has_reference, has_table, has_hash_table, has_connection, has_graph_part] = flags.map(Value::logical);
+    let [has_reference, has_table, has_hash_table, has_connection, has_graph_part] =
+        flags.map(Value::logical);
     MutableParts { has_reference, has_table, has_hash_table, has_connection, has_graph_part }.to_r()
 }
 

@@ -86,7 +86,7 @@ pub fn all() -> impl Iterator<Item = Func> {
         }
 
         fn call_key(routine, inputs, frame) {
-            Call::new(routine, inputs, frame, true)?.to_r(inputs, Value::null())
+            Call::new(routine, inputs, frame, true)?.into_lookup(inputs, Value::null())
         }
 
         fn effect_of_call(routine, lookup) {

@@ -167,8 +167,8 @@ impl Call {
         Ok(Self { key: key.keep(), problem: Value::null().keep(), arguments: Some(arguments) })
     }
 
-    /// A [`Lookup`], for R to go on from.
-    pub fn to_r(mut self, inputs: Value, found: Value) -> Result<Value> {
+    /// For R to go on from.
+    pub fn into_lookup(mut self, inputs: Value, found: Value) -> Result<Value> {
         let before = self.arguments.as_mut().map_or(Ok(Value::null()), note_before)?.keep();
         Lookup { inputs, problem: *self.problem, key: *self.key, before: *before, found, ..Lookup::empty() }
             .to_r()

@@ -21,7 +21,8 @@ impl Reach {
             self.note_effect("reactive_write", route.label());
         }
         let is_read = |access: &&&Access| {
-            !access.is_assignment() && !(access.path.is_empty() && access.action == Action::CallWithArguments)
+            let is_setter = access.path.is_empty() && access.action == Action::CallWithArguments;
+            !(access.is_assignment() || is_setter)
         };
         let mut first = None;
         for is_isolated in [false, true] {
