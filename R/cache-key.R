@@ -18,6 +18,7 @@
 #' | --- | --- |
 #' | An environment | its variables, and those of its local parents |
 #' | An R6 or reference-class object | its fields and methods |
+#' | An igraph graph | its vertices, edges and attributes |
 #' | A cache | its kind and place, never its entries |
 #' | A memoised or cached function | the function inside |
 #' | Shiny's `input`, a reactive value or expression | its present value, read as the code would read it |

@@ -119,9 +119,9 @@ cached <- function(f, cache = cache_mem(), ttl = NULL, stale = 0, keep = NULL, i
   structure(wrapper_for(state, "call"), class = c("cachers_cached", "function"))
 }
 
-# So that `setMethod()` and `setRefClass()` take one as a function.
+# So that `setMethod()` and `setRefClass()` take one as a function. roxygen2 reads this file outside a namespace.
 #' @importFrom methods setOldClass
-setOldClass(c("cachers_cached", "function"))
+if (isNamespace(environment())) setOldClass(c("cachers_cached", "function"))
 
 check_ignore <- function(ignore, f) {
   if (!is.null(ignore) && (!is.character(ignore) || anyNA(ignore))) stop_argument("ignore", "argument names", ignore)

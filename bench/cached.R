@@ -113,7 +113,7 @@ report_speed("a hit with small arguments, disk", time_cached("cache_disk", as.li
 report_speed("a hit with a 64 MB data frame as the argument", time_cached("cache_mem", list(large_frame()), 2), 1)
 report_speed("a miss, memory", time_cached_misses(), 1)
 
-section("Cached functions that hit, with code in their arguments", c("`cached()`", "memoise on cachem", "times as fast"))
+section("Hits with code in their arguments", c("`cached()`", "memoise on cachem", "times as fast"))
 for (name in names(models)) report_speed(name, time_with_model(models[[name]]), 0.5)
 report_speed("a column in `{{ }}`", time_with_column(), 0.5)
 report_speed("`input$x` and a reactive", time_with_reactives(), 0.5)

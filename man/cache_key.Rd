@@ -33,6 +33,7 @@ not by what they hold.
    Object \tab Counts by \cr
    An environment \tab its variables, and those of its local parents \cr
    An R6 or reference-class object \tab its fields and methods \cr
+   An igraph graph \tab its vertices, edges and attributes \cr
    A cache \tab its kind and place, never its entries \cr
    A memoised or cached function \tab the function inside \cr
    Shiny's \code{input}, a reactive value or expression \tab its present value, read as the code would read it \cr

@@ -18,12 +18,13 @@ A list. The first four functions take the arguments of \code{g}.
 the old entry stays.}
 \item{\code{explain(...)}}{Prints what is tracked and what is not, and which parts have changed since
 the last call of \code{g}. The arguments may be left out. It gives the same invisibly, as a list of
-\code{tracked}, \code{untracked} and \code{changed}.}
+\code{tracked}, \code{untracked} and \code{changed}. If the call is not cached, it says why, and the list has
+that as \code{reason}.}
 \item{\code{reset()}}{Removes this function's entries, and no others. That includes those from before
 a helper or a variable changed. It includes those from before the function itself was edited if
 it was given by its name, as in \code{cached(fit)}, so two functions of one name should not share a cache.}
-\item{\code{stats()}}{This object's \code{hits}, \code{misses} and \code{hit_rate}, and the \code{n} and \code{bytes} of the
-function's entries.}
+\item{\code{stats()}}{This object's \code{hits}, \code{misses} and \code{hit_rate}, the \code{n} and \code{bytes} of the
+function's entries, and \code{uncached}, the number of the misses that could not be cached.}
 \item{\code{cache}, \code{original}}{The cache, and the plain function.}
 }
 }

@@ -34,55 +34,90 @@ result at once. If that fails, it gets the old result too, with a warning.}
 A function.
 }
 \description{
-Gives a function with the arguments of \code{f} that keeps its results in a cache. Unlike a memoised
-function, it notices when you edit a helper, or change a variable that the code reads. It stands
-on \code{get_or_set()}: of all the processes that share the cache one computes, errors are not stored,
-and promises work. A cache that fails gives a warning, and the function is called.
+Gives a function with the arguments of \code{f} that keeps its results in a cache. It computes again when
+an argument changes, when you edit \code{f} or a helper, or when something that the code reads changes.
 }
 \details{
-A hit gives the value, its visibility and the call's warnings. Messages, printing, plots and
-other effects happen only on a miss. A data.table, an environment or an R6 object in the result is
-a copy, which you may change, and so is any data frame once data.table is loaded.
-\code{\link[=cache_of]{cache_of()}} looks inside, and removes entries. A recursive function
-runs out of stack sooner than it would uncached, at about 100 levels on R 4.2.
+The rule is this. \strong{What is in doubt is depended on. What cannot be depended on is not cached, and a
+message tells you.} Files, the clock, random numbers and remote data are the exceptions: see "What it
+cannot see". To find out why a call was a miss, use \code{cache_of(g)$explain()}.
+
+A hit gives the value, its visibility and the call's warnings. Messages, printing, plots and other
+effects happen only on a miss. Errors are not stored. Each caller gets their own copy of a data.table,
+an environment or an R6 object in the result.
+
+If several processes need the same result, one computes it and the others wait. A function may give a
+promise. If the cache fails, you get a warning, and the function is called.
 }
-\section{What the key covers}{
+\section{What a result depends on}{
 
 \itemize{
-\item The arguments, by their values. Each is evaluated once, before the call. \code{f(1)} and
-\code{f(x = 1, y = 2)} share an entry if 2 is the default, unless \code{f} can tell them apart. A default
-that varies, such as \code{day = Sys.Date()}, is evaluated at each call.
-\item The code of \code{f}, and of every function outside a package that it can reach: by name, or held in
-a list, an argument, or an environment of up to 1,000 variables.
-Comments, layout and byte code do not count.
-\item The other variables that this code reads, global ones too. A large one is hashed again only when
-it has changed, except that a data.table is hashed at each call.
-\item The versions of the packages that this code calls, or their code under \code{devtools::load_all()}.
-\item The value of \code{depends}.
+\item \strong{The arguments}, by their values. Each is evaluated once, before the call, even if \code{f} would not
+use it. \code{f(1)} and \code{f(x = 1, y = 2)} share a result if 2 is the default. A default such as
+\code{day = Sys.Date()} is evaluated at each call.
+\item \strong{Arguments whose code is read}, as a column in \code{{{ }}} or in \code{select(d, ...)} is. Such an argument
+counts by its code, and by any variables that it names. The others still count by value.
+\item \strong{Your code}: that of \code{f}, of the helpers that it can reach, and of your S3, S4, S7 and R6 methods
+and classes. Comments and layout do not count. A package's code counts by the package's version.
+\item \strong{The variables that this code reads}, global ones too. That includes those that are named in a
+string, a formula or a model's call, or reached with \code{..cols} or \code{.env}.
+\item \strong{The fields that it reads} from environments, R6 objects and the Shiny session, and the reactive
+values that it reads. A variable or field that the code also assigns is left out, so that counters
+and loggers do not stop hits.
+\item \strong{Which object} a pointer is, such as an xml2 document or a compiled function, and which database a
+connection leads to. A result that depends on a pointer is only found again by the same process.
+\item \strong{Settings}: the options and environment variables that the code names, contrasts, the kind of random
+generator, and the time zone if date-times are involved.
+\item \strong{The value of \code{depends}.}
 }
 
-A function may look at the code of its arguments, as \code{lm()} and \code{subset()} do, or pass \code{...} to one
-that does. Those arguments then count by their code and by the variables in it. If that code does
-more than plain arithmetic, indexing and the like, the call is not cached: put its result in a
-variable first. A function that otherwise looks into its caller's frame is refused.
+A large variable is hashed again only when it has changed. A data.table is hashed at each call.
+}
+
+\section{Calls that are not cached}{
+
+These run as the plain function does. You get one message for each function and reason, of class
+\code{cachers_message_uncached}, and \code{cache_of(g)$stats()} counts them as \code{uncached}.\tabular{ll}{
+   The call \tab What to do \cr
+   Changes an environment or R6 object that it was given, like plumber's \code{res} \tab change it outside, or \code{ignore} it \cr
+   Writes a reactive value or a field of the session, or sets a timer \tab do that outside \cr
+   Takes, reads or gives an open connection \tab pass the path or the text \cr
+   Gives vertices or edges of an igraph graph \tab give their \code{as_ids()} \cr
+   Has an argument that counts by code which draws numbers or reads a file \tab put the value in a variable first \cr
+   Has an argument that fails \tab pass a value, or name it in \code{ignore} \cr
+   May read any global variable, or reaches too many objects \tab pass the parts that it needs \cr
+   Uses \code{n()} or the like inside a dplyr verb \tab pass their values as arguments \cr
+}
+
+
+If a function keeps missing because one object is different at each call, a message of class
+\code{cachers_message_no_hits} names the object.
+
+\code{cached()} refuses a function that works on its caller's frame, as \code{get()} and \code{ls()} do. Cache a
+function of your own that calls it.
 }
 
 \section{What it cannot see}{
-\tabular{ll}{
+
+When one of these changes, you get the old result, and no message.\tabular{ll}{
    What changes \tab What to do \cr
    A file or folder \tab \code{depends = ~ file_key(path)} \cr
-   A database or web service \tab a \code{ttl}, or a cheap query for its version in \code{depends} \cr
+   What a database or web service holds \tab a \code{ttl}, or a cheap query for its version in \code{depends} \cr
    The clock \tab make it an argument, as in \code{day = Sys.Date()} \cr
    The random stream \tab take a seed as an argument, and set it in \code{f}. A hit draws no numbers. \cr
-   A method that is found by dispatch \tab \code{depends = ~ code_key(summary.report)} \cr
-   Options and environment variables \tab \code{depends = ~ getOption("digits")} \cr
-   The data in an environment or R6 object that \code{f} reads \tab pass it as an argument, or name it in \code{depends} \cr
-   A variable that the code assigns with \verb{<<-} \tab name it in \code{depends} \cr
-   A variable whose name the code puts together for \code{get()} \tab the same \cr
-   The middle of a large vector, by \code{data.table::set()} on a plain data frame or from C \tab the same \cr
-   A connection, or another cache \tab name what matters about it in \code{depends} \cr
+   A setting that only a package reads, such as the locale or ggplot2's theme \tab \code{depends = ~ getOption("digits")} \cr
+   A variable or field that the code both reads and assigns \tab name it in \code{depends} \cr
+   What lies behind a pointer, or in another cache \tab name what matters about it in \code{depends} \cr
+   The middle of a large vector, by \code{data.table::set()} on a plain data frame or from C \tab name it in \code{depends} \cr
+   Only the encoding of a string \tab \code{depends = ~ Encoding(x)} \cr
    A package that is installed anew under the same version \tab \code{cache_of(g)$reset()} \cr
 }
+
+
+Compiled code that changes a value in place, as lme4's \code{mkLmerDevfun()} does, also changes a result that is
+kept in memory. Use a \code{cache_mem(copy = TRUE)} for such results.
+
+A recursive function runs out of stack sooner than it would uncached, at about 100 levels on R 4.2.
 }
 
 \examples{

@@ -2,7 +2,7 @@
 % Please edit documentation in R/conditions.R
 \name{cachers_error}
 \alias{cachers_error}
-\title{Errors and warnings}
+\title{Errors, warnings and messages}
 \description{
 Every error that cachers raises has the class \code{cachers_error} and one of the
 classes below. Its message names the key or the path, and the cause. An error
@@ -32,6 +32,9 @@ Warnings have the class \code{cachers_warning}, and one of
 \code{cachers_warning_not_stored}, \code{cachers_warning_stale},
 \code{cachers_warning_log}, \code{cachers_warning_unavailable} (a store is out of order),
 \code{cachers_warning_scripts} (Redis forbids \code{EVAL}) and \code{cachers_warning_url} (a parameter is ignored).
+
+Messages have the class \code{cachers_message}, and either \code{cachers_message_uncached} (a call of a
+\code{\link[=cached]{cached()}} function is not cached) or \code{cachers_message_no_hits} (one changing object stops all hits).
 }
 \examples{
 cache <- cache_mem()
