@@ -18,7 +18,8 @@ SEXP cachers_namespace(void);
 /* Calls a function that the package's namespace can see. The arguments are not evaluated. */
 SEXP cachers_call(const char *name, R_xlen_t count, const SEXP *arguments);
 
-/* In environment.c. All can jump. */
+/* In environment.c. All but the first can jump. */
+void cachers_environment_init(void);
 SEXP cachers_look_up(SEXP expression, SEXP environment, int inherits, SEXP absent);
 R_xlen_t cachers_look_up_all(const SEXP *lists, R_xlen_t start, int inherits, int is_filling);
 SEXP cachers_find_home(SEXP symbol, SEXP environment, int inherits);

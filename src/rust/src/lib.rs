@@ -6,6 +6,7 @@ mod answers;
 mod boundary;
 mod cache;
 mod failure;
+mod files;
 mod handle;
 mod inspect;
 mod r;

@@ -3,6 +3,7 @@
 mod bytes;
 mod cache_key;
 mod classes;
+pub mod contents;
 mod deep_size;
 mod encoder;
 mod halves;

@@ -1,5 +1,6 @@
 //! Whether one holder of a value could change it for all the others.
 
+use super::contents::has_class;
 use super::mentions::{Use, scan};
 use super::walk::Walk;
 use crate::failure::Result;
@@ -21,11 +22,6 @@ record! {
 
 /// Their environments are no state of the value's own: a graph's identity, or the way to a database.
 const OPAQUE_CLASSES: [&[u8]; 4] = [b"igraph", b"tbl_lazy", b"promise", b"cachem"];
-
-fn has_class(value: Value, names: &[&[u8]]) -> bool {
-    let [_, class, _] = value.labels();
-    class.plain_strings().unwrap_or_default().iter().any(|name| names.contains(&name.string_bytes()))
-}
 
 /// `NULL` if there are none. With `counts_frames`, a data frame counts as a table, since `setDT()` makes it one in
 /// place. One inside a model or a plot is not meant for that, and nor is the environment of a formula.

@@ -77,6 +77,8 @@ unsafe extern "C" {
     pub fn cachers_parent_environment(environment: SEXP) -> SEXP;
     pub fn cachers_closure_formals(closure: SEXP) -> SEXP;
     pub fn cachers_closure_environment(closure: SEXP) -> SEXP;
+    pub fn cachers_closure_body(closure: SEXP) -> SEXP;
+    pub fn cachers_unwatched(object: SEXP) -> SEXP;
     pub fn cachers_try(call: SEXP, frame: SEXP, outcome: SEXP) -> c_int;
     pub fn cachers_perform(request: *mut Request) -> c_int;
     pub fn cachers_serialize(stream: *mut Stream) -> c_int;
@@ -89,6 +91,7 @@ unsafe extern "C" {
     pub fn Rf_GetOption1(symbol: SEXP) -> SEXP;
     pub fn Rf_getCharCE(string: SEXP) -> cetype_t;
     pub fn Rf_ScalarLogical(flag: c_int) -> SEXP;
+    pub fn R_WeakRefKey(reference: SEXP) -> SEXP;
     pub fn R_WeakRefValue(reference: SEXP) -> SEXP;
     pub fn Rf_unprotect_ptr(object: SEXP);
 }

@@ -305,6 +305,12 @@ impl Value {
         (self.kind() == Type::SYMSXP).then(|| Self(unsafe { ffi::PRINTNAME(self.0) }))
     }
 
+    /// `None` for anything but a weak reference.
+    pub fn weak_key(self) -> Option<Self> {
+        // SAFETY: a weak reference.
+        (self.kind() == Type::WEAKREFSXP).then(|| Self(unsafe { ffi::R_WeakRefKey(self.0) }))
+    }
+
     /// `None` for anything but a weak reference whose value is still there.
     pub fn weak_value(self) -> Option<Self> {
         // SAFETY: a weak reference.

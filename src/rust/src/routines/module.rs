@@ -109,6 +109,36 @@ fn is_indirect(called: Strings) -> Robj {
 }
 
 #[extendr]
+fn in_sight(value: Robj) -> Robj {
+    answer(|| inspect::contents::in_sight(Value::of(&value)))
+}
+
+#[extendr]
+fn homes_of_watchers(value: Robj) -> Robj {
+    answer(|| inspect::contents::homes_of_watchers(Value::of(&value)))
+}
+
+#[extendr]
+fn is_alive(reference: Robj) -> bool {
+    inspect::contents::is_alive(Value::of(&reference))
+}
+
+/// In a list, since R would run byte code that stood alone.
+#[extendr]
+fn compiled_body(function: Robj) -> Robj {
+    answer(|| r::list(&[Value::of(&function).compiled_body().unwrap_or_else(Value::null)]))
+}
+
+/// The numbers of the rows.
+#[extendr]
+fn changed_files(facts: List) -> Robj {
+    answer(|| {
+        let rows = crate::files::changed_files(Value::of(&facts), usize::MAX)?;
+        r::doubles(rows.into_iter().map(|row| row as f64 + 1.0))
+    })
+}
+
+#[extendr]
 fn draws_random(code: Robj, environment: Environment) -> Robj {
     answer(|| track::steady::draws_random(Value::of(&code), Value::of(&environment)).map(Value::logical))
 }
@@ -237,6 +267,11 @@ extendr_module! {
     fn quoted_names;
     fn local_scope;
     fn is_indirect;
+    fn in_sight;
+    fn homes_of_watchers;
+    fn is_alive;
+    fn compiled_body;
+    fn changed_files;
     fn draws_random;
     fn plan_function;
     fn new_routine;

@@ -6,6 +6,7 @@
 use crate::answers::{boxed, boxed_with_terms, columns};
 use crate::boundary::boundary;
 use crate::cache::Cache;
+use crate::inspect::contents;
 use crate::r::record::record;
 use crate::r::{self, Type, Value};
 use crate::store::RKey;
@@ -73,6 +74,10 @@ pub fn all() -> impl Iterator<Item = Func> {
             crate::shortcut::take(state, frame)
         }
 
+        fn store_if_plain(handle, lookup, entry, terms) {
+            crate::shortcut::store_if_plain(handle, lookup, entry, terms).map(Value::logical)
+        }
+
         fn refresh_plan(plan) {
             plan::refresh(plan).map(Value::logical)
         }
@@ -112,6 +117,14 @@ pub fn all() -> impl Iterator<Item = Func> {
 
         fn mutable_parts(value, counts_frames) {
             inspect::mutable_parts(value, counts_frames.is_true())
+        }
+
+        fn contents_of(value) {
+            contents::contents_of(value)
+        }
+
+        fn file_findings(strings, aspect, is_guess) {
+            crate::files::findings(strings, aspect, is_guess.is_true())
         }
 
         /// A boxed hit, or else whether the top layer was asked.

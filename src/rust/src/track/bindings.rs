@@ -115,7 +115,11 @@ impl Bindings {
 
     /// The package whose code made the environment.
     pub fn maker_of(&mut self, environment: Value) -> Result<Option<Value>> {
-        self.package_of(local_chain(environment)?.1)
+        let (locals, top) = local_chain(environment)?;
+        // What the user has attached, or has made as a module, stands right under the search path.
+        let is_namespace =
+            top == Value::base_namespace() || binds_symbol(top, known_symbol!(".__NAMESPACE__.")?)?;
+        if locals.is_empty() || is_namespace { self.package_of(top) } else { Ok(None) }
     }
 
     /// Evaluates nothing of the user's. The variable must be there.

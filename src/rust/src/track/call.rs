@@ -31,6 +31,10 @@ record! {
         home,
         /// A handle, the top of a stack of layers, or `NULL` if R has to look.
         store,
+        ignores_files,
+        has_depends,
+        /// R's environment of that name.
+        session,
         hits,
         /// The [`Plan`] for the last call's arguments, its fingerprint, and what keeps that true.
         given,
@@ -60,8 +64,9 @@ record! {
 record! {
     /// What [`effect_of_call`] compares.
     pub struct Before {
-        /// `NULL` if no call can change them.
         values,
+        /// A call could change one of them.
+        may_change,
         callers_variables,
         /// `.Random.seed` in a list, if the code of an argument might draw from it.
         seed,
@@ -197,13 +202,16 @@ fn random_seed() -> Result<Value> {
     r::look_up_field(known_symbol!(".Random.seed")?, Value::global_environment())
 }
 
+pub fn has_data_table() -> Result<bool> {
+    Ok(r::call(c"isNamespaceLoaded", &[known_symbol!("data.table")?])?.is_true())
+}
+
 fn note_before(arguments: &mut Arguments) -> Result<Value> {
     // data.table changes plain data frames and vectors in place too.
-    let may_change = arguments.leads.has_references
-        || arguments.holds_table
-        || r::call(c"isNamespaceLoaded", &[*r::text("data.table")?.keep()])?.is_true();
+    let may_change = arguments.leads.has_references || arguments.holds_table || has_data_table()?;
     Before {
-        values: *if may_change { r::list(&arguments.values)? } else { Value::null() }.keep(),
+        values: *r::list(&arguments.values)?.keep(),
+        may_change: Value::logical(may_change),
         callers_variables: *watch::bind_places(arguments.callers_variables()?)?.keep(),
         seed: *if arguments.may_draw { r::list(&[random_seed()?])? } else { Value::null() }.keep(),
     }
@@ -215,7 +223,7 @@ pub fn effect_of_call(routine: Value, lookup: Value) -> Result<Value> {
     let lookup = Lookup::from_r(lookup);
     let (key, before) = (Key::from_r(lookup.key), Before::from_r(lookup.before));
     let changed = |subject: String| Problem::new("changed", subject).to_r();
-    if !before.values.is_null() {
+    if before.may_change.is_true() {
         let mut arguments =
             Arguments::of_values(elements_of(before.values), setting_of(Routine::from_r(routine)));
         arguments.hash(lookup.inputs)?;

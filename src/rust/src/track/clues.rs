@@ -53,6 +53,8 @@ pub struct Clues {
     /// The S3 generics of packages among them, each with the table of its methods.
     pub generic_tables: Vec<(Value, Value)>,
     pub classes: OrderedSet,
+    /// Functions of packages that were met as values.
+    pub held_functions: OrderedSet,
     /// Character vectors: short ones in data, other ones in data, and those in code.
     pub texts: Vec<Value>,
     pub labels: Vec<Value>,

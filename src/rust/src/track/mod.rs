@@ -8,7 +8,7 @@
 //! | read a piece of code, and find its variables | `usage`, `bindings`, `scope`, `steady` |
 //! | hash a value, and note the leads in it | `leads`, `words`, `reader` |
 //! | follow all that to fields, methods and settings | `reach`, `fields`, `reactives`, `live`, `clues`, `guesses`, `vocabulary` |
-//! | number the parts, and watch them | `parts`, `watch`, `plan` |
+//! | number the parts, and watch them | `parts`, `watch`, `uses`, `plan` |
 //! | make the key of one call | `arguments`, `settings`, `call` |
 
 mod arguments;
@@ -28,6 +28,7 @@ pub mod scope;
 mod settings;
 pub mod steady;
 pub mod usage;
+mod uses;
 mod vocabulary;
 pub mod watch;
 mod words;

@@ -10,6 +10,7 @@ use super::parts::{Parts, Source};
 use super::reach::{Mode, Reach, Route};
 use super::reader::{Problem, Reader, elements_of};
 use super::usage::usage_of;
+use super::uses::uses_of;
 use super::watch::{self, Watch};
 use crate::failure::Result;
 use crate::inspect::cache_key;
@@ -42,6 +43,8 @@ record! {
         /// The environments whose fields were read.
         homes,
         memories,
+        /// [`super::uses::Uses`].
+        uses,
     }
 }
 
@@ -143,6 +146,7 @@ pub fn plan(start: &impl Start, mut reader: Reader, earlier: Value) -> Result<Va
         assigned: *places_to_r(&reach.assigned)?.keep(),
         homes: *r::list(&reach.homes())?.keep(),
         memories: *reader.memories()?.keep(),
+        uses: *uses_of(&reach, &parts, &mut reader)?.keep(),
     }
     .to_r()
 }

@@ -221,6 +221,7 @@ impl Reach {
         let environment = environment_of(object)?.expect("a closure or a formula");
         if let Some(package) = reader.bindings().package_of(environment)? {
             self.clues.note_package(package);
+            self.clues.held_functions.add(object.is_function().then_some(object));
             return Ok(());
         }
         let Some(code) = reader.code(object, environment, &route.label())? else { return Ok(()) };
