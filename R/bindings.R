@@ -20,7 +20,7 @@ local_environments <- function(env) {
   chain <- list()
   while (is.null(shared_name(env))) {
     chain[[length(chain) + 1L]] <- env
-    env <- parent.env(env)
+    env <- parent_of(env)
   }
   chain
 }
@@ -29,9 +29,15 @@ all_environments <- function(env) {
   chain <- list()
   while (!is.null(env) && !identical(env, emptyenv())) {
     chain[[length(chain) + 1L]] <- env
-    env <- parent.env(env)
+    env <- parent_of(env)
   }
   chain
+}
+
+# It passes over the watchers of a call that is being computed.
+parent_of <- function(env) {
+  parent <- parent.env(env)
+  if (is.null(attr(parent, "cachers_watched"))) parent else parent_of(parent)
 }
 
 # The installed package that the environment belongs to, or `NULL`.
@@ -84,6 +90,13 @@ bindings_in <- function(env, names, promised) {
   bindings[is_active] <- lapply(names[is_active], activeBindingFunction, env)
   if (any(is_lazy)) bindings[is_lazy] <- lapply(names[is_lazy], promised, env)
   bindings
+}
+
+# A named list of those that can be read without running anything.
+settled_values <- function(names, env) {
+  names <- as.character(names)
+  is_active <- are_active(names, env)
+  mget(names[!is_active & !are_lazy(names, env, is_active)], env)
 }
 
 # A quosure, or for `...` a list of them.

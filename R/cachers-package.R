@@ -16,7 +16,9 @@ namespace <- environment()
   session$key_limit <- limits[[1L]]
   session$disk_key_limit <- limits[[2L]]
   session$is_loaded <- TRUE
-  session$in_progress <- list()
+  session$in_progress <- session$events <- session$layers <- list()
+  session$watchers <- new.env(parent = emptyenv())
+  session$other_names <- new.env(parent = emptyenv())
 }
 
 .onUnload <- function(libpath) {

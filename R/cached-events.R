@@ -1,0 +1,18 @@
+# What happens inside the calls that are being computed, beyond what their keys hold. The *events* are one list for
+# all of them, and each call takes those since its start. So an outer call inherits from the calls inside it.
+
+add_event <- function(event) {
+  if (length(session$in_progress) > 0L) session$events[[length(session$events) + 1L]] <- event
+}
+
+events_since <- function(count) {
+  session$events[seq_along(session$events) > count]
+}
+
+events_of_kind <- function(events, kind) {
+  events[vapply(events, `[[`, "", "kind") == kind]
+}
+
+add_deadline <- function(deadline) {
+  if (!is.null(deadline) && deadline < Inf) add_event(list(kind = "deadline", deadline = deadline))
+}

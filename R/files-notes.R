@@ -1,0 +1,136 @@
+# What watchers note. Each note adds an *event* for the calls that are being computed.
+#
+# An event about files has a `role`, an `aspect`, and the columns that `files.rs` gives for its paths.
+
+note_files <- function(role, target, aspect = NULL) {
+  if (length(session$in_progress) == 0L) {
+    return()
+  }
+  paths <- paths_in(target)
+  if (length(paths) > 0L) add_file_event(role, aspect, .Call(C_file_findings, paths, aspect, role == "guess"))
+  # SQLite's latest changes may be in a file beside the database.
+  if (isS4(target) && length(paths) > 0L) {
+    if (aspect == "content") aspect <- "journal"
+    add_file_event(role, aspect, .Call(C_file_findings, paste0(paths, "-wal"), aspect, FALSE))
+  }
+}
+
+add_file_event <- function(role, aspect, findings) {
+  if (length(findings$path) > 0L) add_event(c(list(kind = "files", role = role, aspect = aspect %||% ""), findings))
+}
+
+paths_in <- function(target) {
+  if (is.character(target)) {
+    if (!inherits(target, "AsIs")) enc2native(without_file_scheme(as.vector(unclass(target))))
+  } else if (inherits(target, "connection")) {
+    unopened_path(target)
+  } else if (isS4(target) && inherits(target, "SQLiteConnection")) {
+    setdiff(attr(target, "dbname"), c("", ":memory:"))
+  } else if (typeof(target) == "list" && all(vapply(target, is.character, NA))) {
+    paths_in(unlist(target, use.names = FALSE))
+  }
+}
+
+without_file_scheme <- function(paths) {
+  if (any(startsWith(paths, "file://"), na.rm = TRUE)) sub("^file://", "", paths, useBytes = TRUE) else paths
+}
+
+# One that is open was noted when it was opened.
+unopened_path <- function(connection) {
+  if (inherits(connection, c("file", "gzfile", "bzfile", "xzfile")) && connection %in% getAllConnections()) {
+    if (!isOpen(connection)) summary.connection(connection)$description
+  }
+}
+
+note_read <- function(target) {
+  note_files("read", target, "content")
+}
+
+note_tested <- function(paths, aspect = "presence") {
+  note_files("test", paths, aspect)
+}
+
+note_written <- function(target, append = FALSE) {
+  note_files(if (isTRUE(append)) "append" else "write", target, "presence")
+}
+
+note_temporary <- function(paths) {
+  note_files("temporary", paths)
+}
+
+# A reader that is not watched may be given this.
+note_built <- function(target) {
+  if (isS4(target) || (isTRUE(session$interest$guesses) && length(target) <= most_guessed)) {
+    note_files("guess", target, "content")
+  }
+}
+
+most_guessed <- 1000L
+
+# A connection without a mode may yet be read or written.
+note_opened <- function(target, open = "r", ...) {
+  mode <- if (is_string(open)) substr(open, 1L, 1L) else ""
+  switch(mode,
+    r = note_read(target), w = note_written(target), a = note_written(target, append = TRUE),
+    note_files("guess", target, "content")
+  )
+  if (startsWith(mode, "r") && grepl("+", open, fixed = TRUE)) note_written(target, append = TRUE)
+}
+
+note_copied <- function(from, to) {
+  note_read(from)
+  if (is.character(from) && is_string(to) && dir.exists(to)) to <- file.path(to, basename(from))
+  note_written(to)
+}
+
+note_command <- function(command) {
+  if (is.character(command) && sum(nchar(command, "bytes")) < 10000L) {
+    pieces <- c(command, unlist(strsplit(command, "['\"]", useBytes = TRUE)))
+    note_files("guess", unique(c(pieces, unlist(strsplit(pieces, "[ <|;]", useBytes = TRUE)))), "content")
+  }
+}
+
+# `fread()` takes a path or a command.
+note_input <- function(input) {
+  note_read(input)
+  if (is_string(input) && !grepl("\n", input, fixed = TRUE, useBytes = TRUE)) note_command(input)
+}
+
+# The listing is taken with the arguments that the watched function was given.
+note_listed <- function(lister, folders, frame = parent.frame()) {
+  if (length(session$in_progress) == 0L || !is.character(folders)) {
+    return()
+  }
+  names <- intersect(listing_arguments[[lister]], names(frame))
+  is_given <- function(name) name == "..." || !eval(inline(missing, as.name(name)), frame)
+  arguments <- eval(passing_on(list, Filter(is_given, names)), frame)
+  places <- .Call(C_file_findings, paths_in(folders), NULL, FALSE)
+  for (row in seq_along(places$path)) {
+    listing <- list(lister = lister, arguments = arguments)
+    found <- listed_paths(listing, places$given[[row]])
+    add_event(c(list(kind = "listing", found = found), listing, lapply(places[c("given", "path", "base")], `[[`, row)))
+    if (isTRUE(session$interest$has_unwatched_reader)) note_built(found)
+  }
+  invisible(places$given)
+}
+
+# `fs::dir_info()` tells sizes and times too.
+note_described <- function(folders) {
+  first <- length(session$events)
+  note_listed("dir_ls", folders, parent.frame())
+  for (event in events_since(first)) note_tested(event$found, "times")
+}
+
+# The paths that stand in the call's arguments, variables or code.
+note_sight <- function(lookup, guesses) {
+  sight <- sight_of(lookup)
+  if (guesses) note_files("guess", sight$texts, "content")
+  for (database in sight$databases) note_built(database)
+}
+
+sight_of <- function(lookup) {
+  plans <- list(lookup$key$code, lookup$key$given)
+  values <- lapply(plans, function(plan) list(plan$uses$values, lapply(plan$lives, `[[`, "boxed")))
+  # The last is looked at first.
+  .Call(C_in_sight, list(values, lookup$before$values))
+}
