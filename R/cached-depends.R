@@ -1,0 +1,91 @@
+# The `depends` of an inner call, which an outer entry keeps so that a hit can evaluate it again.
+#
+# Stored: `list(label, code, values, home, hash)`. `values` has the arguments and local variables that the code
+# names. `home` is a shared environment, or the number of one among the `scopes` of the outer call.
+
+# For a call inside another, once its arguments have been evaluated.
+note_depends <- function(state, inputs, frame) {
+  if (length(session$in_progress) == 0L || is.null(inputs)) {
+    return()
+  }
+  code <- state$depends[[2L]]
+  names <- intersect(names(formals_of(state$original)), mentions_in(code)$name)
+  values <- settled_values(names, frame)
+  if ("..." %in% names) values["..."] <- list(if (is.null(pending_code("...", frame))) eval(quote(list(...)), frame))
+  add_event(list(
+    kind = "depends", label = paste("the `depends` of", function_label(state)), code = code, names = names,
+    values = Filter(Negate(rlang::is_missing), values), uses_ignored = any(names(values) %in% state$ignore),
+    locals = local_values(code, names, environment(state$depends)), hash = hash_or_null(inputs[["`depends`"]])
+  ))
+}
+
+hash_or_null <- function(value) {
+  tryCatch(cache_key(value), cachers_error = function(error) NULL)
+}
+
+# For each local environment up from `env`: itself, which frame it is, and the variables that the code takes from it.
+local_values <- function(code, hidden, env) {
+  frames <- sys.frames()
+  homes <- local_environments(env)
+  names <- setdiff(mentions_in(code)$name, hidden)
+  levels <- lapply(homes, function(home) {
+    own <- intersect(names, names(home))
+    names <<- setdiff(names, own)
+    frame <- Position(function(frame) identical(frame, home), frames, nomatch = 0L)
+    list(home = home, frame = frame, names = own, values = settled_values(own, home))
+  })
+  list(levels = levels, top = c(all_environments(env), emptyenv())[[length(homes) + 1L]])
+}
+
+scopes_of <- function(key) {
+  c(key$code$uses$scopes, key$given$uses$scopes)
+}
+
+# `outer` has the `scopes` of the outer call, the number of its `frame`, and the values that it has `ignored`.
+depends_fact <- function(event, outer) {
+  home <- event$locals$top
+  for (level in event$locals$levels) {
+    number <- Position(function(scope) identical(scope, level$home), outer$scopes)
+    if (!is.na(number)) {
+      home <- number
+      break
+    }
+    # Only what is local to the outer call is sure to be the same the next time.
+    if (length(level$names) > 0L && level$frame <= outer$frame) stop_uncached("depends", event$label)
+    event$names <- c(event$names, level$names)
+    event$values <- c(event$values, level$values)
+  }
+  if (!may_be_stored(event, outer$ignored)) stop_uncached("depends", event$label)
+  c(event[c("label", "code", "names", "values")], list(home = home, hash = event$hash))
+}
+
+may_be_stored <- function(event, ignored) {
+  !is.null(event$hash) && !event$uses_ignored && is_plain_value(event[c("code", "values")]) &&
+    !holds_any(event$values, ignored)
+}
+
+# Also as a part of a string, as a token is of a URL.
+holds_any <- function(values, ignored) {
+  texts <- unlist(rapply(values, identity, "character", how = "list"))
+  any(vapply(Filter(Negate(is.logical), ignored), FUN.VALUE = NA, function(secret) {
+    is_in_text <- is_string(secret) && nzchar(secret) && any(grepl(secret, texts, fixed = TRUE, useBytes = TRUE))
+    is_in_text || any(vapply(c(values, values[["..."]]), identical, NA, secret))
+  }))
+}
+
+home_of_fact <- function(fact, key) {
+  if (is.environment(fact$home)) fact$home else scopes_of(key)[[fact$home]]
+}
+
+depends_holds <- function(fact, key) {
+  tryCatch(error = function(error) FALSE, {
+    check <- as.function(c(empty_formals(fact$names), list(fact$code)), home_of_fact(fact, key))
+    arguments <- c(fact$values[names(fact$values) != "..."], fact$values[["..."]])
+    identical(cache_key(do.call(check, arguments, quote = TRUE)), fact$hash)
+  })
+}
+
+inherit_depends <- function(fact, key) {
+  locals <- local_values(fact$code, fact$names, home_of_fact(fact, key))
+  add_event(c(list(kind = "depends", uses_ignored = FALSE, locals = locals), fact))
+}

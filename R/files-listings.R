@@ -1,0 +1,74 @@
+# Folders that a call has listed. A listing is checked by taking it again.
+#
+# Stored: `list(lister, arguments, path, origin, names)`, with `path` and `origin` as for a file.
+
+listing_arguments <- list(
+  list.files = c("pattern", "all.files", "recursive", "ignore.case", "include.dirs", "no.."),
+  list.dirs = "recursive",
+  Sys.glob = character(),
+  dir_ls = c("all", "recurse", "type", "glob", "regexp", "invert", "recursive", "...")
+)
+
+# Absolute paths. A listing that fails is an empty one, with the folder in it to tell them apart.
+listed_paths <- function(listing, folder) {
+  paths <- tryCatch(error = function(error) paste0(folder, "/<error>"), suppressWarnings(switch(listing$lister,
+    list.files = do.call(list.files, c(folder, listing$arguments, full.names = TRUE)),
+    list.dirs = do.call(list.dirs, c(folder, listing$arguments)),
+    Sys.glob = Sys.glob(folder),
+    dir_ls = do.call(getExportedValue("fs", "dir_ls"), c(folder, listing$arguments))
+  )))
+  absolute_paths(paths)
+}
+
+absolute_paths <- function(paths) {
+  .Call(C_file_findings, enc2native(as.character(paths)), NULL, FALSE)$path
+}
+
+# What all the paths of a listing start with.
+listing_root <- function(lister, path) {
+  root <- if (lister == "Sys.glob") sub("/[^/]*([*?[].*)?$", "", path, useBytes = TRUE) else path
+  paste0(sub("/$", "", root, useBytes = TRUE), "/")
+}
+
+# The names below the folder at the absolute `path`, without what caches keep there.
+listed_names <- function(lister, path, found, cache_folders) {
+  root <- listing_root(lister, path)
+  inside <- cache_folders[startsWith(cache_folders, root)]
+  found <- found[!are_entry_files(found) & !are_within(paste0(found, "/"), paste0(inside, "/", recycle0 = TRUE))]
+  without_prefix(replace(found, found == path, "."), root)
+}
+
+cache_folders <- function(cache) {
+  on_disk <- Filter(function(leaf) inherits(leaf, "cache_disk"), leaves_of(cache))
+  absolute_paths(unlist(lapply(on_disk, function(leaf) method_of(leaf, "info")()$dir)))
+}
+
+# `rows` are those of `file_rows()`.
+listing_facts <- function(events, rows, folder, cache) {
+  folders <- cache_folders(cache)
+  events <- Filter(function(event) !are_scratch(event$path, rows), events)
+  unique(lapply(events, function(event) {
+    found <- event$found[!are_scratch(event$found, rows)]
+    names <- listed_names(event$lister, event$path, found, folders)
+    c(event[c("lister", "arguments")], stored_places(event, folder), list(names = names))
+  }))
+}
+
+# The paths that have appeared in the listing, or have left it.
+listing_changes <- function(listing, cache_folders) {
+  changes_at <- function(place) {
+    path <- absolute_paths(place)
+    names <- listed_names(listing$lister, path, listed_paths(listing, place), cache_folders)
+    changed <- c(setdiff(names, listing$names), setdiff(listing$names, names))
+    paste0(listing_root(listing$lister, listing$path), changed, recycle0 = TRUE)
+  }
+  # As for a file, a copy of the project must agree with the original too.
+  has_moved <- nzchar(listing$origin) && listing$origin != getwd() && dir.exists(listing$origin)
+  c(changes_at(present_places(listing)), if (has_moved) changes_at(paste0(listing$origin, "/", listing$path)))
+}
+
+inherit_listing <- function(listing) {
+  place <- .Call(C_file_findings, present_places(listing), NULL, FALSE)[c("given", "path", "base")]
+  found <- absolute_paths(paste0(listing_root(listing$lister, place$path), listing$names, recycle0 = TRUE))
+  add_event(c(list(kind = "listing", found = found), listing[c("lister", "arguments")], place))
+}
