@@ -19,11 +19,15 @@ as_result <- function(found) {
 pending_promise <- function(place, key, timeout) {
   for (pending in session$pending) {
     is_same <- pending$key == key && identical(pending$place, place) && pending$process == Sys.getpid()
-    if (is_same && proc.time()[["elapsed"]] - pending$started < timeout) {
+    if (is_same && is_current(pending, timeout)) {
       return(list(pending$promise))
     }
   }
   NULL
+}
+
+is_current <- function(pending, timeout) {
+  proc.time()[["elapsed"]] - pending$started < timeout && pending$still_holds()
 }
 
 # Gives a promise of the same value, in a list. If it is rejected, that gives the stale value `old`, if any.
@@ -31,7 +35,8 @@ store_when_resolved <- function(site, key, promise, request, old = NULL) {
   force(old)
   request$ttl <- with_terms(request$ttl, is_async = TRUE)
   pending <- list2env(parent = emptyenv(), list(
-    place = site$place, key = as.vector(key), process = Sys.getpid(), started = proc.time()[["elapsed"]]
+    place = site$place, key = as.vector(key), process = Sys.getpid(), started = proc.time()[["elapsed"]],
+    still_holds = request$still_holds %||% function() TRUE
   ))
   forget <- function() session$pending <- Filter(function(other) !identical(other, pending), session$pending)
   pending$promise <- promises::then(

@@ -7,7 +7,7 @@
 #'   \item{`remove(...)`}{Removes this call's entry.}
 #'   \item{`refresh(...)`}{Calls the function, stores the result and gives it. If the call fails,
 #'     the old entry stays.}
-#'   \item{`explain(...)`}{Prints what is tracked and what is not, and which parts have changed since
+#'   \item{`explain(...)`}{Prints what is tracked, files too, and what is not, and which parts have changed since
 #'     the last call of `g`. The arguments may be left out. It gives the same invisibly, as a list of
 #'     `tracked`, `untracked` and `changed`. If the call is not cached, it says why, and the list has
 #'     that as `reason`.}
@@ -42,18 +42,29 @@ control <- function(state, action, lookup) {
   if (!is.null(lookup$error)) stop(lookup$error)
   key <- lookup$key$key
   switch(action,
-    exists = !is.null(key) && has_entry(state, key),
+    exists = !is.null(key) && has_entry(state, lookup),
     remove = invisible(is.null(key) || remove_entry(state$cache, key)),
     explain = explain_call(state, lookup)
   )
 }
 
-has_entry <- function(state, key) {
-  if (!state$is_foreign) {
-    return(state$cache$exists(key))
+has_entry <- function(state, lookup) {
+  any(vapply(entries_under(state, lookup$key$key), function(entry) is_usable(list(entry), state, lookup), NA))
+}
+
+# Each layer's. With caches of ours, looking does not count as a use.
+entries_under <- function(state, key) {
+  found <- if (state$is_foreign) {
+    list(find_entry(state, key))
+  } else if (state$cache$exists(key)) {
+    lapply(leaves_of(state$cache), peek_at, key)
   }
-  found <- find_entry(state, key)
-  !is.null(found) && !is_stale(found)
+  lapply(Filter(function(boxed) !is.null(boxed) && !is_stale(boxed), found), `[[`, 1L)
+}
+
+peek_at <- function(leaf, key) {
+  handle <- inside_of(leaf)$handle
+  if (is.null(handle)) layer_lookup(leaf, key) else .Call(C_peek, handle, key, 0)
 }
 
 remove_entry <- function(cache, key) {

@@ -24,9 +24,11 @@ finish_call <- function(state, lookup, action = "call") {
     refresh = NULL,
     return(control(state, action, lookup))
   )
+  if (!is.null(state$depends)) note_depends(state, lookup$inputs, frame)
+  if (!is.null(found)) found <- usable_entry(found, state, lookup)
   if (!is.null(found) && !is_stale(found)) {
     note_hit(state, memo, lookup$key)
-    return(replay_entry(found[[1L]], lookup$key$key, state))
+    return(shared_result(found, state, lookup))
   }
   note_miss(state, memo, lookup$key)
   request <- list(frame = frame, caller = parent.frame(2L), action = action, memo = memo)
@@ -79,6 +81,21 @@ find_entry <- function(state, key) {
   if (age < 0) found else if (age < state$stale) as_stale(found)
 }
 
+is_usable <- function(found, state, lookup) {
+  length(unmet_needs(found[[1L]], state, lookup)) == 0L
+}
+
+# A lower layer may have a newer entry, which another process has written.
+usable_entry <- function(found, state, lookup) {
+  if (is_usable(found, state, lookup)) {
+    return(found)
+  }
+  upper <- Filter(function(leaf) !is.null(frame_of(leaf)$handle), utils::head(leaves_of(state$cache), -1L))
+  for (leaf in upper) tryCatch(leaf$remove(lookup$key$key), error = function(error) note_failure(state, error))
+  found <- if (length(upper) > 0L) find_entry(state, lookup$key$key)
+  if (!is.null(found) && is_usable(found, state, lookup)) found
+}
+
 note_failure <- function(state, error) {
   if (!state$is_failing) {
     set_failing(state, TRUE)
@@ -90,105 +107,10 @@ note_failure <- function(state, error) {
 call_uncached <- function(state, lookup, request) {
   # If the function fails with its argument, the error says enough.
   if (is.null(lookup$error)) note_uncached(state, lookup$problem)
-  how <- invocation(state, lookup, request)
+  if (!is.null(state$ttl)) add_deadline(as.double(Sys.time()) + seconds_from_now(state$ttl))
+  how <- invocation(state, lookup, request, state$original)
   outcome <- resuming(withVisible(rlang::eval_bare(how$call, how$env)))
   end_invocation(how)
   if (!is.null(lookup$error)) note_uncached(state, lookup$problem)
   if (outcome$visible) outcome$value else invisible(outcome$value)
-}
-
-compute_entry <- function(state, lookup, request, old) {
-  key <- lookup$key$key
-  storage <- storage_for(state, request)
-  turn <- new_turn(storage$site, key, storage$request, old)
-  on.exit(end_turn(turn))
-  found <- begin_turn(turn)
-  own <- NULL
-  if (is.null(found)) {
-    warnings <- NULL
-    note <- function(warning) {
-      if (is_about_resuming(warning)) invokeRestart("muffleWarning")
-      if (!inherits(warning, "cachers_warning")) warnings <<- c(warnings, list(warning))
-    }
-    how <- invocation(state, lookup, request)
-    run <- as.call(list(withCallingHandlers, as.call(list(withVisible, how$call)), warning = note))
-    found <- if (is.null(turn$old)) {
-      list(rlang::eval_bare(run, how$env))
-    } else {
-      or_stale(turn, list(rlang::eval_bare(run, how$env)))
-    }
-    end_invocation(how)
-    if (is.null(turn$old) || !is_stale(found)) {
-      own <- found[[1L]]
-      own$warnings <- warnings
-      parts <- mutable_parts(own$value)
-      effect <- effect_of_call(state, request$memo, lookup, own$value, parts)
-      if (!is.null(effect)) {
-        turn$is_stored <- FALSE
-        note_uncached(state, effect, lookup$key)
-        return(if (own$visible) own$value else invisible(own$value))
-      }
-      found <- finish_turn(turn, list(storable_entry(own, state, parts)))
-    }
-  }
-  if (is_promise(found[[1L]])) {
-    promises::then(found[[1L]], function(entry) replay_entry(entry, key, state, gives_warnings = is.null(own)))
-  } else if (is.null(own)) {
-    replay_entry(found[[1L]], key, state)
-  } else {
-    if (own$visible) own$value else invisible(own$value)
-  }
-}
-
-# Why a hit could not stand for this call, or `NULL`.
-effect_of_call <- function(state, memo, lookup, value, parts) {
-  pin_changed_fields(memo, lookup$key)
-  sharing <- if (!is.null(parts) || is.environment(value)) sharing_of(value, parts, state, lookup)
-  if (is.null(sharing)) .Call(C_effect_of_call, lookup$routine, lookup) else sharing
-}
-
-# What a hit could not give, or would give to all callers at once.
-sharing_of <- function(value, parts, state, lookup) {
-  is_same <- function(other) identical(other, value)
-  if (is.environment(value) && (any(vapply(lookup$inputs, is_same, NA)) || is_same(environment(state$original)$self))) {
-    list(reason = "returned", subject = "an object that it was given")
-  } else if (isTRUE(parts$has_hash_table) && state$shares_values) {
-    list(reason = "shared", subject = "a hash table")
-  } else if (isTRUE(parts$has_connection)) {
-    list(reason = "shared", subject = "a connection")
-  } else if (isTRUE(parts$has_graph_part)) {
-    list(reason = "graph", subject = "vertices or edges")
-  }
-}
-
-# Where and how this call's result is to be stored.
-storage_for <- function(state, request) {
-  memo <- request$memo
-  if (is.null(memo$storage)) memo$storage <- list(site = storage_site(state), request = storage_request(state))
-  storage <- memo$storage
-  if (request$action == "refresh" || state$is_foreign || state$is_failing) storage$site["handle"] <- list(NULL)
-  if (request$action == "refresh") {
-    set_failing(state, FALSE)
-    storage$request$timeout <- 0
-  }
-  storage
-}
-
-storage_request <- function(state) {
-  keep <- if (!is.null(state$keep)) function(entry) state$keep(entry$value)
-  c(
-    new_request(with_terms(state$ttl, owner = state$owner), 60, state$stale, keep),
-    list(may_recur = TRUE, on_failure = function(error) note_failure(state, error))
-  )
-}
-
-storage_site <- function(state) {
-  site <- site_of(state$cache)
-  write <- site$write
-  site$write <- function(key, boxed, ttl) {
-    if (!is.null(boxed[[1L]]$is_mutable)) boxed <- list(detached_entry(boxed[[1L]], key, state))
-    # One warning has said that the cache is out of order.
-    !state$is_failing && write(key, boxed, if (!state$is_foreign) ttl)
-  }
-  site
 }

@@ -1,18 +1,69 @@
-# What `cached()` stores for a call. Stored: `list(value, visible)`, and after those any of `warnings`,
-# `is_async`, `is_mutable`, and in a cache that is not ours, `owner` and `expires`.
+# What `cached()` stores for a call. Stored: `list(value, visible, needs)`, and after those any of `warnings`,
+# `is_async`, `is_mutable`, `is_packed`, and in a cache that is not ours, `owner` and `expires`. The entries of
+# 0.2.0 have no `needs`.
 
-# The entry, or a promise of it, as it is to be stored.
-storable_entry <- function(entry, state, parts = mutable_parts(entry$value)) {
-  if (is_promise(entry$value)) {
-    return(promises::then(entry$value, function(value) {
-      storable_entry(c(list(value = value), entry[-1L], list(is_async = TRUE)), state)
-    }))
+# For an entry whose value is a promise.
+promised_entry <- function(entry) {
+  promises::then(entry$value, function(value) {
+    entry["value"] <- list(value)
+    entry$is_async <- TRUE
+    if (!is.null(mutable_parts(value))) entry$is_mutable <- TRUE
+    entry
+  })
+}
+
+# An environment in a condition may lead to all the function's variables, and so may the calls in a backtrace.
+storable_condition <- function(condition) {
+  fields <- unclass(condition)
+  if (!is.list(fields)) {
+    return(simpleWarning(conditionMessage(condition)))
   }
-  if (!is.null(parts)) entry$is_mutable <- TRUE
-  if (state$is_foreign) {
-    entry[c("owner", "expires")] <- list(state$owner, as.double(Sys.time()) + seconds_from_now(state$ttl))
+  fields["call"] <- list(plain_call(fields$call))
+  if (inherits(fields$parent, "condition")) fields$parent <- storable_condition(fields$parent)
+  is_kept <- vapply(fields, is_plain_value, NA) & names(fields) != "trace"
+  if (!all(is_kept)) {
+    # The message may be made from what is dropped.
+    fields$message <- conditionMessage(condition)
+    is_kept <- c(is_kept, TRUE)[seq_along(fields)] & !names(fields) %in% c("body", "footer", "parent", "use_cli_format")
   }
-  entry
+  structure(fields[is_kept], class = class(condition))
+}
+
+# `do.call()` puts functions and values into a call, in place of their names.
+plain_call <- function(code) {
+  if (is.call(code)) {
+    as.call(lapply(unclass(code), plain_call))
+  } else if (is.symbol(code) || is_plain_value(code)) {
+    code
+  } else if (!inherits(code, "srcref")) {
+    as.name(sprintf("<%s>", typeof(code)))
+  }
+}
+
+# Data or code that leads to no local environment and no pointer.
+is_plain_value <- function(x, depth = 0L) {
+  parts <- switch(typeof(x),
+    environment = return(!is.null(shared_name(x))),
+    closure = return(!is.null(shared_name(environment(x)))),
+    externalptr = , weakref = , bytecode = return(FALSE),
+    symbol = return(TRUE),
+    list = , expression = , language = , pairlist = as.list(unclass(x))
+  )
+  parts <- c(parts, attributes(x)[!names(attributes(x)) %in% c(".internal.selfref", "srcref")])
+  depth < 50L && !inherits(x, "connection") && all(vapply(parts, is_plain_value, NA, depth + 1L))
+}
+
+# Rust calls this, to look into an environment or a closure. `is_all` asks for all that serializing would write.
+held_values <- function(x, is_all) {
+  if (is.function(x)) {
+    homes <- local_environments(environment(x))
+    names <- if (length(homes) > 0L && !is_all) mentions_in(x)$name
+    c(if (is_all) homes, lapply(homes, function(home) settled_values(intersect(names, names(home)), home)))
+  } else if (is.null(shared_name(x))) {
+    # lme4 makes its pointers anew, whenever it needs them.
+    is_of_lme4 <- is_reference_object(x) && identical(x$.refClassDef@package, "lme4")
+    if (!is_of_lme4) c(settled_values(setdiff(names(x), ".refClassDef"), x), if (is_all) parent_of(x))
+  }
 }
 
 # `NULL`, or which kinds of part a caller could change for all who hold the value.
@@ -38,6 +89,18 @@ map_tables <- function(value, fn, is_inside_object = FALSE, depth = 0L) {
   }
 }
 
+# data.table changes vectors in place, and gives each group's rows in the same one. The result may hold such a vector.
+with_own_value <- function(entry, key, state, is_copyable) {
+  if (is_copyable && isNamespaceLoaded("data.table") && !is.data.frame(entry$value)) entry <- with_copied_value(entry)
+  if (is.null(entry$is_mutable)) entry else detached_entry(entry, key, state)
+}
+
+# Rust calls this too.
+with_copied_value <- function(entry) {
+  entry["value"] <- list(rlang::duplicate(entry$value))
+  entry
+}
+
 # An entry that shares nothing changeable with this one.
 detached_entry <- function(entry, key, state) {
   parts <- if (isTRUE(entry$is_mutable) && state$shares_values) mutable_parts(entry$value)
@@ -57,7 +120,8 @@ copy_result <- function(key, boxed, state) {
   outer <- session$uncopied
   on.exit(session$uncopied <- outer)
   session$uncopied <- local_environments(environment(state$original) %||% baseenv())
-  .Call(C_copy, key, boxed)
+  # R warns that an attached package may be gone when the copy is read.
+  suppressWarnings(.Call(C_copy, key, boxed))
 }
 
 # Does what the call did: gives its warnings, and its value.
@@ -65,6 +129,7 @@ replay_entry <- function(entry, key, state, gives_warnings = TRUE) {
   for (warning in if (gives_warnings) entry$warnings) warning(warning)
   value <- entry$value
   if (isTRUE(entry$is_mutable)) value <- map_tables(detached_entry(entry, key, state)$value, ready_for_use)
+  if (isTRUE(entry$is_packed)) value <- state$unpack(value)
   if (isTRUE(entry$is_async) && requireNamespace("promises", quietly = TRUE)) value <- promises::promise_resolve(value)
   if (entry$visible) value else invisible(value)
 }

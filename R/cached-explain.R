@@ -3,7 +3,9 @@
 # Saved functions call this by name.
 explain_code <- function(state) {
   code <- current_routine(state)$code
-  explain(state, code, NULL, code$effect %||% code$problem %||% memo_of(state)$last_problem$problem)
+  memo <- memo_of(state)
+  problem <- code$effect %||% code$problem %||% memo$last_problem$problem
+  explain(state, code, NULL, problem, needs_report(state, list(key = last_key(memo))))
 }
 
 explain_call <- function(state, lookup) {
@@ -11,13 +13,28 @@ explain_call <- function(state, lookup) {
   last <- memo_of(state)$last_problem
   problem <- lookup$problem %||% if (identical(last$key, key$key)) last$problem
   verdict <- if (is.null(problem)) {
-    sprintf("This call is a %s, under key %s.", if (has_entry(state, key$key)) "hit" else "miss", key$key)
+    sprintf("This call is a %s, under key %s.", if (has_entry(state, lookup)) "hit" else "miss", key$key)
   }
-  explain(state, key$code %||% current_routine(state)$code, key, problem, verdict)
+  explain(state, key$code %||% current_routine(state)$code, key, problem, needs_report(state, lookup), verdict)
+}
+
+# What the entry of a call needs beside its key, and which of that has changed.
+needs_report <- function(state, lookup) {
+  entries <- if (!is.null(lookup$key)) entries_under(state, lookup$key$key)
+  if (length(entries) == 0L) {
+    return(NULL)
+  }
+  entry <- entries[[length(entries)]]
+  needs <- entry[["needs"]]
+  listed <- vapply(needs$listings, `[[`, "", "path")
+  list(changed = unmet_needs(entry, state, lookup), tracked = c(
+    file_label(needs$files$path[needs$files$aspect != "journal"]), sprintf("the listing of `%s`", printable(listed)),
+    vapply(needs$depends, `[[`, "", "label")
+  ))
 }
 
 # There is no `key` for the code alone.
-explain <- function(state, code, key, problem, verdict = NULL) {
+explain <- function(state, code, key, problem, needs, verdict = NULL) {
   memo <- memo_of(state)
   before <- last_key(memo)
   untracked <- c(code$untracked, key$given$untracked)
@@ -27,17 +44,17 @@ explain <- function(state, code, key, problem, verdict = NULL) {
     tracked = unique(c(
       argument_label(setdiff(memo$arguments$names, state$ignore)),
       setdiff(c(code$labels, key$given$labels), names(untracked)), sprintf("package %s %s", names(packages), packages),
-      if (!is.null(state$depends)) "`depends`"
+      if (!is.null(state$depends)) "`depends`", needs$tracked
     )),
     untracked = c(sprintf("argument `%s`: ignored", state$ignore), sprintf("%s: %s", names(untracked), untracked)),
-    changed = if (!is.null(before)) changes_since(before, code, key, memo$arguments)
+    changed = c(if (!is.null(before)) changes_since(before, code, key, memo$arguments), needs$changed)
   )
   if (!is.null(problem)) report$reason <- uncached_reason(problem)
   listed <- function(title, items) c(title, paste0("  ", if (length(items) > 0L) printable(items) else "nothing"))
   writeLines(c(
     listed("Tracked:", report$tracked), listed("Not tracked:", report$untracked),
     if (state$misses + hits_of(state) == 0) "There has been no call yet.",
-    if (!is.null(before)) listed("Changed since the last call:", report$changed),
+    if (!is.null(report$changed)) listed("Changed since the last call:", report$changed),
     if (!is.null(problem)) paste(if (is.null(key)) "Not cached:" else "This call is not cached:", report$reason),
     verdict
   ))

@@ -3,10 +3,9 @@
 # `request` describes the call of the wrapper: its `frame`, the `caller`'s frame, and where the plan of the arguments
 # needs it, the `call` as it was written.
 
-# Gives `list(call, env)`, to be evaluated at once.
-invocation <- function(state, lookup, request) {
+# Gives `list(call, env)`, to be evaluated at once. `f` is the plain function, or its watcher.
+invocation <- function(state, lookup, request, f) {
   arguments <- lookup$arguments
-  f <- state$original
   head <- as.name(state$name)
   if (arguments$is_method && binds(request$frame, ".Generic")) {
     f <- as_dispatched(f, request$frame)
@@ -30,7 +29,7 @@ as_dispatched <- function(f, frame) {
 
 # What stands for the function in a call that it may keep, as a model does. `update()` must find it there later.
 head_for <- function(state, call, caller) {
-  found <- get0(state$name, caller, mode = "function")
+  found <- unwatched(get0(state$name, caller, mode = "function"))
   if (rlang::is_call(state$written, c("::", ":::"))) {
     if (identical(found, state$original)) as.name(state$name) else state$written
   } else if (!is.call(state$written) && identical(unwrapped(found), state$original)) {

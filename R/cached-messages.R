@@ -15,11 +15,16 @@ uncached_reasons <- c(
     "There is an open connection in %s, and what it will give can't be seen. Pass the path or the text instead,",
     "or name the argument in `ignore`."
   ),
+  depends = paste(
+    "A hit would have to check %s again, which takes a value that is ignored or can't be stored. Make that call",
+    "outside, and pass its result."
+  ),
   drawn = paste(
     "It sets the seed before it draws the random numbers in %s. Draw them inside the function, or before the",
     "call."
   ),
   failed = "Evaluating %s gave an error. Pass a value, or name the argument in `ignore`.",
+  file = "It reads %s and changes it, and a hit would not. Change it outside the cached function.",
   global = "It may read any global variable, through %s. Pass the variables that it needs as arguments.",
   graph = "Its result holds %s, which only this very graph accepts. Give back `igraph::as_ids()` of them.",
   masked = paste(
@@ -27,6 +32,10 @@ uncached_reasons <- c(
     "arguments."
   ),
   opaque = "A part of %s can't be seen into. Pass plain values, or name the argument in `ignore`.",
+  pointer = paste(
+    "Its result holds %s, which would be dead when it is read from storage. Give `pack` and `unpack` to turn the",
+    "result into plain data and back, or `pack = identity` if it does survive."
+  ),
   reactive_write = "It writes to the reactive value %s, and a hit would not. Write to it outside the cached function.",
   returned = "It gives back %s, and a hit would give a copy. Give back the result alone.",
   shared = "Its result holds %s, which all callers would share. Give back its contents instead.",

@@ -9,6 +9,7 @@ current_routine <- function(state) {
     if (!identical(functions, memo$functions)) {
       list2env(list(arguments = argument_plan(state), variants = list(), functions = functions), memo)
     }
+    memo$interest <- file_interest(code, name_of_packages(state))
     renew_routine(state, code)
   }
   memo$routine
@@ -29,6 +30,7 @@ new_routine <- function(state, code, arguments) {
     code = code, environment = environment(state$original) %||% baseenv(), inputs = arguments$inputs,
     caller = inline(parent.frame), looks_at_caller = arguments$looks_at_caller, home = memo$home,
     checks_code_first = "..." %in% arguments$by_value, given = memo$routine$given,
+    ignores_files = isFALSE(state$files), has_depends = !is.null(state$depends), session = session,
     store = inside$handle %||% if (!state$is_foreign) inside$stack$top
   ))
 }

@@ -42,6 +42,6 @@ unwrapped <- function(fn) {
   } else if (inherits(fn, "memoised")) {
     environment(fn)$`_f` %||% fn
   } else {
-    fn
+    unwatched(fn)
   }
 }

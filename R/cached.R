@@ -1,10 +1,10 @@
 #' A function that remembers its results, until what they came from changes
 #'
 #' Gives a function with the arguments of `f` that keeps its results in a cache. It computes again when
-#' an argument changes, when you edit `f` or a helper, or when something that the code reads changes.
+#' an argument changes, when you edit `f` or a helper, or when a variable or a file that the code reads changes.
 #'
 #' The rule is this. **What is in doubt is depended on. What cannot be depended on is not cached, and a
-#' message tells you.** Files, the clock, random numbers and remote data are the exceptions: see "What it
+#' message tells you.** The clock, random numbers and remote data are the exceptions: see "What it
 #' cannot see". To find out why a call was a miss, use `cache_of(g)$explain()`.
 #'
 #' A hit gives the value, its visibility and the call's warnings. Messages, printing, plots and other
@@ -31,9 +31,30 @@
 #'   connection leads to. A result that depends on a pointer is only found again by the same process.
 #' * **Settings**: the options and environment variables that the code names, contrasts, the kind of random
 #'   generator, and the time zone if date-times are involved.
+#' * **The files** that it read, looked for or listed: see "Files".
 #' * **The value of `depends`.**
+#' * **What the cached calls inside it depended on**: their files, their `depends` and when they expire.
 #'
 #' A large variable is hashed again only when it has changed. A data.table is hashed at each call.
+#'
+#' @section Files:
+#' On a miss, `cached()` notes the files that your code reads, looks for or lists, and it computes again when one of
+#' them changes, appears or disappears. A file counts by its content, so a deploy or a fresh checkout still hits.
+#' Logs, outputs and temporary files that the call writes do not count.
+#'
+#' It sees base R's readers, connections and `source()`, the package fs, SQLite files, and any package's function with
+#' a name like `read_*()` or `load*()`, as well as `fread()`, `vroom()` and `fromJSON()`. For other readers it goes by
+#' the paths in plain sight: those in arguments, variables and code, and those from `file.path()` or `here()`. Only
+#' these count for code that is inside a package, or that runs in another process.
+#'
+#' While such a miss runs, `search()` shows an entry `cachers_watchers`.
+#'
+#' @section Results that do not survive storage:
+#' A hit in a new process loads the packages that the result's classes need. But a pointer, as in an xml2 document or
+#' a terra raster, dies when it is written to disk or to Redis. Such a result is only kept in memory, and a message
+#' says so. Give `pack` and `unpack` to store it as something else, as in `pack = terra::wrap, unpack = terra::unwrap`.
+#'
+#' A stored warning keeps its class, message, call and plain fields, and no environment or backtrace.
 #'
 #' @section Calls that are not cached:
 #' These run as the plain function does. You get one message for each function and reason, of class
@@ -43,6 +64,8 @@
 #' | --- | --- |
 #' | Changes an environment or R6 object that it was given, like plumber's `res` | change it outside, or `ignore` it |
 #' | Writes a reactive value or a field of the session, or sets a timer | do that outside |
+#' | Changes a file that it also reads | change it outside |
+#' | Makes a cached call whose `depends` takes an ignored value or a connection | make that call outside |
 #' | Takes, reads or gives an open connection | pass the path or the text |
 #' | Gives vertices or edges of an igraph graph | give their `as_ids()` |
 #' | Has an argument that counts by code which draws numbers or reads a file | put the value in a variable first |
@@ -61,7 +84,8 @@
 #'
 #' | What changes | What to do |
 #' | --- | --- |
-#' | A file or folder | `depends = ~ file_key(path)` |
+#' | A file that a package finds by itself, or a folder that it reads whole | `depends = ~ file_key(path)` |
+#' | A file that a promise reads later, or that an unknown reader gets from `paste0()` | the same |
 #' | What a database or web service holds | a `ttl`, or a cheap query for its version in `depends` |
 #' | The clock | make it an argument, as in `day = Sys.Date()` |
 #' | The random stream | take a seed as an argument, and set it in `f`. A hit draws no numbers. |
@@ -85,6 +109,9 @@
 #' @param keep A function of the result. If it gives `FALSE`, the result is returned and not stored.
 #' @param ignore The names of arguments that do not count, such as a connection or `verbose`.
 #' @param depends A one-sided formula, evaluated among the arguments at each call.
+#' @param files `FALSE` if files are not to count.
+#' @param pack,unpack Functions that turn a result into what is stored, and back. `pack = identity` alone says
+#'   that the result's pointers do no harm.
 #' @return A function.
 #' @seealso [cache_of()], [code_key()], [file_key()]
 #' @export
@@ -97,8 +124,14 @@
 #' cache_of(slope)$explain(mtcars)
 #' slope(mtcars)
 #'
-#' read_table <- cached(function(path) read.csv(path), depends = ~ file_key(path))
-cached <- function(f, cache = cache_mem(), ttl = NULL, stale = 0, keep = NULL, ignore = NULL, depends = NULL) {
+#' path <- tempfile()
+#' count_rows <- cached(function(path) nrow(read.csv(path)))
+#' write.csv(mtcars, path)
+#' count_rows(path)
+#' write.csv(iris, path)
+#' count_rows(path)
+cached <- function(f, cache = cache_mem(), ttl = NULL, stale = 0, keep = NULL, ignore = NULL, depends = NULL,
+                   files = TRUE, pack = NULL, unpack = NULL) {
   written <- substitute(f)
   check_cacheable(f)
   if (!is_cache_like(cache)) stop_argument("cache", "a cache, with `get` and `set` methods", cache)
@@ -106,12 +139,14 @@ cached <- function(f, cache = cache_mem(), ttl = NULL, stale = 0, keep = NULL, i
   if (!is.null(depends) && !(rlang::is_formula(depends, lhs = FALSE) && is.environment(environment(depends)))) {
     stop_argument("depends", "a one-sided formula or `NULL`", depends)
   }
+  check_packing(pack, unpack)
   leaves <- leaves_of(cache)
   # Stored: the names of these fields are part of a saved function.
   state <- list2env(parent = emptyenv(), list(
     original = f, cache = cache, ttl = check_ttl(ttl), stale = check_seconds(stale, "stale"), keep = keep,
-    ignore = check_ignore(ignore, f), depends = depends,
-    name = name_in(written), written = if (is_path(written)) written, owner = owner_of(written, f, parent.frame()),
+    ignore = check_ignore(ignore, f), depends = depends, files = check_flag(files, "files"), pack = pack,
+    unpack = unpack, name = name_in(written), written = if (is_path(written)) written,
+    owner = owner_of(written, f, parent.frame()),
     is_foreign = !all(vapply(leaves, function(leaf) !is.null(frame_of(leaf)), NA)),
     shares_values = !all(vapply(leaves, inherits, NA, c("cache_disk", "cache_redis"))),
     hits = 0, misses = 0, uncached = 0, is_failing = FALSE
@@ -122,6 +157,15 @@ cached <- function(f, cache = cache_mem(), ttl = NULL, stale = 0, keep = NULL, i
 # So that `setMethod()` and `setRefClass()` take one as a function. roxygen2 reads this file outside a namespace.
 #' @importFrom methods setOldClass
 if (isNamespace(environment())) setOldClass(c("cachers_cached", "function"))
+
+check_packing <- function(pack, unpack) {
+  check_function(pack, "pack")
+  check_function(unpack, "unpack")
+  if (is.null(pack) && !is.null(unpack)) raise("argument", "`unpack` needs a `pack`, whose work it undoes.")
+  if (is.null(unpack) && !identical(pack %||% identity, identity)) {
+    raise("argument", "`pack` needs an `unpack`, so that a hit gives what the call gave. That may be `identity`.")
+  }
+}
 
 check_ignore <- function(ignore, f) {
   if (!is.null(ignore) && (!is.character(ignore) || anyNA(ignore))) stop_argument("ignore", "argument names", ignore)

@@ -1,7 +1,8 @@
 #' A key for the state of files and folders
 #'
-#' Changes when one of the files does, for the `depends` of [cached()] or for any other key. A folder
-#' counts by all that is in it, hidden files too. A file that is missing differs from an empty one.
+#' Changes when one of the files does. Use it in any key, or in the `depends` of [cached()] for files that it
+#' does not notice by itself. A folder counts by all that is in it, hidden files too.
+#' A file that is missing differs from an empty one.
 #'
 #' File systems keep times in steps, and two writes within one step get the same time. So if a file
 #' was written within the present step, this waits for that to end: up to 0.02 seconds, or up to 2

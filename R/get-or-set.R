@@ -126,6 +126,7 @@ await_turn <- function(handle, key, request, old) {
     is_ours <- .Call(C_claim, handle, key)
     # Looked for after claiming, since the last holder may have finished just before.
     found <- if (is_ours) .Call(C_peek, handle, key, 0) else old %||% .Call(C_peek, handle, key, request$stale)
+    found <- accepted(found, request)
     left <- request$timeout - abs(proc.time()[["elapsed"]] - started)
     if (is_ours || !is.null(found) || left <= 0) {
       return(found)
@@ -149,8 +150,13 @@ riding_out <- function(request, code) {
 
 stale_value <- function(site, key, request) {
   if (!is.null(site$handle)) {
-    as_stale(riding_out(request, .Call(C_peek, site$handle, key, request$stale)))
+    as_stale(accepted(riding_out(request, .Call(C_peek, site$handle, key, request$stale)), request))
   }
+}
+
+# An entry of `cached()` may be there and still be of no use.
+accepted <- function(found, request) {
+  if (is.null(found) || is.null(request$accepts) || request$accepts(found)) found
 }
 
 as_stale <- function(boxed) {

@@ -16,7 +16,7 @@ A list. The first four functions take the arguments of \code{g}.
 \item{\code{remove(...)}}{Removes this call's entry.}
 \item{\code{refresh(...)}}{Calls the function, stores the result and gives it. If the call fails,
 the old entry stays.}
-\item{\code{explain(...)}}{Prints what is tracked and what is not, and which parts have changed since
+\item{\code{explain(...)}}{Prints what is tracked, files too, and what is not, and which parts have changed since
 the last call of \code{g}. The arguments may be left out. It gives the same invisibly, as a list of
 \code{tracked}, \code{untracked} and \code{changed}. If the call is not cached, it says why, and the list has
 that as \code{reason}.}

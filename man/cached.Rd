@@ -11,7 +11,10 @@ cached(
   stale = 0,
   keep = NULL,
   ignore = NULL,
-  depends = NULL
+  depends = NULL,
+  files = TRUE,
+  pack = NULL,
+  unpack = NULL
 )
 }
 \arguments{
@@ -29,17 +32,22 @@ result at once. If that fails, it gets the old result too, with a warning.}
 \item{ignore}{The names of arguments that do not count, such as a connection or \code{verbose}.}
 
 \item{depends}{A one-sided formula, evaluated among the arguments at each call.}
+
+\item{files}{\code{FALSE} if files are not to count.}
+
+\item{pack, unpack}{Functions that turn a result into what is stored, and back. \code{pack = identity} alone says
+that the result's pointers do no harm.}
 }
 \value{
 A function.
 }
 \description{
 Gives a function with the arguments of \code{f} that keeps its results in a cache. It computes again when
-an argument changes, when you edit \code{f} or a helper, or when something that the code reads changes.
+an argument changes, when you edit \code{f} or a helper, or when a variable or a file that the code reads changes.
 }
 \details{
 The rule is this. \strong{What is in doubt is depended on. What cannot be depended on is not cached, and a
-message tells you.} Files, the clock, random numbers and remote data are the exceptions: see "What it
+message tells you.} The clock, random numbers and remote data are the exceptions: see "What it
 cannot see". To find out why a call was a miss, use \code{cache_of(g)$explain()}.
 
 A hit gives the value, its visibility and the call's warnings. Messages, printing, plots and other
@@ -68,10 +76,35 @@ and loggers do not stop hits.
 connection leads to. A result that depends on a pointer is only found again by the same process.
 \item \strong{Settings}: the options and environment variables that the code names, contrasts, the kind of random
 generator, and the time zone if date-times are involved.
+\item \strong{The files} that it read, looked for or listed: see "Files".
 \item \strong{The value of \code{depends}.}
+\item \strong{What the cached calls inside it depended on}: their files, their \code{depends} and when they expire.
 }
 
 A large variable is hashed again only when it has changed. A data.table is hashed at each call.
+}
+
+\section{Files}{
+
+On a miss, \code{cached()} notes the files that your code reads, looks for or lists, and it computes again when one of
+them changes, appears or disappears. A file counts by its content, so a deploy or a fresh checkout still hits.
+Logs, outputs and temporary files that the call writes do not count.
+
+It sees base R's readers, connections and \code{source()}, the package fs, SQLite files, and any package's function with
+a name like \verb{read_*()} or \verb{load*()}, as well as \code{fread()}, \code{vroom()} and \code{fromJSON()}. For other readers it goes by
+the paths in plain sight: those in arguments, variables and code, and those from \code{file.path()} or \code{here()}. Only
+these count for code that is inside a package, or that runs in another process.
+
+While such a miss runs, \code{search()} shows an entry \code{cachers_watchers}.
+}
+
+\section{Results that do not survive storage}{
+
+A hit in a new process loads the packages that the result's classes need. But a pointer, as in an xml2 document or
+a terra raster, dies when it is written to disk or to Redis. Such a result is only kept in memory, and a message
+says so. Give \code{pack} and \code{unpack} to store it as something else, as in \verb{pack = terra::wrap, unpack = terra::unwrap}.
+
+A stored warning keeps its class, message, call and plain fields, and no environment or backtrace.
 }
 
 \section{Calls that are not cached}{
@@ -81,6 +114,8 @@ These run as the plain function does. You get one message for each function and 
    The call \tab What to do \cr
    Changes an environment or R6 object that it was given, like plumber's \code{res} \tab change it outside, or \code{ignore} it \cr
    Writes a reactive value or a field of the session, or sets a timer \tab do that outside \cr
+   Changes a file that it also reads \tab change it outside \cr
+   Makes a cached call whose \code{depends} takes an ignored value or a connection \tab make that call outside \cr
    Takes, reads or gives an open connection \tab pass the path or the text \cr
    Gives vertices or edges of an igraph graph \tab give their \code{as_ids()} \cr
    Has an argument that counts by code which draws numbers or reads a file \tab put the value in a variable first \cr
@@ -101,7 +136,8 @@ function of your own that calls it.
 
 When one of these changes, you get the old result, and no message.\tabular{ll}{
    What changes \tab What to do \cr
-   A file or folder \tab \code{depends = ~ file_key(path)} \cr
+   A file that a package finds by itself, or a folder that it reads whole \tab \code{depends = ~ file_key(path)} \cr
+   A file that a promise reads later, or that an unknown reader gets from \code{paste0()} \tab the same \cr
    What a database or web service holds \tab a \code{ttl}, or a cheap query for its version in \code{depends} \cr
    The clock \tab make it an argument, as in \code{day = Sys.Date()} \cr
    The random stream \tab take a seed as an argument, and set it in \code{f}. A hit draws no numbers. \cr
@@ -129,7 +165,12 @@ weight <- function(cars) cars$wt * 453.6
 cache_of(slope)$explain(mtcars)
 slope(mtcars)
 
-read_table <- cached(function(path) read.csv(path), depends = ~ file_key(path))
+path <- tempfile()
+count_rows <- cached(function(path) nrow(read.csv(path)))
+write.csv(mtcars, path)
+count_rows(path)
+write.csv(iris, path)
+count_rows(path)
 }
 \seealso{
 \code{\link[=cache_of]{cache_of()}}, \code{\link[=code_key]{code_key()}}, \code{\link[=file_key]{file_key()}}

@@ -16,8 +16,9 @@ by their bytes and their names within a folder, so that a copy or a fresh checko
 A string of 32 hexadecimal digits.
 }
 \description{
-Changes when one of the files does, for the \code{depends} of \code{\link[=cached]{cached()}} or for any other key. A folder
-counts by all that is in it, hidden files too. A file that is missing differs from an empty one.
+Changes when one of the files does. Use it in any key, or in the \code{depends} of \code{\link[=cached]{cached()}} for files that it
+does not notice by itself. A folder counts by all that is in it, hidden files too.
+A file that is missing differs from an empty one.
 }
 \details{
 File systems keep times in steps, and two writes within one step get the same time. So if a file

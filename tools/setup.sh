@@ -26,7 +26,7 @@ add() {
       add bench
       tools="$tools chromedriver:chromium-driver chromium:chromium openssl:openssl setpriv:util-linux xz:xz-utils"
       packages="$packages bit64 codetools curl data.table dplyr future jsonlite later Matrix pkgload promises R6 tibble"
-      packages="$packages DBI dbplyr igraph Rcpp RSQLite xml2"
+      packages="$packages DBI dbplyr digest fs haven igraph openxlsx Rcpp readr readxl RSQLite vroom xml2 yaml"
       ;;
     lint)
       add test

@@ -11,7 +11,6 @@ limits <- list(
   ),
   "compiled code changes a value in place" = c("lme4:modular", "Matrix:chol"),
   "the result tells how a value lies in memory" = "data.table:truelength",
-  "files are not tracked" = "base:dput",
   "the encoding of a string is not tracked" = "base:Encoding",
   "an argument is evaluated even if it is not used" = "base:char.expand",
   "a hit gives a copy of an environment" = "utils:warnErrList",
