@@ -56,4 +56,10 @@ caches <- list(
 )
 caches$result <- caches$cached(1)
 saveRDS(caches, file.path(folder, "caches.rds"), compress = "xz")
+
+dir.create(file.path(dir, "data"))
+writeLines("4", file.path(dir, "data", "a.csv"))
+entries <- cache_mem()
+withr::with_dir(dir, fixture_function(entries)())
+saveRDS(entries$get(entries$keys()), file.path(folder, "entry.rds"))
 unlink(dir, recursive = TRUE)

@@ -14,3 +14,16 @@ fixture_ttl <- 100 * 365 * 86400
 
 # Saved disk and Redis caches point into /tmp/<this>. Tests swap it for a new name of the same length.
 fixture_placeholder <- "cachers-fixture-0000000000"
+
+# A cached function whose entry has every kind of need that can be stored. It reads `data/a.csv`.
+fixture_function <- function(cache) {
+  scope <- list2env(list(cache = cache), parent = globalenv())
+  eval(envir = scope, quote({
+    inner <- cachers::cached(function(name) 1, ttl = 100 * 365 * 86400, depends = ~ getOption(name))
+    f <- function() {
+      lines <- readLines(list.files(file.path(getwd(), "data"), "csv$", full.names = TRUE))
+      bit64::as.integer64(as.double(lines) + inner("cachers.fixture") + file.exists("none"))
+    }
+    cachers::cached(f, cache, pack = list, unpack = function(packed) packed[[1L]])
+  }))
+}

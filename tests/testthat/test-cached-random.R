@@ -35,6 +35,43 @@ test_that("after any random edits, a cached function gives what the plain one do
   }
 })
 
+test_that("it does so when files are edited, added and removed, and cached functions call each other", {
+  withr::local_seed(19)
+  withr::local_options(cachers.server = cache_mem())
+  for (cache in list(cache_mem(), cache_disk(), cache_layered(cache_mem(), cache_disk()))) {
+    local_project()
+    dir.create("data")
+    p <- program(cache = cache, {
+      path_of <- function(name) paste0("data/", name, ".txt")
+      ask <- function() getOption("cachers.server")$get("n", 0)
+      plain <- list(
+        one = function(name) if (file.exists(path_of(name))) as.double(readLines(path_of(name))) else 0,
+        all = function(name) sum(as.double(unlist(lapply(list.files("data", "txt$", full.names = TRUE), readLines)))),
+        remote = function(name) ask()
+      )
+      inner <- list(
+        one = cached(plain$one, cache), all = cached(plain$all, cache), remote = cached(plain$remote, depends = ~ ask())
+      )
+      sum_of <- function(parts) function(kinds, name) sum(vapply(kinds, function(kind) parts[[kind]](name), 0))
+      middle <- cached(sum_of(inner), cache)
+      g <- cached(function(kinds, name) middle(kinds, name) + inner$one("a"), cache)
+      f <- function(kinds, name) sum_of(plain)(kinds, name) + plain$one("a")
+    })
+    for (step in 1:200) {
+      path <- p$path_of(pick("a", "b", "c"))
+      pick(
+        function() writeLines(pick("1", "2"), path), function() unlink(path), function() file.create("data/other"),
+        function() getOption("cachers.server")$set("n", pick(1, 2)), function() p$inner[[sample(3L, 1L)]]("b"),
+        list, list, list, list, list, list
+      )()
+      arguments <- list(pick("one", "all", c("one", "remote")), pick("a", "b"))
+      expect_identical(do.call(p$g, arguments), do.call(p$f, arguments))
+    }
+    expect_gt(cache_of(p$g)$stats()$hits, 40)
+    expect_identical(cache_of(p$g)$stats()$uncached, 0)
+  }
+})
+
 # Each is code that reads something in a roundabout way, and code that sets that to `n`.
 roundabouts <- list(
   list(read = quote(sum(table[, ..columns])), edit = quote(columns <- c("p", "q")[[n]])),

@@ -56,7 +56,7 @@ expect_every_method_works <- function(cache) {
   }
 }
 
-for (version in c("v1", "v2")) {
+for (version in c("v1", "v2", "v3")) {
   test_that(paste("a directory of", version, "opens"), {
     dir <- copy_directory(version, withr::local_tempdir())
     expect_fixture_entries(custom_disk(dir), version)
@@ -109,6 +109,50 @@ test_that("a saved cached function of v2 works, and finds its own entries", {
   expect_identical(cache_of(saved$cached)$stats()$n, 1L)
   expect_identical(cache_of(saved$cached)$cache$mget(cache_of(saved$cached)$cache$keys())[[1L]]$value, saved$result)
   expect_identical(saved$cached(2), saved$cached(2))
+})
+
+test_that("a cached function's entry of v3 is a hit as long as its needs are met", {
+  skip_if_not_installed("bit64")
+  entry <- readRDS(test_path("fixtures", "v3", "entry.rds"))
+  expect_setequal(names(entry$needs), c("files", "listings", "depends", "deadline", "packages"))
+  local_project()
+  dir.create("data")
+  writeLines("4", "data/a.csv")
+  cache <- cache_mem()
+  g <- fixture_function(cache)
+  g()
+  # The key holds the version of R.
+  cache$set(cache$keys(), entry)
+  expect_identical(list(g(), cache_of(g)$stats()$hits), list(bit64::as.integer64(5), 1))
+  expect_false(withr::with_options(list(cachers.fixture = 1), cache_of(g)$exists()))
+  for (path in c("none", "data/b.csv")) {
+    file.create(path)
+    expect_false(cache_of(g)$exists())
+    unlink(path)
+  }
+  expect_true(cache_of(g)$exists())
+  writeLines("5", "data/a.csv")
+  expect_false(cache_of(g)$exists())
+})
+
+test_that("an entry of v2 has no record of files, and misses once if its function may read any", {
+  for (package in c("dplyr", "digest", "xml2")) skip_if_not_installed(package)
+  local_project()
+  put("a.csv", 1)
+  misses_with <- function(f, argument, value = "old") {
+    cache <- cache_mem()
+    g <- cached(as.function(c(formals(f), body(f)), globalenv()), cache)
+    g(argument)
+    cache$set(cache$keys(), list(value = value, visible = TRUE))
+    c(g(argument), g(argument))
+    cache_of(g)$stats()$misses - 1
+  }
+  expect_identical(misses_with(function(x) read.csv(x), "a.csv"), 1)
+  expect_identical(misses_with(function(x) digest::digest(file = x), "a.csv"), 1)
+  expect_identical(misses_with(function(x) digest::digest(x), "text"), 0)
+  expect_identical(misses_with(function(x) toupper(x), "a.csv"), 0)
+  expect_identical(misses_with(function(x) dplyr::n_distinct(x), "a.csv"), 0)
+  expect_identical(misses_with(function(x) x, 1, unserialize(serialize(xml2::read_xml("<a/>"), NULL))), 1)
 })
 
 test_that("a cached function may use a cache that v1 saved", {
