@@ -3,7 +3,7 @@
 
 source("bench/timing.R")
 
-all_parts <- c("small", "large", "mapped", "callers", "cached", "layers", "costs", "floors", "scale", "redis")
+all_parts <- c("small", "large", "mapped", "callers", "cached", "files", "layers", "costs", "floors", "scale", "redis")
 parts <- commandArgs(trailingOnly = TRUE)
 parts <- if (length(parts) == 0L) all_parts else match.arg(parts, all_parts, several.ok = TRUE)
 

@@ -1,5 +1,5 @@
 # Runs Shiny reactives and a memoised model on each kind of cache, cold and then warm.
-# Then it edits a helper of a cached function.
+# Then it edits a helper of a cached function, and a file that another one reads.
 
 library(cachers)
 
@@ -78,3 +78,25 @@ cat("\nThe helper now takes the median.\n")
 cache_of(typical_price)$explain("Good")
 cat("\n")
 stopifnot(before[[1L]] == before[[2L]], show_call("call after the edit") != before[[1L]])
+
+folder <- tempfile("sales")
+dir.create(folder)
+write_sales <- function(month, amount) utils::write.csv(data.frame(amount), file.path(folder, paste0(month, ".csv")))
+write_sales("may", 100)
+write_sales("june", 200)
+total_sales <- cached(function() {
+  sum(vapply(list.files(folder, full.names = TRUE), function(path) utils::read.csv(path)$amount, 0))
+}, caches$disk)
+show_total <- function(when) {
+  total <- total_sales()
+  cat(sprintf("%-42s total %.0f, %.0f hit so far\n", when, total, cache_of(total_sales)$stats()$hits))
+  invisible(total)
+}
+
+cat("\ncached(), with a function that reads the files in a folder\n")
+before <- c(show_total("first call"), show_total("second call"))
+write_sales("june", 250)
+cat("\njune.csv has been edited.\n")
+cache_of(total_sales)$explain()
+cat("\n")
+stopifnot(before == 300, show_total("call after the edit") == 350)
