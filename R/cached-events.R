@@ -2,7 +2,13 @@
 # all of them, and each call takes those since its start. So an outer call inherits from the calls inside it.
 
 add_event <- function(event) {
-  if (length(session$in_progress) > 0L) session$events[[length(session$events) + 1L]] <- event
+  if (length(session$in_progress) > 0L) {
+    # With a second reference to it, R would copy the list each time.
+    events <- session$events
+    session$events <- NULL
+    events[[length(events) + 1L]] <- event
+    session$events <- events
+  }
 }
 
 events_since <- function(count) {

@@ -14,10 +14,10 @@ compute_entry <- function(state, lookup, request, old) {
   event_count <- length(session$events)
   watch <- watch_for(state, lookup, request$memo)
   if (!is.null(watch)) start_watching(watch$interest, lookup)
-  warnings <- NULL
+  warnings <- list()
   note <- function(warning) {
     if (is_about_resuming(warning)) invokeRestart("muffleWarning")
-    if (!inherits(warning, "cachers_warning")) warnings <<- c(warnings, list(storable_condition(warning)))
+    if (!inherits(warning, "cachers_warning")) warnings[[length(warnings) + 1L]] <<- storable_condition(warning)
   }
   how <- invocation(state, lookup, request, if (is.null(watch)) state$original else watch$f)
   run <- as.call(list(withCallingHandlers, as.call(list(withVisible, how$call)), warning = note))
@@ -31,7 +31,7 @@ compute_entry <- function(state, lookup, request, old) {
     return(shared_result(found, state, lookup))
   }
   entry <- c(found[[1L]], no_needs)
-  entry$warnings <- warnings
+  if (length(warnings) > 0L) entry$warnings <- warnings
   finish_miss(entry, state, list(
     lookup = lookup, memo = request$memo, turn = turn, storage = storage, watch = watch, how = how,
     event_count = event_count

@@ -63,7 +63,7 @@ may_read_files <- function(state, lookup) {
   }
   sight <- sight_of(lookup)
   paths <- c(if (interest$guesses) sight$texts, unlist(lapply(sight$databases, paths_in)))
-  length(.Call(C_file_findings, enc2native(as.character(paths)), "presence", TRUE)$path) > 0L
+  "file" %in% places_of(paths, "presence")$state
 }
 
 # The name of the cached function, if it is a package's.

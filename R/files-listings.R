@@ -21,7 +21,7 @@ listed_paths <- function(listing, folder) {
 }
 
 absolute_paths <- function(paths) {
-  .Call(C_file_findings, enc2native(as.character(paths)), NULL, FALSE)$path
+  as.character(places_of(paths)$path)
 }
 
 # What all the paths of a listing start with.
@@ -68,7 +68,7 @@ listing_changes <- function(listing, cache_folders) {
 }
 
 inherit_listing <- function(listing) {
-  place <- .Call(C_file_findings, present_places(listing), NULL, FALSE)[c("given", "path", "base")]
+  place <- places_of(present_places(listing))[c("given", "path", "base")]
   found <- absolute_paths(paste0(listing_root(listing$lister, place$path), listing$names, recycle0 = TRUE))
   add_event(c(list(kind = "listing", found = found), listing[c("lister", "arguments")], place))
 }

@@ -1,45 +1,40 @@
 # What watchers note. Each note adds an *event* for the calls that are being computed.
 #
-# An event about files has a `role`, an `aspect`, and the columns that `files.rs` gives for its paths.
+# An event about files has a `role`, an `aspect`, and the columns that `files/events.rs` gives for its paths.
 
-note_files <- function(role, target, aspect = NULL) {
-  if (length(session$in_progress) == 0L) {
+note_files <- function(role, target, aspect = "") {
+  paths <- if (is.character(target) && !is.object(target)) target else paths_in(target)
+  if (is.null(paths) || length(session$in_progress) == 0L) {
     return()
   }
-  paths <- paths_in(target)
-  if (length(paths) > 0L) add_file_event(role, aspect, .Call(C_file_findings, paths, aspect, role == "guess"))
-  # SQLite's latest changes may be in a file beside the database.
-  if (isS4(target) && length(paths) > 0L) {
-    if (aspect == "content") aspect <- "journal"
-    add_file_event(role, aspect, .Call(C_file_findings, paste0(paths, "-wal"), aspect, FALSE))
-  }
+  event <- .Call(C_file_event, role, paths, aspect)
+  if (!is.null(event)) add_event(event)
+  # SQLite's latest changes may be in a file beside the database, which need not be there yet.
+  journal <- if (isS4(target)) places_of(paste0(paths, "-wal"), sub("content", "journal", aspect))
+  if (!is.null(journal)) add_event(replace(journal, "role", role))
 }
 
-add_file_event <- function(role, aspect, findings) {
-  if (length(findings$path) > 0L) add_event(c(list(kind = "files", role = role, aspect = aspect %||% ""), findings))
+# The columns of an event, without adding it.
+places_of <- function(paths, aspect = "") {
+  .Call(C_file_event, "", as.character(paths), aspect)
 }
 
 paths_in <- function(target) {
   if (is.character(target)) {
-    if (!inherits(target, "AsIs")) enc2native(without_file_scheme(as.vector(unclass(target))))
+    if (!inherits(target, "AsIs")) as.vector(unclass(target))
   } else if (inherits(target, "connection")) {
     unopened_path(target)
   } else if (isS4(target) && inherits(target, "SQLiteConnection")) {
-    setdiff(attr(target, "dbname"), c("", ":memory:"))
+    if (!attr(target, "dbname") %in% c("", ":memory:")) attr(target, "dbname")
   } else if (typeof(target) == "list" && all(vapply(target, is.character, NA))) {
-    paths_in(unlist(target, use.names = FALSE))
+    unlist(target, use.names = FALSE)
   }
-}
-
-without_file_scheme <- function(paths) {
-  if (any(startsWith(paths, "file://"), na.rm = TRUE)) sub("^file://", "", paths, useBytes = TRUE) else paths
 }
 
 # One that is open was noted when it was opened.
 unopened_path <- function(connection) {
-  if (inherits(connection, c("file", "gzfile", "bzfile", "xzfile")) && connection %in% getAllConnections()) {
-    if (!isOpen(connection)) summary.connection(connection)$description
-  }
+  is_file <- any(class(connection)[[1L]] == c("file", "gzfile", "bzfile", "xzfile"))
+  if (is_file && any(connection == getAllConnections()) && !isOpen(connection)) summary(connection)$description
 }
 
 note_read <- function(target) {
@@ -60,12 +55,14 @@ note_temporary <- function(paths) {
 
 # A reader that is not watched may be given this.
 note_built <- function(target) {
-  if (isS4(target) || (isTRUE(session$interest$guesses) && length(target) <= most_guessed)) {
+  if (isS4(target) || length(target) <= session$guesses_left) {
+    session$guesses_left <- max(0, session$guesses_left - length(target))
     note_files("guess", target, "content")
   }
 }
 
-most_guessed <- 1000L
+# In one call. A loop that builds more paths than this is not slowed down any further.
+most_guessed <- 5000
 
 # A connection without a mode may yet be read or written.
 note_opened <- function(target, open = "r", ...) {
@@ -104,14 +101,13 @@ note_listed <- function(lister, folders, frame = parent.frame()) {
   names <- intersect(listing_arguments[[lister]], names(frame))
   is_given <- function(name) name == "..." || !eval(inline(missing, as.name(name)), frame)
   arguments <- eval(passing_on(list, Filter(is_given, names)), frame)
-  places <- .Call(C_file_findings, paths_in(folders), NULL, FALSE)
+  places <- places_of(paths_in(folders))
   for (row in seq_along(places$path)) {
     listing <- list(lister = lister, arguments = arguments)
     found <- listed_paths(listing, places$given[[row]])
     add_event(c(list(kind = "listing", found = found), listing, lapply(places[c("given", "path", "base")], `[[`, row)))
     if (isTRUE(session$interest$has_unwatched_reader)) note_built(found)
   }
-  invisible(places$given)
 }
 
 # `fs::dir_info()` tells sizes and times too.

@@ -1,4 +1,4 @@
-# From the events of a call to the facts about files that its entry keeps. `files.rs` checks those.
+# From the events of a call to the facts about files that its entry keeps. `files/facts.rs` checks those.
 
 file_columns <- c("given", "path", "base", "state", "stamp", "times")
 
@@ -108,8 +108,9 @@ inherit_files <- function(facts) {
   places <- present_places(facts)
   for (aspect in unique(facts$aspect)) {
     is_of_aspect <- facts$aspect == aspect
-    findings <- .Call(C_file_findings, places[is_of_aspect], "presence", FALSE)
-    findings[c("state", "stamp")] <- rows_at(facts[c("state", "stamp")], is_of_aspect)
-    add_file_event(if (aspect %in% c("content", "journal")) "read" else "test", aspect, findings)
+    event <- places_of(places[is_of_aspect], "presence")
+    event[c("state", "stamp")] <- rows_at(facts[c("state", "stamp")], is_of_aspect)
+    event[c("role", "aspect")] <- list(if (aspect %in% c("content", "journal")) "read" else "test", aspect)
+    add_event(event)
   }
 }

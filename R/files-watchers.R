@@ -38,12 +38,17 @@ interest_of_call <- function(own, key) {
 
 # What `stop_watching()` goes back to.
 new_watch <- function(interest) {
-  list(interest = interest, outer = session$interest, layer_count = length(session$layers), folder = getwd() %||% "")
+  list(
+    interest = interest, outer = session$interest, layer_count = length(session$layers), folder = getwd() %||% "",
+    guesses_left = session$guesses_left
+  )
 }
 
 start_watching <- function(interest, lookup) {
   if (interest$runs_scripts) interest$names <- c(interest$names, attached_file_functions(), "::")
   session$interest <- interest
+  session$guesses_left <- if (interest$guesses) most_guessed else session$guesses_left
+  .Call(C_forget_file_events, NULL)
   note_sight(lookup, interest$guesses)
   if ((interest$reads || interest$guesses) && length(interest$names) > 0L) {
     for (enclosure in c(interest$enclosures, globalenv())) add_layer(interest$names, enclosure)
@@ -52,6 +57,8 @@ start_watching <- function(interest, lookup) {
 
 stop_watching <- function(watch) {
   session$interest <- watch$outer
+  session$guesses_left <- watch$guesses_left
+  .Call(C_forget_file_events, NULL)
   while (length(session$layers) > watch$layer_count) {
     layer <- session$layers[[1L]]
     session$layers <- session$layers[-1L]
@@ -79,6 +86,8 @@ add_layer <- function(names, below) {
   session$layers <- c(list(list(watchers = layer, below = below)), session$layers)
   attr(layer, "cachers_watched") <- TRUE
   list2env(watchers, layer)
+  # As those of packages are, for `<<-`.
+  for (name in names(watchers)) lockBinding(name, layer)
 }
 
 namespace_marks <- c(".__NAMESPACE__.", ".packageName", ".__S3MethodsTable__.", ".datatable.aware")

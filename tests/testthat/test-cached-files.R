@@ -276,3 +276,25 @@ test_that("files = FALSE turns it off, and its entries do not serve a function t
   expect_identical(c(blind(), cached(f, cache)()), c(1L, 2L))
   expect_error(cached(f, files = NA), class = "cachers_error_argument")
 })
+
+test_that("a file's name may be in any encoding, or in none", {
+  skip_if_not(l10n_info()$`UTF-8` && Sys.info()[["sysname"]] == "Linux")
+  local_project()
+  for (name in list("caf\u00e9", iconv("th\u00e9", "UTF-8", "latin1"), "\xff")) {
+    writeLines("1", name)
+    g <- cached(function(name) c(readLines(name), length(list.files())), cache_disk())
+    expect_identical(g(name), g(name))
+    writeLines("2", name)
+    expect_identical(c(g(name)[[1L]], cache_of(g)$stats()$hits), c("2", "1"))
+  }
+})
+
+test_that("a loop over one file leaves few events", {
+  local_project()
+  put("a.csv", 1)
+  g <- cached(function() {
+    for (step in 1:1000) cat(file.exists("a.csv"), file = "log", append = TRUE)
+    length(asNamespace("cachers")$session$events)
+  })
+  expect_lt(g(), 5L)
+})

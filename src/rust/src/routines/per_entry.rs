@@ -123,8 +123,13 @@ pub fn all() -> impl Iterator<Item = Func> {
             contents::contents_of(value)
         }
 
-        fn file_findings(strings, aspect, is_guess) {
-            crate::files::findings(strings, aspect, is_guess.is_true())
+        fn file_event(role, strings, aspect) {
+            crate::files::file_event(role, strings, aspect)
+        }
+
+        fn forget_file_events(_unused) {
+            crate::files::forget_events();
+            Ok(Value::null())
         }
 
         /// A boxed hit, or else whether the top layer was asked.

@@ -1,0 +1,140 @@
+//! The state of one file.
+
+use crate::failure::Result;
+use crate::r::{self, Value};
+use foldhash::HashMap;
+use std::cell::RefCell;
+use std::fs::{File, Metadata};
+use std::io::{ErrorKind, Read};
+use std::path::{Path, PathBuf};
+use std::time::{SystemTime, UNIX_EPOCH};
+use twox_hash::XxHash3_128;
+
+const CHUNK_LEN: usize = 1 << 18;
+const MOST_REMEMBERED: usize = 100_000;
+const SECOND: i128 = 1_000_000_000;
+
+/// What a call has learned of a file. The names are stored.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Aspect {
+    Content,
+    /// The content of SQLite's `-wal` file, which comes and goes while it is empty.
+    Journal,
+    Presence,
+    Size,
+    Times,
+}
+
+impl Aspect {
+    pub fn named(name: Value) -> Option<Self> {
+        Some(match name.string_bytes() {
+            b"content" => Self::Content,
+            b"journal" => Self::Journal,
+            b"presence" => Self::Presence,
+            b"size" => Self::Size,
+            b"times" => Self::Times,
+            _ => return None,
+        })
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Finding {
+    /// The same for two files that would serve the call alike.
+    pub state: String,
+    /// While the file has this, it has that state. Empty if a write might not show in it.
+    pub stamp: String,
+}
+
+thread_local! {
+    static HASHED: RefCell<HashMap<PathBuf, Finding>> = RefCell::default();
+}
+
+fn nanoseconds(time: SystemTime) -> i128 {
+    time.duration_since(UNIX_EPOCH)
+        .map_or_else(|before| -(before.duration().as_nanos() as i128), |since| since.as_nanos() as i128)
+}
+
+fn modified(metadata: &Metadata) -> i128 {
+    metadata.modified().map_or(0, nanoseconds)
+}
+
+/// When the file was last changed, by a time that no program can put back where there is one, and which file it is.
+fn change_and_identity(metadata: &Metadata) -> (i128, i128) {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::MetadataExt;
+        (i128::from(metadata.ctime()) * SECOND + i128::from(metadata.ctime_nsec()), metadata.ino().into())
+    }
+    #[cfg(windows)]
+    (modified(metadata), metadata.created().map_or(0, nanoseconds))
+}
+
+pub fn stamp_of(metadata: &Metadata) -> String {
+    let (changed, identity) = change_and_identity(metadata);
+    format!("{:x} {:x} {changed:x} {identity:x}", metadata.len(), modified(metadata))
+}
+
+/// File systems keep times in steps, and a second write within one step leaves them as they are.
+fn is_settled(metadata: &Metadata) -> bool {
+    let (changed, _) = change_and_identity(metadata);
+    let step = if changed % SECOND == 0 { 2 * SECOND } else { SECOND / 50 };
+    (nanoseconds(SystemTime::now()) - changed).abs() > step
+}
+
+/// `None` if it cannot be read.
+fn hash_of(path: &Path, len: u64) -> Result<Option<u128>> {
+    let Ok(file) = File::open(path) else { return Ok(None) };
+    // A file that keeps growing, or one of the kernel's that claims to be empty, might never end.
+    let mut file = file.take(len);
+    let (mut hasher, mut chunk) = (XxHash3_128::new(), vec![0; CHUNK_LEN.min(len as usize)]);
+    loop {
+        match file.read(&mut chunk) {
+            Ok(0) => return Ok(Some(hasher.finish_128())),
+            Ok(count) => hasher.write(&chunk[..count]),
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(_) => return Ok(None),
+        }
+        r::poll()?;
+    }
+}
+
+fn content_of(path: &Path, metadata: &Metadata) -> Result<Finding> {
+    let stamp = stamp_of(metadata);
+    if let Some(known) = HASHED.with_borrow(|hashed| hashed.get(path).filter(|it| it.stamp == stamp).cloned())
+    {
+        return Ok(known);
+    }
+    let was_settled = is_settled(metadata);
+    let Some(hash) = hash_of(path, metadata.len())? else { return Ok(plain("unreadable".to_owned())) };
+    let state = format!("{} {hash:032x}", metadata.len());
+    if !was_settled {
+        return Ok(plain(state));
+    }
+    let finding = Finding { state, stamp };
+    HASHED.with_borrow_mut(|hashed| {
+        if hashed.len() >= MOST_REMEMBERED {
+            hashed.clear();
+        }
+        hashed.insert(path.to_owned(), finding.clone());
+    });
+    Ok(finding)
+}
+
+fn plain(state: String) -> Finding {
+    Finding { state, stamp: String::new() }
+}
+
+pub fn look_at(path: &Path, metadata: Option<&Metadata>, aspect: Aspect) -> Result<Finding> {
+    let Some(metadata) = metadata.filter(|it| aspect != Aspect::Journal || it.len() > 0) else {
+        return Ok(plain("absent".to_owned()));
+    };
+    Ok(plain(match aspect {
+        Aspect::Times => format!("{} {}", metadata.len(), modified(metadata)),
+        _ if metadata.is_dir() => "folder".to_owned(),
+        _ if !metadata.is_file() => "device".to_owned(),
+        Aspect::Presence => "file".to_owned(),
+        Aspect::Size => metadata.len().to_string(),
+        Aspect::Content | Aspect::Journal => return content_of(path, metadata),
+    }))
+}
