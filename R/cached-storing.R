@@ -25,12 +25,17 @@ new_storage <- function(state) {
       list(may_recur = TRUE, on_failure = function(error) note_failure(state, error))
     )
   )
-  # The shortcut in Rust can store a plain result in a cache that is only memory.
-  has_options <- storage$expires || !is.null(c(state$keep, state$pack, storage$site$timer))
-  storage$plain_store <- if (!has_options && !storage$serializes) frame_of(state$cache)$handle
+  if (!storage$expires && is.null(c(state$keep, state$pack))) storage$plain_store <- plain_store_of(state$cache)
   write <- storage$site$write
   storage$site$write <- function(key, boxed, ttl) write_entry(boxed[[1L]], key, ttl, state, storage, write)
   storage
+}
+
+# The shortcut in Rust can write to a memory cache that runs none of the user's code, and learns no costs.
+plain_store_of <- function(cache) {
+  frame <- if (inherits(cache, "cache_mem")) frame_of(cache)
+  settings <- frame$given
+  if (is.null(settings$size_fn) && !isTRUE(settings$copy) && !identical(settings$evict, "cost")) frame$handle
 }
 
 keeping_entries <- function(keep) {

@@ -119,3 +119,8 @@ test_that("a stored warning keeps its class, message, call and plain fields, and
   expect_identical(unclass(warm[[1L]]), list(message = "first", call = quote(f(x)), code = 7))
   expect_length(grepRaw("hunter2", serialize(cache$get(cache$keys()), NULL)), 0L)
 })
+
+test_that("a result is given even if memory cannot take it", {
+  g <- cached(function() 1, cache_mem(size_fn = function(value) stop("no size")))
+  expect_warning(expect_identical(g(), 1), "no size", class = "cachers_warning_not_stored")
+})
