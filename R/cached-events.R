@@ -15,8 +15,8 @@ events_since <- function(count) {
   session$events[seq_along(session$events) > count]
 }
 
-events_of_kind <- function(events, kind) {
-  events[vapply(events, `[[`, "", "kind") == kind]
+by_kind <- function(events) {
+  split(events, vapply(events, .subset2, "", "kind"))
 }
 
 add_deadline <- function(deadline) {

@@ -12,19 +12,18 @@
 # From the events of a call, or a `problem`.
 needs_of <- function(events, state, outer) {
   tryCatch(cachers_uncached = function(condition) condition["problem"], {
-    depends <- events_of_kind(events, "depends")
+    events <- by_kind(events)
     needs <- list(
-      depends = unique(lapply(depends, depends_fact, outer)),
-      deadline = vapply(events_of_kind(events, "deadline"), `[[`, 0, "deadline")
+      depends = unique(lapply(events$depends, depends_fact, outer)),
+      deadline = vapply(events$deadline, `[[`, 0, "deadline")
     )
     if (length(needs$deadline) > 1L) needs$deadline <- min(needs$deadline)
     if (isFALSE(state$files)) {
       needs$ignores_files <- TRUE
     } else {
-      rows <- file_rows(events_of_kind(events, "files"))
-      listings <- events_of_kind(events, "listing")
+      rows <- file_rows(events$files)
       if (length(rows$path) > 0L) needs$files <- file_facts(rows, outer$folder)
-      if (length(listings) > 0L) needs$listings <- listing_facts(listings, rows, outer$folder, state$cache)
+      if (!is.null(events$listing)) needs$listings <- listing_facts(events$listing, rows, outer$folder, state$cache)
     }
     if (any(lengths(needs) > 0L)) needs[lengths(needs) > 0L]
   })

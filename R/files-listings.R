@@ -34,7 +34,8 @@ listing_root <- function(lister, path) {
 listed_names <- function(lister, path, found, cache_folders) {
   root <- listing_root(lister, path)
   inside <- cache_folders[startsWith(cache_folders, root)]
-  found <- found[!are_entry_files(found) & !are_within(paste0(found, "/"), paste0(inside, "/", recycle0 = TRUE))]
+  is_cached <- are_entry_files(found) | found %in% inside | are_within(found, paste0(inside, "/", recycle0 = TRUE))
+  found <- found[!is_cached]
   without_prefix(replace(found, found == path, "."), root)
 }
 

@@ -7,9 +7,11 @@ never <- .Machine$integer.max
 
 # One row for each path of each event, in their order.
 file_rows <- function(events) {
-  rows <- lapply(`names<-`(file_columns, file_columns), function(name) as.character(unlist(lapply(events, `[[`, name))))
-  counts <- lengths(lapply(events, `[[`, "path"))
-  for (name in c("role", "aspect")) rows[[name]] <- rep(vapply(events, `[[`, "", name), counts)
+  cells <- unlist(events, recursive = FALSE, use.names = FALSE)
+  fields <- if (length(events) > 0L) names(events[[1L]]) else character()
+  column <- function(name) cells[fields == name]
+  rows <- sapply(file_columns, function(name) as.character(unlist(column(name))), simplify = FALSE)
+  for (name in c("role", "aspect")) rows[[name]] <- rep(as.character(column(name)), lengths(column("path")))
   rows
 }
 
@@ -37,6 +39,10 @@ are_scratch <- function(paths, rows) {
 
 # The rows that tell what the result came from, as opposed to what the call made itself.
 input_rows <- function(rows) {
+  rows$is_written <- logical(length(rows$path))
+  if (all(rows$role == "read")) {
+    return(rows_at(rows, !duplicated(rows$path) & !are_entry_files(rows$path)))
+  }
   number <- seq_along(rows$path)
   is_read <- rows$role == "read"
   overwritten <- first_row(rows, rows$role == "write")
@@ -71,10 +77,10 @@ are_entry_files <- function(paths) {
 stored_places <- function(places, folder) {
   root <- paste0(sub("/$", "", folder), "/")
   is_as_given <- places$base == folder | startsWith(places$given, "~")
-  is_inside <- !is_as_given & nzchar(folder) & startsWith(paste0(places$path, "/"), root)
+  is_inside <- !is_as_given & nzchar(folder) & (startsWith(places$path, root) | places$path == folder)
   path <- replace(places$path, is_as_given, places$given[is_as_given])
-  path[is_inside] <- without_prefix(paste0(path[is_inside], ifelse(path[is_inside] == folder, "/.", "")), root)
-  list(path = path, origin = ifelse(is_inside, folder, ""))
+  path[is_inside] <- without_prefix(replace(path[is_inside], path[is_inside] == folder, "."), root)
+  list(path = path, origin = c("", folder)[is_inside + 1L])
 }
 
 without_prefix <- function(paths, prefix) {

@@ -6,7 +6,7 @@ use crate::failure::Result;
 use crate::r::record::record;
 use crate::r::{self, Encoding, Kept, Value};
 use foldhash::HashSet;
-use std::cell::RefCell;
+use std::cell::{LazyCell, RefCell};
 use std::fs::{self, Metadata};
 use std::path::PathBuf;
 
@@ -52,7 +52,7 @@ pub fn forget_events() {
 pub fn file_event(role: Value, strings: Value, aspect: Value) -> Result<Value> {
     let (role_name, known_aspect) = (role.to_text(), Aspect::named(aspect.at(0)?));
     let is_guess = role_name == "guess";
-    let folder = std::env::current_dir().unwrap_or_default();
+    let folder = LazyCell::new(|| std::env::current_dir().unwrap_or_default());
     let (mut given, mut columns) = (Vec::new(), <[Vec<Vec<u8>>; 5]>::default());
     for index in 0..strings.len()? {
         let string = strings.at(index)?;
@@ -61,7 +61,7 @@ pub fn file_event(role: Value, strings: Value, aspect: Value) -> Result<Value> {
         }
         let path = expanded(string)?;
         let base = if path.is_relative() { bytes_from(&folder) } else { Vec::new() };
-        let path: PathBuf = folder.join(path).components().collect();
+        let path: PathBuf = if path.is_absolute() { path } else { folder.join(path) }.components().collect();
         let metadata = known_aspect.and_then(|_| fs::metadata(&path).ok());
         let times = look_at(&path, metadata.as_ref(), Aspect::Times)?.state;
         let is_new = || {

@@ -12,7 +12,7 @@ use twox_hash::XxHash3_128;
 
 const CHUNK_LEN: usize = 1 << 18;
 const MOST_REMEMBERED: usize = 100_000;
-const SECOND: i128 = 1_000_000_000;
+const SECOND: i64 = 1_000_000_000;
 
 /// What a call has learned of a file. The names are stored.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -50,21 +50,23 @@ thread_local! {
     static HASHED: RefCell<HashMap<PathBuf, Finding>> = RefCell::default();
 }
 
-fn nanoseconds(time: SystemTime) -> i128 {
-    time.duration_since(UNIX_EPOCH)
-        .map_or_else(|before| -(before.duration().as_nanos() as i128), |since| since.as_nanos() as i128)
+fn nanoseconds(time: SystemTime) -> i64 {
+    time.duration_since(UNIX_EPOCH).map_or_else(
+        |before| (before.duration().as_nanos() as i64).wrapping_neg(),
+        |since| since.as_nanos() as i64,
+    )
 }
 
-fn modified(metadata: &Metadata) -> i128 {
+fn modified(metadata: &Metadata) -> i64 {
     metadata.modified().map_or(0, nanoseconds)
 }
 
 /// When the file was last changed, by a time that no program can put back where there is one, and which file it is.
-fn change_and_identity(metadata: &Metadata) -> (i128, i128) {
+fn change_and_identity(metadata: &Metadata) -> (i64, i64) {
     #[cfg(unix)]
     {
         use std::os::unix::fs::MetadataExt;
-        (i128::from(metadata.ctime()) * SECOND + i128::from(metadata.ctime_nsec()), metadata.ino().into())
+        (metadata.ctime().wrapping_mul(SECOND).wrapping_add(metadata.ctime_nsec()), metadata.ino() as i64)
     }
     #[cfg(windows)]
     (modified(metadata), metadata.created().map_or(0, nanoseconds))
@@ -79,7 +81,7 @@ pub fn stamp_of(metadata: &Metadata) -> String {
 fn is_settled(metadata: &Metadata) -> bool {
     let (changed, _) = change_and_identity(metadata);
     let step = if changed % SECOND == 0 { 2 * SECOND } else { SECOND / 50 };
-    (nanoseconds(SystemTime::now()) - changed).abs() > step
+    nanoseconds(SystemTime::now()).abs_diff(changed) > step.unsigned_abs()
 }
 
 /// `None` if it cannot be read.

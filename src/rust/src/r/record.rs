@@ -2,14 +2,24 @@
 
 use super::ffi::Operation;
 use super::guarded::{list, perform, request, texts};
-use super::parts::set_slot;
+use super::parts::{set_slot, shallow_copy};
 use super::value::Value;
 use crate::failure::Result;
 
-/// A character vector that lives as long as the process.
-pub fn lasting_names(names: &[&str]) -> Result<Value> {
-    let vector = texts(names.iter().copied())?.keep();
-    perform(request(Operation::Preserve, *vector)).map(|_| *vector)
+/// A list of `NULL` with these names, which lives as long as the process.
+pub fn lasting_template(names: &[&str]) -> Result<Value> {
+    let template =
+        named_list(&vec![Value::null(); names.len()], *texts(names.iter().copied())?.keep())?.keep();
+    perform(request(Operation::Preserve, *template)).map(|_| *template)
+}
+
+/// Copying a template takes a fraction of the time that setting names does.
+pub fn filled_template(template: Value, elements: &[Value]) -> Result<Value> {
+    let list = shallow_copy(template)?;
+    for (index, &element) in elements.iter().enumerate().filter(|(_, element)| !element.is_null()) {
+        list.set(index, element);
+    }
+    Ok(list)
 }
 
 /// All the arguments must be kept alive. `names` may be `NULL`.
@@ -42,10 +52,10 @@ macro_rules! record {
 
             /// The fields must be kept alive meanwhile.
             pub fn to_r(self) -> $crate::failure::Result<$crate::r::Value> {
-                thread_local!(static NAMES: std::cell::Cell<Option<$crate::r::Value>> = const { std::cell::Cell::new(None) });
-                let names = NAMES.get().map_or_else(|| $crate::r::record::lasting_names(Self::FIELDS), Ok)?;
-                NAMES.set(Some(names));
-                $crate::r::record::named_list(&[$(self.$field),*], names)
+                thread_local!(static TEMPLATE: std::cell::Cell<Option<$crate::r::Value>> = const { std::cell::Cell::new(None) });
+                let template = TEMPLATE.get().map_or_else(|| $crate::r::record::lasting_template(Self::FIELDS), Ok)?;
+                TEMPLATE.set(Some(template));
+                $crate::r::record::filled_template(template, &[$(self.$field),*])
             }
 
             #[inline]
