@@ -154,6 +154,12 @@ deciding_store <- function(layer) {
   if (!inherits(last, "cache_readonly")) inside_of(last)
 }
 
+# The same, also if it may only be read.
+lowest_store <- function(layer) {
+  inside <- inside_of(rev(leaves_of(layer))[[1L]])
+  if (is.null(inside$stack)) inside else lowest_store(rev(inside$stack$layers)[[1L]])
+}
+
 longest_key <- function(layer) {
   switch(if (inherits(layer, "cachers")) class(layer)[[1L]] else "other",
     cache_layered = min(vapply(layer$get_caches(), longest_key, 0)),

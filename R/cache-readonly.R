@@ -91,6 +91,9 @@ ignore_writes <- function(values, ttl) {
 
 readonly_get_or_set <- function(cache, key, value, ttl, timeout, stale = 0, keep = NULL) {
   request <- new_request(ttl, timeout, stale, keep)
-  site <- list(handle = NULL, place = environment(cache$get), write = function(key, boxed, ttl) FALSE)
+  site <- list(
+    handle = NULL, place = environment(cache$get), write = function(key, boxed, ttl) FALSE,
+    stale_source = lowest_store(cache)$handle
+  )
   as_result(layer_lookup(cache, key) %||% compute_once(site, key, value, request))
 }

@@ -9,6 +9,7 @@ storage_for <- function(state, request) {
   if (request$action == "refresh") {
     set_failing(state, FALSE)
     storage$request$timeout <- 0
+    storage$site$stale_source <- NULL
   }
   storage
 }

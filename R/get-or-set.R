@@ -2,7 +2,7 @@
 #
 # A *site* is where that happens: `list(handle, place, write, timer)`. The handle is that of the store which
 # has the claims, or `NULL`. `write(key, boxed, ttl)` tells whether that store took the value. There is a
-# `timer` if the site wants to know what values cost.
+# `timer` if the site wants to know what values cost, and a `stale_source` if it can only read that store.
 
 first_pause <- 0.002
 longest_pause <- 0.05
@@ -44,6 +44,7 @@ site_of <- function(cache) {
   }
   store <- deciding_store(cache)
   site <- if (is.null(store)) list(place = frame %||% cache) else store_site(store$handle, store$place)
+  if (is.null(store)) site$stale_source <- lowest_store(cache)$handle
   site$write <- function(key, boxed, ttl) layer_set(cache, key, boxed[[1L]], ttl)
   site
 }
@@ -149,8 +150,9 @@ riding_out <- function(request, code) {
 }
 
 stale_value <- function(site, key, request) {
-  if (!is.null(site$handle)) {
-    as_stale(accepted(riding_out(request, .Call(C_peek, site$handle, key, request$stale)), request))
+  source <- site$handle %||% site$stale_source
+  if (!is.null(source)) {
+    as_stale(accepted(riding_out(request, .Call(C_peek, source, key, request$stale)), request))
   }
 }
 

@@ -17,7 +17,10 @@ layered_get_or_set <- function(stack, key, value, ttl, timeout, stale = 0, keep 
 layered_site <- function(stack) {
   plan <- plan_of(stack)
   write <- function(key, boxed, ttl) store_in_layers(stack, `names<-`(boxed[1L], key), ttl)
-  list(handle = plan$decider$handle, place = plan$decider$place %||% stack, write = write, timer = plan$timer)
+  list(
+    handle = plan$decider$handle, place = plan$decider$place %||% stack, write = write, timer = plan$timer,
+    stale_source = if (is.null(plan$decider)) lowest_store(rev(stack$layers)[[1L]])$handle
+  )
 }
 
 # Leaves the deciding to the layer's own `get_or_set`, and gives the value in a list.

@@ -35,3 +35,31 @@ test_that("as a last layer, it seeds the layers above and is left alone", {
   cache <- cache_layered(cache_mem(), cache_readonly(seed))
   expect_identical(list(cache$get("a"), cache$get_or_set("b", 2), cache$get("b"), seed$keys()), list("a", 2, 2, "a"))
 })
+
+test_that("a read-only view falls back on a stale value, and does not renew it", {
+  down <- FALSE
+  fetch <- function() if (down) stop("down") else "new"
+  for (source in list(cache_mem(), cache_disk(), cache_layered(cache_mem(), cache_disk()))) {
+    source$get_or_set("a", "old", ttl = 0, stale = 500)
+    for (view in list(cache_readonly(source), cache_layered(cache_mem(max_n = 0), cache_readonly(source)))) {
+      down <- TRUE
+      expect_warning(value <- view$get_or_set("a", fetch(), stale = 500), class = "cachers_warning_stale")
+      expect_identical(value, "old")
+      expect_error(view$get_or_set("a", fetch()), "down")
+      down <- FALSE
+      expect_identical(view$get_or_set("a", fetch(), stale = 500), "new")
+    }
+    expect_false(source$exists("a"))
+  }
+})
+
+test_that("a cached function falls back on a stale result in a read-only view", {
+  cache <- cache_mem()
+  source <- cache_mem()
+  source$set("value", "old")
+  fetch <- function() source$get("value", stop("down"))
+  cached(fetch, cache, ttl = 0, stale = 500)()
+  source$reset()
+  expect_warning(value <- cached(fetch, cache_readonly(cache), stale = 500)(), class = "cachers_warning_stale")
+  expect_identical(value, "old")
+})
