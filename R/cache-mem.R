@@ -23,7 +23,8 @@
 #'   seconds or as a `difftime`.
 #' @param size_fn A function from a value to its bytes. The default is what
 #'   [object.size()] gives, which does not look into environments: for plots,
-#'   models and R6 objects, use [deep_size()].
+#'   models and R6 objects, use [deep_size()]. With `copy = TRUE`, the default counts the
+#'   serialized copy if that is larger.
 #' @param copy With `FALSE`, the writer and every reader share one object, so a change by
 #'   reference (to a data.table, an environment or an R6 object) changes the entry. With `TRUE`,
 #'   `set()` and each `get()` make a deep copy, at the cost of serializing the value. What

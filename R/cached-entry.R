@@ -128,7 +128,7 @@ copy_result <- function(key, boxed, state) {
 replay_entry <- function(entry, key, state, gives_warnings = TRUE) {
   for (warning in if (gives_warnings) entry$warnings) warning(warning)
   value <- entry$value
-  if (isTRUE(entry$is_mutable)) value <- map_tables(detached_entry(entry, key, state)$value, ready_for_use)
+  if (isTRUE(entry$is_mutable)) value <- with_usable_tables(detached_entry(entry, key, state)$value)
   if (isTRUE(entry$is_packed)) value <- state$unpack(value)
   if (isTRUE(entry$is_async) && requireNamespace("promises", quietly = TRUE)) value <- promises::promise_resolve(value)
   if (entry$visible) value else invisible(value)

@@ -4,7 +4,9 @@
 # copied goes into the environment `aside`, under the name that this gives.
 set_aside <- function(x, aside) {
   if (!is.environment(x) || is_never_copied(x) || any(vapply(session$uncopied, identical, NA, x))) {
-    name <- as.character(length(aside))
+    # The length of an environment takes counting.
+    aside$count <- aside$count + 1L
+    name <- as.character(aside$count)
     aside[[name]] <- x
     name
   }
@@ -21,7 +23,12 @@ take_back <- function(name, aside) {
 }
 
 new_aside <- function() {
-  new.env(parent = emptyenv())
+  list2env(list(count = 0L), new.env(parent = emptyenv()))
+}
+
+# Rust calls this.
+with_usable_tables <- function(value) {
+  map_tables(value, ready_for_use)
 }
 
 # Serializing drops the room that a data.table keeps for new columns.

@@ -40,7 +40,8 @@ seconds or as a \code{difftime}.}
 
 \item{size_fn}{A function from a value to its bytes. The default is what
 \code{\link[=object.size]{object.size()}} gives, which does not look into environments: for plots,
-models and R6 objects, use \code{\link[=deep_size]{deep_size()}}.}
+models and R6 objects, use \code{\link[=deep_size]{deep_size()}}. With \code{copy = TRUE}, the default counts the
+serialized copy if that is larger.}
 
 \item{copy}{With \code{FALSE}, the writer and every reader share one object, so a change by
 reference (to a data.table, an environment or an R6 object) changes the entry. With \code{TRUE},

@@ -43,3 +43,26 @@ test_that("a value that cannot be copied is an error that changes nothing", {
   expect_identical(cache$get("a"), "a")
   expect_cachers_error(cache_mem(copy = NA), "argument", "`copy`")
 })
+
+test_that("a copy counts by what is kept of it", {
+  cache <- cache_mem(max_size = 1e7, copy = TRUE)
+  for (key in letters[1:5]) cache$set(key, rep(strrep("a", 500), 8000))
+  expect_identical(cache$keys(), c("d", "e"))
+  expect_gt(cache$key_info("e")$size, 4e6)
+})
+
+test_that("a data.table inside a copied list takes a new column", {
+  skip_if_not_installed("data.table")
+  cache <- cache_mem(copy = TRUE)
+  cache$set("a", list(1, inner = list(table = data.table::data.table(v = 1))))
+  value <- cache$get("a")
+  data.table::set(value$inner$table, j = "new", value = 2)
+  expect_named(value$inner$table, c("v", "new"))
+})
+
+test_that("each of many pointers comes back as itself", {
+  references <- lapply(1:3000, function(number) rlang::new_weakref(globalenv(), number))
+  cache <- cache_mem(copy = TRUE)
+  cache$set("a", references)
+  expect_identical(vapply(cache$get("a"), rlang::wref_value, 0L), 1:3000)
+})

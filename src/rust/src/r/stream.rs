@@ -143,10 +143,7 @@ pub fn thaw(frozen: Value) -> Result<Option<Kept>> {
     else {
         return Ok(None);
     };
-    match unserialize_with(bytes.plain_bytes().unwrap_or_default(), aside)? {
-        Ok(value) if value.has_class() => Ok(Some(call(c"ready_for_use", &[*value])?.keep())),
-        other => Ok(other.ok()),
-    }
+    Ok(unserialize_with(bytes.plain_bytes().unwrap_or_default(), aside)?.ok())
 }
 
 /// The inner error says why the bytes gave no value.

@@ -3,8 +3,8 @@
 use super::pages::Pages;
 use super::{Hit, Hold, RKey, Settings, Store};
 use crate::failure::{Result, damaged};
-use crate::inspect::object_size;
-use crate::r::{self, Value, stream};
+use crate::inspect::{mutable_parts, object_size};
+use crate::r::{self, Kept, Type, Value, stream};
 use crate::state::State;
 use cachers_core::clock::Time;
 use cachers_core::key::OwnedKey;
@@ -41,11 +41,12 @@ impl MemoryStore {
     #[inline]
     fn read(&self, slot: Slot) -> Result<Option<Hit>> {
         let (value, (notes, expires)) = (self.pages.value(slot).keep(), self.memory.borrow().terms(slot));
-        Ok(if self.copies { stream::thaw(*value)? } else { Some(value) }.map(|value| Hit {
-            value,
-            notes,
-            expires,
-        }))
+        let value = if self.copies {
+            stream::thaw(*value)?.map(with_usable_tables).transpose()?
+        } else {
+            Some(value)
+        };
+        Ok(value.map(|value| Hit { value, notes, expires }))
     }
 
     fn size_of(&self, key: RKey, value: Value) -> Result<u64> {
@@ -53,6 +54,13 @@ impl MemoryStore {
         let size = r::call(c"call_size_fn", &[size_fn, *key.to_r()?, *r::list(&[value])?.keep()])?;
         Ok(size.as_number().ok_or_else(damaged)?.ceil() as u64)
     }
+}
+
+fn with_usable_tables(copy: Kept) -> Result<Kept> {
+    if copy.kind() != Type::VECSXP || mutable_parts(*copy, false)?.is_null() {
+        return Ok(copy);
+    }
+    r::call(c"with_usable_tables", &[*copy]).map(Value::keep)
 }
 
 impl Store for MemoryStore {
@@ -76,8 +84,12 @@ impl Store for MemoryStore {
         if is_forbidden()? {
             return Ok(false);
         }
-        let size = self.size_of(key, value)?;
+        let mut size = self.size_of(key, value)?;
         let frozen = if self.copies { Some(stream::freeze(*key.to_r()?, value)?.keep()) } else { None };
+        // A serialization has each string as often as it occurs, and all that is in environments.
+        if let Some(frozen) = frozen.as_ref().filter(|_| self.size_fn.is_none()) {
+            size = size.max(frozen.plain_at(0).len()? as u64);
+        }
         // Sizing and copying run R code, which may have set the key.
         if is_forbidden()? {
             return Ok(false);
