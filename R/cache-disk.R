@@ -22,9 +22,12 @@
 #'
 #' A value behaves as an ordinary one. It stays whole after its entry or the package is gone, a
 #' change to it reaches nobody else, and it is saved as plain data. A removed file takes its room on
-#' the disk until R has collected the values from it. The vectors are copied instead on Windows, on
+#' the disk until R has collected the values from it, which cachers asks for when such files outgrow `max_size`,
+#' or when over 128 MB of values have been changed in place. The vectors are copied instead on Windows, on
 #' file systems that are not known to be local, if they take under 64 KiB together, and while a process
 #' holds 16,384 mapped values.
+#'
+#' A finalizer may read a value, and keep it. If that value is later left to a second finalizer, reading it is an error.
 #'
 #' **Other programs must replace or delete these files, and never overwrite them in place**, as `cp`
 #' onto an existing file does. That can change values that are in use, goes unnoticed by a process that

@@ -86,7 +86,7 @@ typedef enum {
   SET_SLOT,
   DATA_AT_HAND,
   STRINGS_IN,
-  MAKE_OWNER,
+  MAKE_LEASE,
   MAKE_VIEW,
   MAKE_MARK,
   CHECK_INTERRUPT
@@ -232,7 +232,7 @@ static void perform(void *data) {
   case SET_SLOT: R_do_slot_assign(r->object, Rf_installTrChar(r->arguments[0]), r->arguments[1]); break;
   case DATA_AT_HAND: r->bytes = (void *)DATAPTR_OR_NULL(r->object); break;
   case STRINGS_IN: r->result = strings_in(r->object, r->index, r->length); break;
-  case MAKE_OWNER: r->result = cachers_make_owner(); break;
+  case MAKE_LEASE: r->result = cachers_make_lease(); break;
   case MAKE_VIEW: r->result = cachers_make_view(r->kind, r->bytes, r->length, r->arguments[0], r->arguments[1]); break;
   case MAKE_MARK: r->result = cachers_make_mark(r->object, r->arguments[0]); break;
   case CHECK_INTERRUPT: R_CheckUserInterrupt(); break;

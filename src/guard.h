@@ -27,8 +27,8 @@ SEXP cachers_active_function(SEXP symbol, SEXP home);
 
 /* In view.c. All but the first can jump. */
 void cachers_view_init(void);
-SEXP cachers_make_owner(void);
-SEXP cachers_make_view(SEXPTYPE type, void *data, R_xlen_t length, SEXP owner, SEXP dictionary);
+SEXP cachers_make_lease(void);
+SEXP cachers_make_view(SEXPTYPE type, void *data, R_xlen_t length, SEXP lease, SEXP dictionary);
 SEXP cachers_make_mark(SEXP vector, SEXP place);
 
 /* For .External2(), which passes the caller's frame. */

@@ -28,9 +28,10 @@ test_that("large vectors are views wherever they lie, and the value that was giv
     both = methods::new("Numbers", numbers, more = as.raw(numbers * 255)), sorted = sort(numbers),
     named = stats::setNames(numbers, rep(c("a", "b"), 10000L)), digits = as.character(rep(1:4, 5000L))
   )
-  before <- serialize(value[-8L], NULL)
+  # Version 2 shows the data, and not how R holds it at the moment.
+  before <- serialize(value, NULL, version = 2L)
   back <- through(value)
-  expect_true(identical(serialize(value[-8L], NULL), before))
+  expect_true(identical(serialize(value, NULL, version = 2L), before))
   expect_identical(back, value)
   views <- with(back, c(as.list(table), list(
     attr(table, "row.names"), matrix, attr(deep[[1L]][[1L]], "extra"), attr(slots, "names"), both, both@more, sorted,
@@ -138,6 +139,39 @@ test_that("a value stays whole whatever becomes of its entry, its process or the
   expect_true(outcome)
 })
 
+test_that("a value stays whole in a finalizer, and afterwards if that keeps it", {
+  seen <- in_process(function() {
+    cache <- mapped_disk()
+    cache$mset(list(mine = rep(1, 20000), other = rep(2, 20000)))
+    seen <- list()
+    kept <- NULL
+    # R runs finalizers in the order of their making or against it, so there is one of each.
+    hold <- function(value, is_first) {
+      holder <- new.env()
+      finalizer <- function(holder) {
+        others <- lapply(1:5, function(i) cache$get("other"))
+        seen <<- c(seen, tryCatch(sum(holder$value), error = conditionMessage))
+        kept <<- holder$value
+      }
+      if (is_first) reg.finalizer(holder, finalizer)
+      holder$value <- value
+      if (!is_first) reg.finalizer(holder, finalizer)
+      NULL
+    }
+    for (is_first in c(TRUE, FALSE)) {
+      hold(cache$get("mine"), is_first)
+      list(gc(), gc(), gc(), cache$get("other"))
+      seen <- c(seen, sum(kept), is_view(kept))
+    }
+    hold(kept, FALSE)
+    kept <- NULL
+    list(gc(), gc(), cache$get("other"))
+    c(seen, tryCatch(sum(kept), error = conditionMessage))
+  })
+  expect_identical(seen[1:6], list(20000, 20000, TRUE, 20000, 20000, TRUE))
+  for (late in seen[7:8]) expect_match(format(late), "^20000$|only finalizers held it")
+})
+
 test_that("a change, from R or from C, reaches neither the file nor another caller's value", {
   cache <- mapped_disk()
   table <- wide_table()
@@ -175,10 +209,32 @@ test_that("mappings hold no descriptor, go with their values, and never run out"
     for (i in 1:20000) value <- cache$get("a")
     counts <- c(counts, is_mapped_again = is_view(value[[2L]]), is_bounded = mapping_count(dir) < 10000)
     rm(value)
-    gc()
+    list(gc(), gc())
     c(counts, left = mapping_count(dir))
   })
   expect_identical(counts, c(held = 16384L, descriptors = 0L, is_mapped_again = 1L, is_bounded = 1L, left = 0L))
+})
+
+test_that("changed pages and deleted files do not pile up", {
+  skip_if_not_installed("data.table")
+  most <- in_process(function() {
+    status <- function() readLines("/proc/self/status")
+    own_bytes <- function() 1024 * as.double(gsub("[^0-9]", "", grep("^RssAnon", status(), value = TRUE)))
+    cache <- mapped_disk(max_size = 50e6, prune_rate = 1)
+    table <- data.table::data.table(x = rep(NA_real_, 2.5e6))
+    cache$set("a", table)
+    before <- own_bytes()
+    changed <- replicate(40L, c(nrow(data.table::setnafill(cache$get("a"), fill = 0)), own_bytes() - before)[[2L]])
+    deleted <- vapply(1:12, FUN.VALUE = 0, function(round) {
+      cache$set("a", list(round, table))
+      cache$get("a")
+      maps <- grep(cache$info()$dir, readLines("/proc/self/maps"), fixed = TRUE, value = TRUE)
+      length(unique(sub("^(\\S+ ){4}", "", maps[endsWith(maps, "(deleted)")])))
+    })
+    c(changed = max(changed), deleted = max(deleted[-1L]))
+  })
+  expect_lt(most[["changed"]], 256e6)
+  expect_lte(most[["deleted"]], 2)
 })
 
 test_that("where a mapping is refused, the value is a copy", {

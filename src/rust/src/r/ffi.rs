@@ -33,7 +33,7 @@ pub enum Operation {
     SetSlot,
     DataAtHand,
     StringsIn,
-    MakeOwner,
+    MakeLease,
     MakeView,
     MakeMark,
     CheckInterrupt,

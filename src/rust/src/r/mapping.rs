@@ -2,7 +2,8 @@
 //!
 //! R cannot see what they weigh, and the system allows only so many. So it is told when to look.
 
-use super::{Kept, Kind, Type, Value, call, make_owner, make_view};
+use super::ballast::{FileMark, ballast};
+use super::{Kept, Kind, Type, Value, call, make_lease, make_view};
 use crate::failure::Result;
 use cachers_core::disk::MappedFile;
 use memmap2::{MmapMut, MmapOptions};
@@ -24,14 +25,20 @@ static ALIVE: AtomicU64 = AtomicU64::new(0);
 static REQUESTS: AtomicU64 = AtomicU64::new(0);
 static WEIGHT: AtomicU64 = AtomicU64::new(0);
 
+/// What an owner points to.
+struct Owned {
+    map: MmapMut,
+    mark: FileMark,
+}
+
 pub struct Mapping {
-    owner: Kept,
+    lease: Kept,
     memory: Range<*mut u8>,
 }
 
 impl Mapping {
-    /// `None` if the vectors have to be copied. R code may run.
-    pub fn of(file: &MappedFile) -> Result<Option<Self>> {
+    /// `None` if the vectors have to be copied. `max_size` is that of the cache. R code may run.
+    pub fn of(file: &MappedFile, max_size: u64) -> Result<Option<Self>> {
         let len = file.contents.body_len;
         if len < SMALLEST_LEN || !file.is_safe_to_map() || !stays_loaded() {
             return Ok(None);
@@ -39,14 +46,17 @@ impl Mapping {
         let weight = len * if file.is_new { NEW_FILE_WEIGHT } else { 1 };
         let is_crowded = REQUESTS.fetch_add(1, Relaxed) >= MAPPINGS_PER_COLLECTION
             && ALIVE.load(Relaxed) >= MAPPINGS_PER_COLLECTION;
-        if is_crowded || WEIGHT.load(Relaxed) >= BYTES_PER_COLLECTION {
-            collect(is_crowded)?;
+        let mark = FileMark { len, seal: file.contents.seal };
+        let is_heavy = ballast().is_heavy(mark, max_size);
+        if is_crowded || is_heavy || WEIGHT.load(Relaxed) >= BYTES_PER_COLLECTION {
+            collect(is_crowded || is_heavy)?;
         }
         WEIGHT.fetch_add(weight, Relaxed);
         if ALIVE.load(Relaxed) >= MOST_MAPPINGS {
             return Ok(None);
         }
-        let owner = make_owner()?.keep();
+        let lease = make_lease()?.keep();
+        let [owner, _] = lease.pointer_parts().expect("an external pointer");
         let mut map = map(file);
         if map.is_none() && ALIVE.load(Relaxed) > 0 {
             collect(true)?;
@@ -55,8 +65,9 @@ impl Mapping {
         Ok(map.map(|mut map| {
             let memory = map.as_mut_ptr_range();
             ALIVE.fetch_add(1, Relaxed);
-            owner.set_pointer_address(Box::into_raw(Box::new(map)).cast());
-            Self { owner, memory }
+            ballast().note_mapped(mark);
+            owner.set_pointer_address(Box::into_raw(Box::new(Owned { map, mark })).cast());
+            Self { lease, memory }
         }))
     }
 
@@ -70,7 +81,7 @@ impl Mapping {
         assert!(kind.width().is_some() || (kind == Type::STRSXP && dictionary.plain_strings().is_some()));
         // SAFETY: the bytes are aligned and within the mapping, which lasts as long as its owner.
         unsafe {
-            make_view(kind, self.memory.start.add(start), (end - start) / width, [*self.owner, dictionary])
+            make_view(kind, self.memory.start.add(start), (end - start) / width, [*self.lease, dictionary])
         }
     }
 }
@@ -85,22 +96,34 @@ fn map(file: &MappedFile) -> Option<MmapMut> {
 fn collect(is_full: bool) -> Result<()> {
     REQUESTS.store(0, Relaxed);
     WEIGHT.store(0, Relaxed);
-    call(c"gc", &[Value::logical(false), Value::logical(false), Value::logical(is_full)]).map(drop)
+    ballast().note_collection();
+    // The first ends leases. Their owners have outlived it, so only a full one finds those.
+    [is_full, true].into_iter().try_for_each(|is_full| {
+        call(c"gc", &[Value::logical(false), Value::logical(false), Value::logical(is_full)]).map(drop)
+    })
 }
 
 /// The finalizer of an owner.
 ///
 /// # Safety
-/// Only R may call it, for an object from [`make_owner`]. The name is used nowhere else.
+/// Only R may call it, for an owner from [`make_lease`]. The name is used nowhere else.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn cachers_unmap(owner: Value) {
-    let map = owner.pointer_address().cast::<MmapMut>();
-    if !map.is_null() {
+    let owned = owner.pointer_address().cast::<Owned>();
+    if !owned.is_null() {
         owner.set_pointer_address(std::ptr::null_mut());
         ALIVE.fetch_sub(1, Relaxed);
         // SAFETY: the address came from `Box::into_raw`, and was cleared so that this happens once.
-        drop(unsafe { Box::from_raw(map) });
+        let Owned { map, mark } = *unsafe { Box::from_raw(owned) };
+        let memory = map.as_ptr_range();
+        ballast().note_unmapped(mark, memory.start.addr()..memory.end.addr());
     }
+}
+
+/// `view.c` calls this when a view's memory is first asked for in order to write. The name is used nowhere else.
+#[unsafe(no_mangle)]
+extern "C" fn cachers_note_lent(data: *const u8, len: usize) {
+    ballast().note_lent(data.addr(), len);
 }
 
 /// Keeps this library in memory for good, since views and finalizers may outlive the package.

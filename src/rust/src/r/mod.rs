@@ -1,5 +1,6 @@
 //! R, as the rest of the crate sees it. Whatever can make R jump returns a `Result`.
 
+mod ballast;
 pub mod callback;
 mod environment;
 pub mod ffi;

@@ -52,15 +52,16 @@ pub fn make_mark(vector: Value, place: Value) -> Result<Value> {
     produce(Request { arguments: &place.0, ..request(Operation::MakeMark, vector) })
 }
 
-/// A null external pointer, whose finalizer ends the mapping that is put into it.
-pub(super) fn make_owner() -> Result<Value> {
-    produce(request(Operation::MakeOwner, Value::null()))
+/// What the views of one mapping share. Its tag is the *owner*: a null external pointer, whose finalizer ends the
+/// mapping that is put into it. See `view.c`.
+pub(super) fn make_lease() -> Result<Value> {
+    produce(request(Operation::MakeLease, Value::null()))
 }
 
-/// `kept` is the owner, and the dictionary of text or else `NULL`.
+/// `kept` is the lease, and the dictionary of text or else `NULL`.
 ///
 /// # Safety
-/// `data` must be `len` aligned elements of this atomic type, or codes for text, for as long as the owner lives.
+/// `data` must be `len` aligned elements of this atomic type, or codes for text, until the owner is cleared.
 pub(super) unsafe fn make_view(kind: Type, data: *mut u8, len: usize, kept: [Value; 2]) -> Result<Value> {
     produce(Request {
         kind: kind as i32,

@@ -26,6 +26,7 @@ pub struct DiskStore {
     compress: bool,
     /// How entries are written. Any kind is read.
     is_mapped: bool,
+    max_size: u64,
     warn_ref_objects: bool,
     /// We named the directory, so nothing in it is the user's to keep.
     is_temporary: bool,
@@ -55,6 +56,7 @@ impl DiskStore {
             remakes: carries_on,
         };
         Ok(Self {
+            max_size: options.limits.max_size,
             disk: Disk::new(options, host),
             read_fn: settings.optional("read_fn"),
             write_fn: settings.optional("write_fn"),
@@ -111,7 +113,7 @@ impl DiskStore {
             None if found.is_mapped() => {
                 let threads = threads()?;
                 match self.disk.open_mapped(&found, threads) {
-                    Ok(file) => mapped::read(file, threads)?,
+                    Ok(file) => mapped::read(file, threads, self.max_size)?,
                     Err(error) => Err(error),
                 }
             }

@@ -34,8 +34,8 @@ impl Drop for Outer {
 }
 
 /// The inner error says why the file gave no value.
-pub fn read(file: MappedFile, threads: usize) -> Result<cachers_core::Result<Kept>> {
-    let source = Rc::new(Source { mapping: Mapping::of(&file)?, file });
+pub fn read(file: MappedFile, threads: usize, max_size: u64) -> Result<cachers_core::Result<Kept>> {
+    let source = Rc::new(Source { mapping: Mapping::of(&file, max_size)?, file });
     let _outer = Outer(BEING_READ.with(|current| current.replace(Some(Rc::clone(&source)))));
     stream::unserialize(source.file.outline(threads))
 }
