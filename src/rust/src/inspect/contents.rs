@@ -10,8 +10,9 @@ use foldhash::HashSet;
 const DEEPEST_COPY: usize = 200;
 const LONGEST_EXPANSION: usize = 1 << 20;
 
-/// Whatever pointers these hold come through serialization, or are made anew.
-const SELF_CONTAINED_CLASSES: [&[u8]; 5] = [b"igraph", b"hashtab", b"promise", b"cachem", b"srcfile"];
+/// Whatever pointers these hold come through serialization, are made anew, or are not used.
+const SELF_CONTAINED_CLASSES: [&[u8]; 6] =
+    [b"igraph", b"ggproto", b"hashtab", b"promise", b"cachem", b"srcfile"];
 /// A value works without what these attributes and elements lead to.
 const INCIDENTAL_NAMES: [&[u8]; 5] =
     [b".internal.selfref", b"problems", b".Environment", b"plot_env", b"S7_class"];
