@@ -263,6 +263,12 @@ impl Router {
                 Ok(Value::ServerError(reply)) => failure = Some(refusal(node, &reply)),
                 Ok(reply) => match SlotMap::parse(&reply, node) {
                     Some(slots) => {
+                        if let Some(shared) = slots.shared_address() {
+                            return Err(Error::invalid(format!(
+                                "Two primaries of the Redis cluster have the address {shared}. Set \
+                                 `cluster-announce-hostname` or `cluster-announce-ip` on each node."
+                            )));
+                        }
                         self.adopt(slots, node);
                         return Ok(());
                     }

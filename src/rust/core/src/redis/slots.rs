@@ -21,7 +21,7 @@ pub fn slot_of(key: &[u8]) -> u16 {
 pub struct SlotMap {
     /// In the order of their slots.
     primaries: Vec<(RangeInclusive<u16>, Address)>,
-    primary_ids: Vec<String>,
+    primary_ids: Vec<(String, Address)>,
     /// Replicas too, since any node can tell of a new map.
     pub all_nodes: Vec<Address>,
 }
@@ -32,14 +32,18 @@ impl SlotMap {
         let number = |value: &Value| redis::from_redis_value_ref::<u16>(value).ok();
         let text = |value: &Value| redis::from_redis_value_ref::<String>(value).unwrap_or_default();
         let node = |value: &Value| {
-            let [host, port, ..] = value.as_sequence()? else { return None };
-            Some(told_by.neighbour(&text(host), number(port)?))
+            let [host, port, rest @ ..] = value.as_sequence()? else { return None };
+            // "?" stands for a host name that has not been set. More about the node follows its id.
+            let mut more = rest.get(1).and_then(Value::as_sequence).unwrap_or_default().chunks_exact(2);
+            let ip = more.find(|pair| text(host) == "?" && text(&pair[0]) == "ip").map(|pair| &pair[1]);
+            Some(told_by.neighbour(&text(ip.unwrap_or(host)), number(port)?))
         };
         let mut map = Self::default();
         for range in reply.as_sequence()? {
             let [first, last, nodes @ ..] = range.as_sequence()? else { return None };
             map.primaries.push((number(first)?..=number(last)?, node(nodes.first()?)?));
-            map.primary_ids.extend(nodes[0].as_sequence()?.get(2).map(text));
+            let id = nodes[0].as_sequence()?.get(2).map(text);
+            map.primary_ids.extend(id.zip(node(&nodes[0])));
             map.all_nodes.extend(nodes.iter().filter_map(node));
         }
         map.primaries.sort_by_key(|(slots, _)| *slots.start());
@@ -50,6 +54,14 @@ impl SlotMap {
 
     pub fn is_empty(&self) -> bool {
         self.primaries.is_empty()
+    }
+
+    /// An address that is given for two primaries, of which we could reach only one.
+    pub fn shared_address(&self) -> Option<&Address> {
+        let mut ids = std::collections::BTreeMap::new();
+        let is_taken =
+            |(id, node): &&(String, Address)| ids.entry(node.clone()).or_insert_with(|| id.clone()) != id;
+        self.primary_ids.iter().find(is_taken).map(|(_, node)| node)
     }
 
     pub fn covers_all(&self) -> bool {
@@ -98,7 +110,7 @@ impl Roster {
             let fields: Vec<_> = line.split_whitespace().collect();
             let [id, endpoint, _, _, _, _, _, _, slots @ ..] = &fields[..] else { return None };
             let holds = !slots.is_empty() || self.departures().any(|(_, target)| target == *id);
-            if !holds || map.primary_ids.iter().any(|known| known == id) {
+            if !holds || map.primary_ids.iter().any(|(known, _)| known == id) {
                 return None;
             }
             let (host, port) = endpoint.split(['@', ',']).next()?.rsplit_once(':')?;
@@ -118,6 +130,23 @@ mod tests {
         assert_eq!(slot_of(b"app{123456789}:key}"), 12739);
         assert_ne!(slot_of(b"{}a"), slot_of(b"{}b"));
         assert_ne!(slot_of(b"{:a"), slot_of(b"{:b"));
+    }
+
+    #[test]
+    fn an_unknown_endpoint_goes_by_its_ip() {
+        let text = |text: &str| Value::BulkString(text.into());
+        let range = |slot, id, more| {
+            let node = Value::Array(vec![text("?"), Value::Int(7000), text(id), Value::Array(more)]);
+            Value::Array(vec![Value::Int(slot), Value::Int(slot), node])
+        };
+        let parse =
+            |ranges| SlotMap::parse(&Value::Array(ranges), &Address::Tcp("teller".into(), 1)).unwrap();
+        let known = parse(vec![range(0, "aa", vec![text("ip"), text("10.0.0.2")]), range(1, "bb", vec![])]);
+        assert_eq!(known.owner(0).unwrap().to_string(), "10.0.0.2:7000");
+        assert_eq!(known.shared_address(), None);
+        assert_eq!(parse(vec![range(0, "aa", vec![]), range(1, "aa", vec![])]).shared_address(), None);
+        let unknown = parse(vec![range(0, "aa", vec![]), range(1, "bb", vec![])]);
+        assert_eq!(unknown.shared_address().unwrap().to_string(), "teller:7000");
     }
 
     #[test]
