@@ -117,8 +117,15 @@ impl Pool {
         requests: &[&Request],
         patience: Duration,
     ) -> Error {
-        if is_wait_cut_short(&cause) || !self.is_up(node, patience) {
-            return self.server.unreachable(node, cause);
+        let reply = if is_wait_cut_short(&cause) { None } else { self.ping(node, patience) };
+        match reply {
+            // Its limits are far lower for those who have not signed in.
+            Some(Value::ServerError(reply)) if reply.code() == "NOAUTH" => return refusal(node, &reply),
+            Some(Value::ServerError(reply)) if refusal(node, &reply).kind == ErrorKind::Unavailable => {
+                return self.server.unreachable(node, cause);
+            }
+            None => return self.server.unreachable(node, cause),
+            Some(_) => {}
         }
         match requests {
             [request] if request.packed.len() > SURELY_BUFFERED_LEN => {
@@ -132,12 +139,9 @@ impl Pool {
         }
     }
 
-    fn is_up(&mut self, node: &Address, patience: Duration) -> bool {
-        let Ok(mut connection) = self.server.connect(node, patience, self.poll) else { return false };
-        match connection.ask(&redis::cmd("PING")) {
-            Ok(Value::ServerError(reply)) => refusal(node, &reply).kind != ErrorKind::Unavailable,
-            reply => reply.is_ok(),
-        }
+    /// The reply on a new connection, if there is one.
+    fn ping(&mut self, node: &Address, patience: Duration) -> Option<Value> {
+        self.server.connect(node, patience, self.poll).ok()?.ask(&redis::cmd("PING")).ok()
     }
 }
 

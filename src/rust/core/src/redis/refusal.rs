@@ -31,6 +31,7 @@ pub fn refusal(node: &Address, reply: &ServerError) -> Error {
         "OOM" => (ErrorKind::Full, "is full"),
         "READONLY" | "MISCONF" | "NOREPLICAS" => (ErrorKind::Full, "takes no writes"),
         "NOAUTH" => (ErrorKind::Denied, "needs a password"),
+        _ if mentions(&["protocol error: unauthenticated"]) => (ErrorKind::Denied, "needs a password"),
         "NOPERM" | "WRONGPASS" | "DENIED" => (ErrorKind::Denied, REFUSED),
         "MOVED" | "ASK" => (ErrorKind::Invalid, "is part of a cluster, so `cluster` must be `TRUE`"),
         _ if mentions(&["cluster support disabled"]) => {

@@ -77,7 +77,8 @@ impl Location {
         let mut database = given.db();
         if seed.host().is_some() {
             // redis-cli reads `redis://word@host` as a password, so it must be kept secret like one.
-            login.password = login.password.or_else(|| login.user.take());
+            let has_colon = url.rsplit_once('@').is_some_and(|(before, _)| before.ends_with(':'));
+            login.password = login.password.or_else(|| login.user.take_if(|_| !has_colon));
             for (name, value) in parts.query_pairs() {
                 match name.to_ascii_lowercase().as_str() {
                     "db" if parts.path().trim_matches('/').is_empty() => {
@@ -126,6 +127,7 @@ mod tests {
     fn the_public_url_has_no_password() {
         assert_eq!(public("redis://:s3cret@host").unwrap(), "redis://host:6379/0");
         assert_eq!(public("redis://s3cret@host/1").unwrap(), "redis://host:6379/1");
+        assert_eq!(public("redis://app:@host").unwrap(), "redis://app@host:6379/0");
         assert_eq!(public("rediss://app:s3cret%40@host:7000/2").unwrap(), "rediss://app@host:7000/2");
         assert_eq!(public("redis://:s3cret@[fd00::1]:7000").unwrap(), "redis://[fd00::1]:7000/0");
         #[cfg(unix)]
