@@ -61,28 +61,59 @@ read_tls_files <- function(ca_file, cert_file, key_file) {
 }
 
 read_certificates <- function(file, name) {
-  pem <- read_pem(check_string(file, name, "one path or `NULL`"), "-----BEGIN CERTIFICATE-----")
-  pem %||% stop_argument(name, "a readable file of PEM certificates", file)
+  pem <- read_pem(check_string(file, name, "one path or `NULL`"), name)
+  if (is.null(pem)) stop_argument(name, "a readable file of PEM certificates", file)
+  if (has_text(pem, "PRIVATE KEY-----") && !has_text(pem, "CERTIFICATE-----")) {
+    swap <- if (name == "cert_file") " Are `cert_file` and `key_file` swapped?"
+    stop_without_call(paste0(sprintf("`%s` holds a private key, and no certificate.", name), swap))
+  }
+  pem
 }
 
 read_key <- function(key_file, cert_file) {
   if (is.null(cert_file)) stop_without_call("`key_file` needs a `cert_file`.")
   file <- key_file %||% cert_file
-  pem <- if (is_string(file)) read_pem(file, "PRIVATE KEY-----")
-  pem %||% stop_without_call("`key_file` must be the path of a readable PEM file with the key of `cert_file`.")
+  pem <- if (is_string(file)) read_pem(file, "key_file")
+  if (!has_text(pem, "PRIVATE KEY-----")) {
+    stop_without_call("`key_file` must be the path of a readable PEM file with the key of `cert_file`.")
+  }
+  pem
 }
 
 is_file <- function(path) {
   suppressWarnings(utils::file_test("-f", path))
 }
 
-# `NULL` unless the file can be read and has `mark` in it.
-read_pem <- function(file, mark) {
+has_text <- function(bytes, text) {
+  length(bytes) > 0L && length(grepRaw(text, bytes, fixed = TRUE)) > 0L
+}
+
+# `NULL` unless the file can be read, and looks like PEM.
+read_pem <- function(file, name) {
   path <- suppressWarnings(native_path(file))
-  pem <- if (is_file(path) && file.access(path, 4L) == 0L) readBin(normalizePath(path), "raw", file.size(path))
+  bytes <- if (is_file(path) && file.access(path, 4L) == 0L) readBin(normalizePath(path), "raw", file.size(path))
   # Windows editors add a byte-order mark, or save as UTF-16. PEM itself is ASCII.
-  pem <- pem[pem > as.raw(0L) & pem < as.raw(128L)]
-  if (length(pem) > 0L && length(grepRaw(mark, pem, fixed = TRUE)) > 0L) pem
+  pem <- bytes[bytes > as.raw(0L) & bytes < as.raw(128L)]
+  if (has_text(pem, "-----BEGIN ") || has_text(pem, "-----END ")) {
+    return(pem)
+  }
+  format <- binary_format(as.integer(bytes))
+  if (!is.null(format)) stop_without_call(sprintf("`%s` must be PEM text, but it is %s.", name, format))
+}
+
+# Each is a DER sequence, and its first element tells which.
+binary_format <- function(bytes) {
+  if (length(bytes) < 10L || bytes[[1L]] != 0x30) {
+    return(NULL)
+  }
+  first <- bytes[3:5 + min(4L, max(0L, bytes[[2L]] - 128L))]
+  if (first[[1L]] == 6L) {
+    "PKCS#7. Convert it with `openssl pkcs7 -inform DER -print_certs`"
+  } else if (identical(first, c(2L, 1L, 3L))) {
+    "PKCS#12. Convert it with `openssl pkcs12 -nodes`"
+  } else {
+    sprintf("DER. Convert it with `openssl %s -inform DER`", if (first[[1L]] == 2L) "pkey" else "x509")
+  }
 }
 
 stop_without_call <- function(message) {

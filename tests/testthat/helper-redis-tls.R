@@ -18,16 +18,36 @@ self_signed <- function(names = NULL, key_options = new_key_options) {
 }
 
 # Without `names`, OpenSSL before 3.2 makes a certificate of version 1.
-signed_by <- function(authority, names = NULL) {
+signed_by <- function(authority, names = NULL, extensions = if (!is.null(names)) paste("subjectAltName =", names)) {
   made <- new_certificate()
   request <- withr::local_tempfile()
-  extensions <- withr::local_tempfile(lines = paste("subjectAltName =", names))
-  processx::run("openssl", c("req", new_key_options, "-keyout", made$key, "-out", request, "-subj", "/CN=test"))
+  settings <- withr::local_tempfile(lines = c(extensions, ""))
+  subject <- paste0("/CN=", basename(made$cert))
+  processx::run("openssl", c("req", new_key_options, "-keyout", made$key, "-out", request, "-subj", subject))
   processx::run("openssl", c(
     "x509", "-req", "-in", request, "-CA", authority$cert, "-CAkey", authority$key, "-set_serial", "2",
-    "-days", "2", "-out", made$cert, if (!is.null(names)) c("-extfile", extensions)
+    "-days", "2", "-out", made$cert, if (!is.null(extensions)) c("-extfile", settings)
   ))
   made
+}
+
+# Self-signed, with these extensions and no others.
+root_with <- function(extensions) {
+  made <- new_certificate()
+  request <- withr::local_tempfile()
+  settings <- withr::local_tempfile(lines = extensions)
+  processx::run("openssl", c("req", new_key_options, "-keyout", made$key, "-out", request, "-subj", "/CN=root"))
+  processx::run("openssl", c(
+    "x509", "-req", "-in", request, "-signkey", made$key, "-days", "2", "-out", made$cert, "-extfile", settings
+  ))
+  made
+}
+
+# The path of a file with the certificates of all these.
+bundle_of <- function(...) {
+  path <- tempfile("tls-")
+  writeLines(unlist(lapply(list(...), function(made) readLines(made$cert))), path)
+  path
 }
 
 # Self-signed, and an authority. Only `openssl ca` takes dates in every version.

@@ -10,7 +10,9 @@ mod tls;
 mod url;
 
 // getting each command to the right one,
+mod authorities;
 mod breaker;
+mod pem;
 mod pool;
 mod request;
 mod router;

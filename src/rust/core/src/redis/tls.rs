@@ -1,17 +1,17 @@
 //! Whom to trust, what to show of ourselves, and what to set when that fails.
 
 use super::address::Address;
+use super::authorities::{Authorities, Chain, UnfitAuthority, public_key_of};
+use super::pem;
 use crate::{Error, Result};
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::client::{ResolvesClientCert, Resumption};
-use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
+use rustls::client::{ResolvesClientCert, Resumption, verify_server_name};
 use rustls::crypto::{self, WebPkiSupportedAlgorithms, ring};
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
 use rustls::sign::CertifiedKey;
+use rustls::{AlertDescription, SignatureScheme};
 use rustls::{CertificateError, ClientConfig, ClientConnection, DigitallySignedStruct};
-use rustls::{InconsistentKeys, RootCertStore, SignatureScheme};
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -44,8 +44,8 @@ struct Trust {
 enum Anchors {
     Anyone,
     /// Empty until the first connection.
-    System(Arc<RootCertStore>),
-    Given(Arc<RootCertStore>, Arc<[CertificateDer<'static>]>),
+    System(Arc<Authorities>),
+    Given(Arc<Authorities>),
 }
 
 /// Our answer when a server asks for a certificate, on one connection.
@@ -60,40 +60,30 @@ fn provider() -> crypto::CryptoProvider {
     ring::default_provider()
 }
 
-// A parser's own message may quote the file, so none is passed on.
-fn certificates_in(pem: &[u8], argument: &str) -> Result<Vec<CertificateDer<'static>>> {
-    let certificates = CertificateDer::pem_slice_iter(pem).collect::<std::result::Result<Vec<_>, _>>();
-    certificates
-        .ok()
-        .filter(|all| !all.is_empty())
-        .ok_or_else(|| unusable(argument, "its certificates are damaged"))
-}
-
-fn unusable(argument: &str, why: &str) -> Error {
+fn unusable(argument: &str, why: impl std::fmt::Display) -> Error {
     Error::invalid(format!("Can't use `{argument}`: {why}."))
 }
 
-fn store_of(certificates: impl IntoIterator<Item = CertificateDer<'static>>) -> Arc<RootCertStore> {
-    let mut store = RootCertStore::empty();
-    store.add_parsable_certificates(certificates);
-    Arc::new(store)
-}
-
-fn identity(certificate: &[u8], key: &[u8]) -> Result<Arc<CertifiedKey>> {
-    let key =
-        PrivateKeyDer::from_pem_slice(key).ok().and_then(|key| ring::sign::any_supported_type(&key).ok());
-    let key = key.ok_or_else(|| {
-        unusable(
-            "key_file",
-            "it must hold an RSA (2048 bits or more), ECDSA or Ed25519 key with no passphrase",
-        )
+fn identity(certificates: &[u8], key: &[u8]) -> Result<Arc<CertifiedKey>> {
+    /// The object identifier of the curve P-521.
+    const P521: [u8; 7] = [6, 5, 0x2b, 0x81, 4, 0, 0x23];
+    let der = pem::key_in(key).map_err(|why| unusable("key_file", why))?;
+    let key = ring::sign::any_supported_type(&der).map_err(|_| {
+        let is_p521 = der.secret_der().windows(P521.len()).any(|part| part == P521);
+        let what = if is_p521 { "a P-521 key is not supported. It" } else { "it" };
+        unusable("key_file", format!("{what} must be RSA of 2048 bits or more, P-256, P-384 or Ed25519"))
     })?;
-    let identity = CertifiedKey::new(certificates_in(certificate, "cert_file")?, key);
-    // Other failures only mean that rustls cannot parse the certificate, which is for the server to judge.
-    if identity.keys_match() == Err(InconsistentKeys::KeyMismatch.into()) {
-        return Err(unusable("key_file", "it is not the key of the first certificate in `cert_file`"));
+    let mut chain = pem::certificates_in(certificates).map_err(|why| unusable("cert_file", why))?;
+    // One that we cannot parse is for the server to judge.
+    let may_be_ours = |certificate: &CertificateDer<'_>| {
+        public_key_of(certificate).zip(key.public_key()).is_none_or(|(theirs, ours)| theirs == *ours)
+    };
+    let own = chain.iter().position(may_be_ours);
+    match own.ok_or_else(|| unusable("key_file", "it is not the key of any certificate in `cert_file`"))? {
+        last if last == chain.len() - 1 => chain.reverse(),
+        own => chain[..=own].rotate_right(1),
     }
-    Ok(Arc::new(identity))
+    Ok(Arc::new(CertifiedKey::new(chain, key)))
 }
 
 fn name_of(address: &Address) -> Option<ServerName<'static>> {
@@ -104,14 +94,15 @@ impl Tls {
     pub fn new(options: &TlsOptions, seeds: &[Address]) -> Result<Self> {
         let anchors = match &options.authorities {
             _ if options.trusts_anyone => Anchors::Anyone,
-            None => Anchors::System(store_of([])),
-            Some(pem) => {
-                let certificates = certificates_in(pem, "ca_file")?;
-                let store = store_of(certificates.clone());
-                if store.is_empty() {
-                    return Err(unusable("ca_file", "its certificates are damaged"));
+            None => Anchors::System(Arc::default()),
+            Some(text) => {
+                let certificates = pem::certificates_in(text).map_err(|why| unusable("ca_file", why))?;
+                if let Some(at) =
+                    certificates.iter().position(|it| webpki::anchor_from_trusted_cert(it).is_err())
+                {
+                    return Err(unusable("ca_file", format!("its certificate number {} is damaged", at + 1)));
                 }
-                Anchors::Given(store, certificates.into())
+                Anchors::Given(Authorities::new(certificates).into())
             }
         };
         let algorithms = provider().signature_verification_algorithms;
@@ -124,7 +115,8 @@ impl Tls {
 
     pub fn start(&mut self, address: &Address) -> io::Result<(ClientConnection, Arc<Introduction>)> {
         if matches!(&self.trust.anchors, Anchors::System(store) if store.is_empty()) {
-            self.trust.anchors = Anchors::System(store_of(rustls_native_certs::load_native_certs().certs));
+            let certificates = rustls_native_certs::load_native_certs().certs;
+            self.trust.anchors = Anchors::System(Authorities::new(certificates).into());
         }
         let mut trust = self.trust.clone();
         trust.hosts.splice(..0, name_of(address));
@@ -160,6 +152,14 @@ impl Tls {
             (true, Some(_)) => Some(format!(
                 "refused the client certificate ({cause}). Set `cert_file` and `key_file` to one that it trusts"
             )),
+            (false, _)
+                if known == Some(&rustls::Error::AlertReceived(AlertDescription::HandshakeFailure)) =>
+            {
+                Some(
+                    "shares no cipher or kind of key with us. Its key may be P-521, which is not supported"
+                        .to_owned(),
+                )
+            }
             (false, _) => {
                 known.map(|cause| format!("failed the TLS handshake: {cause}. Does that port use TLS?"))
             }
@@ -169,6 +169,17 @@ impl Tls {
     fn diagnose(&self, fault: &CertificateError) -> (String, &'static str) {
         const SET_AUTHORITY: &str =
             "Set `ca_file` to the authority that signed it, or to the certificate itself";
+        if let CertificateError::Other(other) = fault {
+            if let Some(UnfitAuthority(flaw)) = other.0.downcast_ref() {
+                return (format!("leads to a trusted one which {flaw}"), SET_AUTHORITY);
+            }
+            if matches!(other.0.downcast_ref(), Some(webpki::Error::UnsupportedCertVersion)) {
+                return (
+                    "is of version 1".into(),
+                    "Issue one with a subjectAltName, which makes it version 3",
+                );
+            }
+        }
         match (fault, &self.trust.anchors) {
             (CertificateError::NotValidForNameContext { presented, .. }, _) if presented.is_empty() => {
                 ("names no host".into(), "Set `ca_file` to the certificate itself")
@@ -208,7 +219,8 @@ fn is_only_unchained(error: &rustls::Error) -> bool {
     match error {
         rustls::Error::InvalidCertificate(CertificateError::UnknownIssuer) => true,
         rustls::Error::InvalidCertificate(CertificateError::Other(other)) => {
-            matches!(other.0.downcast_ref(), Some(webpki::Error::CaUsedAsEndEntity))
+            other.0.is::<UnfitAuthority>()
+                || matches!(other.0.downcast_ref(), Some(webpki::Error::CaUsedAsEndEntity))
         }
         _ => false,
     }
@@ -223,14 +235,15 @@ impl ServerCertVerifier for Trust {
         _: &[u8],
         now: UnixTime,
     ) -> Verdict<ServerCertVerified> {
-        let (store, is_pinned) = match &self.anchors {
-            Anchors::Anyone => return Ok(ServerCertVerified::assertion()),
-            Anchors::System(store) => (store, false),
-            Anchors::Given(store, given) => (store, given.iter().any(|one| one == certificate)),
+        let (Anchors::System(trusted) | Anchors::Given(trusted)) = &self.anchors else {
+            return Ok(ServerCertVerified::assertion());
         };
+        let is_listed = trusted.certificates.iter().any(|one| one == certificate);
+        let is_pinned = is_listed && matches!(self.anchors, Anchors::Given(_));
         let parsed = ParsedCertificate::try_from(certificate)?;
-        verify_server_cert_signed_by_trust_anchor(&parsed, store, intermediates, now, self.algorithms.all)
-            .or_else(|error| if is_pinned && is_only_unchained(&error) { Ok(()) } else { Err(error) })?;
+        trusted
+            .verify(&Chain { certificate, intermediates, now }, &self.algorithms)
+            .or_else(|error| if is_listed && is_only_unchained(&error) { Ok(()) } else { Err(error) })?;
         match verify_server_name(&parsed, name) {
             // The very certificate that the user named tells the server from others without a name in it.
             Err(rustls::Error::InvalidCertificate(CertificateError::NotValidForNameContext {
