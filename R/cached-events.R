@@ -1,5 +1,6 @@
 # What happens inside the calls that are being computed, beyond what their keys hold. The *events* are one list for
 # all of them, and each call takes those since its start. So an outer call inherits from the calls inside it.
+# The uses of files are such a list too, which Rust keeps, with `session$file_count` rows.
 
 add_event <- function(event) {
   if (length(session$in_progress) > 0L) {
@@ -13,6 +14,12 @@ add_event <- function(event) {
 
 events_since <- function(count) {
   session$events[seq_along(session$events) > count]
+}
+
+forget_events <- function() {
+  session$events <- list()
+  session$file_count <- 0
+  .Call(C_forget_file_uses, TRUE)
 }
 
 by_kind <- function(events) {

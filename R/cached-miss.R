@@ -12,6 +12,7 @@ compute_entry <- function(state, lookup, request, old) {
     return(shared_result(found, state, lookup))
   }
   event_count <- length(session$events)
+  file_count <- session$file_count
   watch <- watch_for(state, lookup, request$memo)
   if (!is.null(watch)) start_watching(watch$interest, lookup)
   warnings <- list()
@@ -34,16 +35,17 @@ compute_entry <- function(state, lookup, request, old) {
   if (length(warnings) > 0L) entry$warnings <- warnings
   finish_miss(entry, state, list(
     lookup = lookup, memo = request$memo, turn = turn, storage = storage, watch = watch, how = how,
-    event_count = event_count
+    event_count = event_count, file_count = file_count
   ))
 }
 
 # `miss` has what `compute_entry()` has worked out.
 finish_miss <- function(entry, state, miss) {
   if (!is.null(miss$watch)) entry <- after_watching(entry, miss$watch)
-  if (length(session$events) > miss$event_count || isFALSE(state$files)) {
+  if (length(session$events) > miss$event_count || session$file_count > miss$file_count || isFALSE(state$files)) {
     outer <- outer_call(state, miss, sys.nframe())
-    entry["needs"] <- list(needs_of(events_since(miss$event_count), state, outer))
+    rows <- .Call(C_file_rows_since, miss$file_count)
+    entry["needs"] <- list(needs_of(events_since(miss$event_count), rows, state, outer))
   }
   store <- miss$storage$plain_store
   is_stored <- !is.null(store) && is.null(entry$needs) &&
@@ -78,7 +80,7 @@ after_watching <- function(entry, watch) {
 end_miss <- function(turn, watch) {
   if (!is.null(watch)) stop_watching(watch)
   end_turn(turn)
-  if (length(session$events) > 0L && length(session$in_progress) == 0L) session$events <- list()
+  if (length(session$events) + session$file_count > 0 && length(session$in_progress) == 0L) forget_events()
 }
 
 # What `needs_of()` has to know of the call.

@@ -9,8 +9,8 @@
 #
 # `shortcut.rs` checks the commonest of these by itself.
 
-# From the events of a call, or a `problem`.
-needs_of <- function(events, state, outer) {
+# From a call's events and its uses of files, or else a `problem`.
+needs_of <- function(events, rows, state, outer) {
   tryCatch(cachers_uncached = function(condition) condition["problem"], {
     events <- by_kind(events)
     needs <- list(
@@ -21,7 +21,6 @@ needs_of <- function(events, state, outer) {
     if (isFALSE(state$files)) {
       needs$ignores_files <- TRUE
     } else {
-      rows <- file_rows(events$files)
       if (length(rows$path) > 0L) needs$files <- file_facts(rows, outer$folder)
       if (!is.null(events$listing)) needs$listings <- listing_facts(events$listing, rows, outer$folder, state$cache)
     }

@@ -17,7 +17,7 @@ namespace <- environment()
   session$disk_key_limit <- limits[[2L]]
   session$is_loaded <- TRUE
   session$in_progress <- session$events <- session$layers <- list()
-  session$guesses_left <- 0
+  session$guesses_left <- session$file_count <- 0
   session$watchers <- new.env(parent = emptyenv())
   session$other_names <- new.env(parent = emptyenv())
 }

@@ -21,7 +21,7 @@ listed_paths <- function(listing, folder) {
 }
 
 absolute_paths <- function(paths) {
-  as.character(places_of(paths)$path)
+  places_of(paths)$path
 }
 
 # What all the paths of a listing start with.
@@ -44,7 +44,7 @@ cache_folders <- function(cache) {
   absolute_paths(unlist(lapply(on_disk, function(leaf) method_of(leaf, "info")()$dir)))
 }
 
-# `rows` are those of `file_rows()`.
+# `rows` are the call's uses of files.
 listing_facts <- function(events, rows, folder, cache) {
   folders <- cache_folders(cache)
   events <- Filter(function(event) !are_scratch(event$path, rows), events)

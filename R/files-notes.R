@@ -1,22 +1,17 @@
-# What watchers note. Each note adds an *event* for the calls that are being computed.
-#
-# An event about files has a `role`, an `aspect`, and the columns that `files/events.rs` gives for its paths.
+# What watchers note. A use of a file becomes a row in `files/notes.rs`, and a listing becomes an event.
 
 note_files <- function(role, target, aspect = "") {
   paths <- if (is.character(target) && !is.object(target)) target else paths_in(target)
-  if (is.null(paths) || length(session$in_progress) == 0L) {
-    return()
+  if (!is.null(paths) && length(session$in_progress) > 0L) {
+    session$file_count <- .Call(C_note_file_uses, role, paths, aspect)
+    # SQLite's latest changes may be in a file beside the database.
+    if (isS4(target)) note_files(role, paste0(paths, "-wal"), sub("content", "journal", aspect))
   }
-  event <- .Call(C_file_event, role, paths, aspect)
-  if (!is.null(event)) add_event(event)
-  # SQLite's latest changes may be in a file beside the database, which need not be there yet.
-  journal <- if (isS4(target)) places_of(paste0(paths, "-wal"), sub("content", "journal", aspect))
-  if (!is.null(journal)) add_event(replace(journal, "role", role))
 }
 
-# The columns of an event, without adding it.
+# The rows that noting these paths would add.
 places_of <- function(paths, aspect = "") {
-  .Call(C_file_event, "", as.character(paths), aspect)
+  .Call(C_places_of, as.character(paths), aspect)
 }
 
 paths_in <- function(target) {

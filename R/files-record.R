@@ -1,19 +1,7 @@
-# From the events of a call to the facts about files that its entry keeps. `files/facts.rs` checks those.
-
-file_columns <- c("given", "path", "base", "state", "stamp", "times")
+# From a call's rows in `files/notes.rs` to the facts that its entry keeps. `files/facts.rs` checks those.
 
 # Comes after every row.
 never <- .Machine$integer.max
-
-# One row for each path of each event, in their order.
-file_rows <- function(events) {
-  cells <- unlist(events, recursive = FALSE, use.names = FALSE)
-  fields <- if (length(events) > 0L) names(events[[1L]]) else character()
-  column <- function(name) cells[fields == name]
-  rows <- sapply(file_columns, function(name) as.character(unlist(column(name))), simplify = FALSE)
-  for (name in c("role", "aspect")) rows[[name]] <- rep(as.character(column(name)), lengths(column("path")))
-  rows
-}
 
 rows_at <- function(rows, index) {
   lapply(rows, `[`, index)
@@ -111,12 +99,6 @@ file_label <- function(paths) {
 
 # An inner call's facts have just been checked, and count for the calls around it as if they had looked themselves.
 inherit_files <- function(facts) {
-  places <- present_places(facts)
-  for (aspect in unique(facts$aspect)) {
-    is_of_aspect <- facts$aspect == aspect
-    event <- places_of(places[is_of_aspect], "presence")
-    event[c("state", "stamp")] <- rows_at(facts[c("state", "stamp")], is_of_aspect)
-    event[c("role", "aspect")] <- list(if (aspect %in% c("content", "journal")) "read" else "test", aspect)
-    add_event(event)
-  }
+  facts$path <- present_places(facts)
+  session$file_count <- .Call(C_note_file_facts, facts)
 }

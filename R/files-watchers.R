@@ -48,7 +48,7 @@ start_watching <- function(interest, lookup) {
   if (interest$runs_scripts) interest$names <- c(interest$names, attached_file_functions(), "::")
   session$interest <- interest
   session$guesses_left <- if (interest$guesses) most_guessed else session$guesses_left
-  .Call(C_forget_file_events, NULL)
+  .Call(C_forget_file_uses, FALSE)
   note_sight(lookup, interest$guesses)
   if ((interest$reads || interest$guesses) && length(interest$names) > 0L) {
     for (enclosure in c(interest$enclosures, globalenv())) add_layer(interest$names, enclosure)
@@ -58,7 +58,7 @@ start_watching <- function(interest, lookup) {
 stop_watching <- function(watch) {
   session$interest <- watch$outer
   session$guesses_left <- watch$guesses_left
-  .Call(C_forget_file_events, NULL)
+  .Call(C_forget_file_uses, FALSE)
   while (length(session$layers) > watch$layer_count) {
     layer <- session$layers[[1L]]
     session$layers <- session$layers[-1L]

@@ -289,12 +289,12 @@ test_that("a file's name may be in any encoding, or in none", {
   }
 })
 
-test_that("a loop over one file leaves few events", {
+test_that("a loop over one file leaves few notes", {
   local_project()
   put("a.csv", 1)
   g <- cached(function() {
     for (step in 1:1000) cat(file.exists("a.csv"), file = "log", append = TRUE)
-    length(asNamespace("cachers")$session$events)
+    asNamespace("cachers")$session$file_count
   })
   expect_lt(g(), 5L)
 })

@@ -1,9 +1,9 @@
 //! The state of files, as `cached()` records it on a miss and checks it on a hit.
 
-mod events;
 mod facts;
+mod notes;
 mod paths;
 mod state;
 
-pub use events::{file_event, forget_events};
 pub use facts::changed_files;
+pub use notes::{forget_uses, note_facts, note_uses, places_of, rows_since};

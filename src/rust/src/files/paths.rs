@@ -22,13 +22,20 @@ pub fn bytes_from(path: &Path) -> Vec<u8> {
     return path.to_string_lossy().replace('\\', "/").into_bytes();
 }
 
+fn through_r(function: &std::ffi::CStr, string: Value) -> Result<Vec<u8>> {
+    let text = r::call(function, &[*r::character(std::iter::once(string))?.keep()])?;
+    Ok(text.at(0)?.string_bytes().to_vec())
+}
+
+pub fn native_bytes(string: Value) -> Result<Vec<u8>> {
+    let is_native = string.string_bytes().is_ascii() || string.encoding() == Encoding::CE_NATIVE;
+    if is_native { Ok(string.string_bytes().to_vec()) } else { through_r(c"native_text", string) }
+}
+
 pub fn expanded(string: Value) -> Result<PathBuf> {
-    let bytes = string.string_bytes();
-    if !bytes.starts_with(b"~") && (bytes.is_ascii() || string.encoding() == Encoding::CE_NATIVE) {
-        return Ok(path_from(bytes.strip_prefix(FILE_SCHEME).unwrap_or(bytes)));
-    }
-    let path = r::call(c"native_path", &[*r::character(std::iter::once(string))?.keep()])?;
-    Ok(path_from(path.at(0)?.string_bytes()))
+    let has_tilde = string.string_bytes().starts_with(b"~");
+    let bytes = if has_tilde { through_r(c"native_path", string) } else { native_bytes(string) }?;
+    Ok(path_from(bytes.strip_prefix(FILE_SCHEME).unwrap_or(&bytes)))
 }
 
 /// Readers take data and URLs where they take a path. A look at another host's path may take long.

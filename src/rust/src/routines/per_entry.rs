@@ -14,7 +14,7 @@ use crate::terms::known_cost;
 use crate::track::call::{self, Call, Lookup, Routine};
 use crate::track::plan::{self, Plan};
 use crate::track::watch::Watch;
-use crate::{handle, inspect};
+use crate::{files, handle, inspect};
 use cachers_core::Condition;
 use cachers_core::clock::{from_seconds, to_seconds};
 use cachers_core::stopwatch;
@@ -123,12 +123,24 @@ pub fn all() -> impl Iterator<Item = Func> {
             contents::contents_of(value)
         }
 
-        fn file_event(role, strings, aspect) {
-            crate::files::file_event(role, strings, aspect)
+        fn note_file_uses(role, strings, aspect) {
+            r::double(files::note_uses(role, strings, aspect)? as f64)
         }
 
-        fn forget_file_events(_unused) {
-            crate::files::forget_events();
+        fn note_file_facts(facts) {
+            r::double(files::note_facts(facts)? as f64)
+        }
+
+        fn file_rows_since(count) {
+            files::rows_since(count.as_number().unwrap_or_default() as usize)
+        }
+
+        fn places_of(strings, aspect) {
+            files::places_of(strings, aspect)
+        }
+
+        fn forget_file_uses(with_rows) {
+            files::forget_uses(with_rows.is_true());
             Ok(Value::null())
         }
 
