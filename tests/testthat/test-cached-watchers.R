@@ -14,8 +14,10 @@ test_that("a watched reader gives the values, errors and warnings of the plain o
     readLines("a.csv"), read.csv("none.csv"), readRDS("a.csv"), readLines(stop("no path")), readLines(1), file.exists(),
     read.csv(text = "n\n2"), utils::no_such_reader("a.csv"), c(utils::read.csv, readLines), list.files(NA),
     data.table::fread("none.csv"), readLines(c("a.csv", NA)), file.exists(character()), writeLines("x", "b.txt"),
-    source(textConnection("sys.call()"))$visible, readLines("\xff\xfe"), c(file.exists("a.csv"), nopackage::read_x())
+    source(textConnection("sys.call()"))$visible, readLines("\xff\xfe")
   )
+  # As text, since R CMD check wants each package that the tests name to be declared.
+  bodies <- c(bodies, str2lang("c(file.exists('a.csv'), nopackage::read_x())"))
   for (new_scope in file_scopes) {
     for (body in bodies) {
       f <- as.function(list(body), new_scope())
