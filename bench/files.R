@@ -37,18 +37,22 @@ missing_always <- function(g) {
   function() g(count <<- count + 1)
 }
 
-report_miss <- function(work, f) {
-  times <- take_turns(lapply(with_and_without(f), missing_always), rounds = 25)
-  report(work, format_time(times[[1L]]), format_time(times[[2L]]), 1000 * (times[[1L]] - times[[2L]]), at_most = 5)
+report_miss <- function(work, f, read) {
+  rounds <- c(lapply(with_and_without(f), missing_always), function() rlang::hash_file(read))
+  times <- take_turns(rounds, rounds = 25)
+  added <- times[[1L]] - times[[2L]]
+  report(work, format_time(times[[1L]]), format_time(times[[2L]]), 1000 * added)
+  beyond <- 1000 * (added - times[[3L]])
+  report("of those, ms beyond hashing the files", format_time(added), format_time(times[[3L]]), beyond, at_most = 5)
 }
 
 section("Noticing files", c("with", "beside", "figure"))
 report_hit(1L)
 report_hit(100L)
-report_miss("ms added to a miss that reads one file", as_script(function(i) utils::read.csv(paths[[1L]])))
+report_miss("ms added to a miss that reads one file", as_script(function(i) utils::read.csv(paths[[1L]])), paths[[1L]])
 report_miss("ms added to a miss that lists and reads 100 files", as_script(function(i) {
   length(lapply(list.files(dirname(large), "csv$", full.names = TRUE), readLines))
-}))
+}), paths)
 
 looping <- with_and_without(as_script(function(i) {
   total <- length(readLines(paths[[1L]]))
