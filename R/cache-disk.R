@@ -27,7 +27,8 @@
 #' file systems that are not known to be local, if they take under 64 KiB together, and while a process
 #' holds 16,384 mapped values.
 #'
-#' A finalizer may read a value, and keep it. If that value is later left to a second finalizer, reading it is an error.
+#' A finalizer may read a value, and keep it. If that value is later left to a second finalizer, reading it may be
+#' an error.
 #'
 #' **Other programs must replace or delete these files, and never overwrite them in place**, as `cp`
 #' onto an existing file does. That can change values that are in use, goes unnoticed by a process that

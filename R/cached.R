@@ -39,13 +39,14 @@
 #'
 #' @section Files:
 #' On a miss, `cached()` notes the files that your code reads, looks for or lists, and it computes again when one of
-#' them changes, appears or disappears. A file counts by its content, so a deploy or a fresh checkout still hits.
+#' them changes, appears or disappears. A file counts by its content, so a deploy or a fresh checkout still hits,
+#' unless the code asks for its times with `file.info()` or the like.
 #' Logs, outputs and temporary files that the call writes do not count.
 #'
 #' It sees base R's readers, connections and `source()`, the package fs, SQLite files, and any package's function with
 #' a name like `read_*()` or `load*()`, as well as `fread()`, `vroom()` and `fromJSON()`. For other readers it goes by
-#' the paths in plain sight: those in arguments, variables and code, and those from `file.path()` or `here()`. Only
-#' these count for code that is inside a package, or that runs in another process.
+#' the paths in plain sight: those in arguments, variables and code, and those that your code makes with `file.path()`
+#' or `here()`. Only these count for a read inside a package, or in another process.
 #'
 #' While such a miss runs, `search()` shows an entry `cachers_watchers`.
 #'
