@@ -15,8 +15,31 @@ note_depends <- function(state, inputs, frame) {
   add_event(list(
     kind = "depends", label = paste("the `depends` of", function_label(state)), code = code, names = names,
     values = Filter(Negate(rlang::is_missing), values), uses_ignored = any(names(values) %in% state$ignore),
-    locals = local_values(code, names, environment(state$depends)), hash = hash_or_null(inputs[["`depends`"]])
+    locals = local_values(code, names, environment(state$depends)), hash = hash_or_null(inputs[["`depends`"]]),
+    running = running_functions()
   ))
+}
+
+# The frames of the plain functions whose calls are being computed, and their numbers.
+running_functions <- function() {
+  numbers <- which(vapply(sys.calls(), function(call) identical(call[[1L]], withVisible), NA)) + 1L
+  list(numbers = numbers, frames = sys.frames()[numbers])
+}
+
+# An ignored argument may get its value late, from its default or from code that the function was given.
+ignored_values <- function(event, outer) {
+  own_frame <- event$running$frames[event$running$numbers > outer$frame][1L]
+  frames <- if (!is.null(outer$ignore)) Filter(is.environment, c(outer$arguments, own_frame))
+  do.call(c, lapply(frames, function(frame) {
+    c(settled_values(intersect(outer$ignore, names(frame)), frame), settled_dots(outer$ignore, frame))
+  }))
+}
+
+settled_dots <- function(names, frame) {
+  dots <- if (binds(frame, "...")) promise_code("...", frame)
+  is_wanted <- "..." %in% names | rlang::names2(dots) %in% names
+  is_settled <- function(dot) identical(rlang::quo_get_env(dot), emptyenv()) && !rlang::quo_is_missing(dot)
+  lapply(Filter(is_settled, unclass(dots)[is_wanted]), rlang::quo_get_expr)
 }
 
 hash_or_null <- function(value) {
@@ -41,7 +64,7 @@ scopes_of <- function(key) {
   c(key$code$uses$scopes, key$given$uses$scopes)
 }
 
-# `outer` has the `scopes` of the outer call, the number of its `frame`, and the values that it has `ignored`.
+# `outer` has the `scopes` of the outer call, the number of its `frame`, the names to `ignore`, and its `arguments`.
 depends_fact <- function(event, outer) {
   home <- event$locals$top
   for (level in event$locals$levels) {
@@ -55,7 +78,7 @@ depends_fact <- function(event, outer) {
     event$names <- c(event$names, level$names)
     event$values <- c(event$values, level$values)
   }
-  if (!may_be_stored(event, outer$ignored)) stop_uncached("depends", event$label)
+  if (!may_be_stored(event, ignored_values(event, outer))) stop_uncached("depends", event$label)
   c(event[c("label", "code", "names", "values")], list(home = home, hash = event$hash))
 }
 
@@ -87,5 +110,5 @@ depends_holds <- function(fact, key) {
 
 inherit_depends <- function(fact, key) {
   locals <- local_values(fact$code, fact$names, home_of_fact(fact, key))
-  add_event(c(list(kind = "depends", uses_ignored = FALSE, locals = locals), fact))
+  add_event(c(list(kind = "depends", uses_ignored = FALSE, locals = locals, running = running_functions()), fact))
 }

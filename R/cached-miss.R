@@ -85,12 +85,10 @@ end_miss <- function(turn, watch) {
 
 # What `needs_of()` has to know of the call.
 outer_call <- function(state, miss, frame) {
-  how <- miss$how
-  ignored <- if (!is.null(how$is_framed) && !is.null(state$ignore)) {
-    settled_values(intersect(state$ignore, names(how$env)), how$env)
-  }
-  folder <- miss$watch$folder %||% getwd() %||% ""
-  list(scopes = scopes_of(miss$lookup$key), frame = frame, ignored = ignored, folder = folder)
+  list(
+    scopes = scopes_of(miss$lookup$key), frame = frame, ignore = state$ignore,
+    arguments = if (!is.null(miss$how$is_framed)) miss$how$env, folder = miss$watch$folder %||% getwd() %||% ""
+  )
 }
 
 # Gives what the caller is to have.

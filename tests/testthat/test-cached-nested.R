@@ -74,6 +74,25 @@ test_that("an outer call is not stored if the `depends` inside takes what is ign
   expect_identical(c(p$unrelated(FALSE), p$unrelated(FALSE), cache_of(p$unrelated)$stats()$hits), c(1, 1, 1))
 })
 
+test_that("an ignored value stays out of the outer entry however it comes in", {
+  p <- program({
+    inner <- cached(function(x) 1, depends = ~ nchar(x))
+    middle <- cached(function(x) inner(x))
+    token <- function() paste0("sec", "ret")
+    quoting <- cached(function(v, token) c(deparse(substitute(v)), inner(token)), ignore = "token")
+    by_default <- cached(function(key = token()) inner(key), ignore = "key")
+    in_dots <- cached(function(...) inner(list(...)$key), ignore = "key")
+    by_a_hit <- cached(function(key = token()) middle(key), ignore = "key")
+    unrelated <- cached(function(v, key) c(deparse(substitute(v)), inner("public"), nchar(key)), ignore = "key")
+  })
+  expect_uncached(p$quoting(a, p$token()), p$quoting, "ignored or can't be stored")
+  expect_uncached(p$by_default(), p$by_default, "ignored or can't be stored")
+  expect_uncached(p$in_dots(key = p$token()), p$in_dots, "ignored or can't be stored")
+  p$middle("secret")
+  expect_uncached(p$by_a_hit(), p$by_a_hit, "ignored or can't be stored")
+  for (key in c("secret", "other")) expect_identical(p$unrelated(a, key), c("a", "1", "6"))
+})
+
 test_that("an outer result expires with the results inside it", {
   inners <- list(
     cached(function() 1, ttl = 1000), cached(function() 2, cache_mem(max_age = 1000)),
