@@ -67,9 +67,7 @@ argument_plan <- function(state, also_quoted = NULL) {
 other_inputs <- function(state, plan) {
   inputs <- list()
   if (!is.null(state$depends)) inputs[["`depends`"]] <- depends_input(state$depends, plan$names)
-  if (!is.null(state$unpack) || !identical(state$pack %||% identity, identity)) {
-    inputs[["`pack` and `unpack`"]] <- inline(list, state$pack, state$unpack)
-  }
+  if (!is.null(state$pack)) inputs[["`pack` and `unpack`"]] <- inline(list, state$pack, state$unpack)
   if (plan$reads_call) {
     inputs[["the call as it is written"]] <- inline(written_call, state, inline(sys.call), inline(parent.frame))
   }

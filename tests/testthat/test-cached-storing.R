@@ -76,6 +76,8 @@ test_that("pack and unpack carry a result through storage", {
   trusting <- cached(f, cache, pack = identity)
   expect_true(is_document(expect_silent(trusting())))
   expect_identical(cache$size(), 2L)
+  # What one function trusts to survive must not reach another that does not.
+  expect_message(expect_identical(xml2::xml_text(cached(f, cache)()), "1"), "`pack`")
 
   failing <- cached(f, pack = function(value) stop("too large"), unpack = identity)
   expect_warning(expect_true(is_document(failing())), "too large", class = "cachers_warning_not_stored")
