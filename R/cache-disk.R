@@ -19,6 +19,8 @@
 #' attributes and S4 slots. It also holds for 1,024 strings or more, if at most a quarter of them and
 #' at most 65,536 are distinct. Code that asks R for the memory of such text gets its own 8 bytes
 #' a string. All else is serialized as usual, including what lies in an environment.
+#' Factors, and the cells of a data frame's list column, are copied on each hit, since `data.table::fwrite()`
+#' cannot safely read them from a mapping.
 #'
 #' A value behaves as an ordinary one. It stays whole after its entry or the package is gone, a
 #' change to it reaches nobody else, and it is saved as plain data. A removed file takes its room on
