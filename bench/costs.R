@@ -65,6 +65,31 @@ for (name in names(traces)) {
   report(name, round(shares[[1L]], 3), round(shares[[2L]], 3), (1 - shares[[1L]]) / (1 - shares[[2L]]), at_least = 0.9)
 }
 
+# Room for 100 entries, and 20 days of 2,000 requests, each day for new keys.
+rotating <- function(costs_of_a_day) {
+  costs <- replicate(20L, costs_of_a_day())
+  requests <- rep(0:19 * nrow(costs), each = 2000L) + sample.int(nrow(costs), 40000L, replace = TRUE)
+  list(requests = requests, keys = paste0("k", seq_along(costs)), costs = c(costs), sizes = rep(1, length(costs)))
+}
+
+section("Cost of the misses when the keys change each day", c("by cost", "LRU", "share"))
+local({
+  days <- list(
+    "80 keys, of which 16 cost 10 s and the rest 0.2 s" = function() rep(c(10, 0.2), c(16, 64)),
+    "90 keys of equal cost" = function() rep(1, 90),
+    "90 keys of log-normal cost" = function() stats::rlnorm(90, 0, 1.5),
+    "50 keys of log-normal cost" = function() stats::rlnorm(50, 0, 1.5)
+  )
+  constructors <- list(memory = cachers::cache_mem, disk = cachers::cache_disk)
+  for (name in names(days)) {
+    work <- rotating(days[[name]])
+    for (kind in names(constructors)) {
+      caches <- lapply(policies, function(evict) constructors[[kind]](max_n = 100, evict = evict, missing = NULL))
+      report_share(paste0(kind, ", ", name), vapply(caches, replay, 0, work, work$requests, identity), 1.1)
+    }
+  }
+})
+
 # Rounds are short, so that most of them have no garbage collection in them.
 time_calls <- function(constructor, entries, count) {
   keys <- hash_keys(entries)

@@ -1,6 +1,7 @@
 //! The order of eviction by cost.
 
 use super::history::{Ghost, History};
+use super::shadow::Shadow;
 use super::standing::{DOOMED, LOWEST_FLOOR, Standing, are_sound, log_cost, one_more_use};
 use super::{Slot, grow};
 use crate::clock::Time;
@@ -19,6 +20,7 @@ struct Seat {
     standing: Standing,
     /// `None` if the cost is not known.
     log_cost: Option<f32>,
+    key_hash: u32,
     used: Time,
     /// Where it is in the queue. A use only raises a rank, so it is moved when it comes to the front.
     /// A new entry joins the queue only when the next one comes, since the evictions for it change its rank.
@@ -35,7 +37,7 @@ impl Seat {
 /// How sizes count under the limits, with what the cache holds just now.
 #[derive(Clone, Copy)]
 pub struct Scale {
-    max_size: u64,
+    limits: Limits,
     /// What every entry weighs, if it is their number that binds.
     even_size: Option<f64>,
 }
@@ -51,7 +53,7 @@ impl Scale {
                 .filter(|&even| bytes <= u128::from(even) * count as u128)
                 .map(|even| even as f64),
         };
-        Self { max_size: limits.max_size, even_size }
+        Self { limits: *limits, even_size }
     }
 }
 
@@ -61,6 +63,7 @@ pub struct ByCost {
     queue: BTreeSet<(Place, Slot)>,
     count: usize,
     pub history: History,
+    shadow: Shadow,
     clock: f64,
     floor: f64,
     /// How many entries have a known cost, and the sum of its logarithms.
@@ -76,6 +79,7 @@ impl ByCost {
             queue: BTreeSet::new(),
             count: 0,
             history: History::default(),
+            shadow: Shadow::default(),
             clock: 0.0,
             floor: LOWEST_FLOOR,
             known: (0, 0),
@@ -87,6 +91,7 @@ impl ByCost {
     pub fn successor(&mut self) -> Self {
         Self {
             history: std::mem::take(&mut self.history),
+            shadow: std::mem::take(&mut self.shadow),
             clock: self.clock,
             floor: self.floor,
             ..Self::new()
@@ -117,16 +122,26 @@ impl ByCost {
         self.count_cost(old.and_then(|old| old.log_cost), -1);
         self.count_cost(log_cost, 1);
         self.count += usize::from(old.is_none());
-        let ghost = if old.is_none() { self.history.take(key) } else { None };
-        let standing = if let Some(given) = given.filter(|_| record.size <= scale.max_size) {
+        let key_hash = Ghost::hash_of(key);
+        let ghost = if old.is_none() { self.history.take(key_hash) } else { None };
+        self.shadow.fit_sample(self.count);
+        if self.shadow.samples(key_hash) && record.size <= scale.limits.max_size {
+            let lru_has_it = self.shadow.note_use(key_hash, record.size, record.used, &scale.limits);
+            if old.is_none() && given.is_none() {
+                // Without a ghost it was not evicted, but removed or expired, as it would be under LRU.
+                let is_loss = lru_has_it && ghost.is_some();
+                self.shadow.note_miss(self.cost_or_typical(log_cost).exp2(), is_loss, self.count);
+            }
+        }
+        let standing = if let Some(given) = given.filter(|_| record.size <= scale.limits.max_size) {
             (self.clock, self.floor) = (self.clock.max(given.clock), self.floor.max(given.floor));
             given
         } else {
             let last_use = old.map(|old| (old.standing.uses, old.standing.clock));
             let last_use = last_use.or(ghost.map(|ghost| (ghost.uses, ghost.clock)));
             let uses = last_use.map_or(1.0, |(uses, clock)| one_more_use(uses, self.clock - clock));
-            if record.size <= scale.max_size {
-                self.clock += if old.is_none() { 1.0 / self.count as f64 } else { 0.0 };
+            if record.size <= scale.limits.max_size {
+                self.clock += if old.is_none() { self.shadow.pace() / self.count as f64 } else { 0.0 };
                 let earlier = self.newest.replace(slot).filter(|&earlier| earlier != slot);
                 earlier.into_iter().for_each(|earlier| self.enqueue(earlier));
             }
@@ -136,7 +151,7 @@ impl ByCost {
             grow(&mut self.seats, None);
         }
         let queued = old.and_then(|old| old.queued);
-        self.update(slot, Seat { standing, log_cost, used: record.used, queued });
+        self.update(slot, Seat { standing, log_cost, key_hash, used: record.used, queued });
         if self.newest != Some(slot) || standing.rank == DOOMED {
             self.enqueue(slot);
         }
@@ -145,6 +160,11 @@ impl ByCost {
     #[inline]
     pub fn touch(&mut self, slot: Slot, record: &Record, scale: Scale) {
         let Some(seat) = self.seat(slot) else { return };
+        if self.shadow.samples(seat.key_hash)
+            && !self.shadow.note_use(seat.key_hash, record.size, record.used, &scale.limits)
+        {
+            self.shadow.note_gain(self.cost_or_typical(seat.log_cost).exp2());
+        }
         let uses = one_more_use(seat.standing.uses, self.clock - seat.standing.clock);
         let standing = self.appraise(uses, seat.log_cost, record.size, scale);
         self.update(slot, Seat { standing, used: record.used, ..seat });
@@ -159,12 +179,16 @@ impl ByCost {
 
     #[inline]
     fn appraise(&self, uses: f32, log_cost: Option<f32>, size: u64, scale: Scale) -> Standing {
-        let (count, sum) = self.known;
-        // The typical cost is the geometric mean of those that are known.
-        let log_cost = log_cost.map_or_else(|| sum as f64 * STEP / count.max(1) as f64, f64::from);
-        let density = log_cost - scale.even_size.unwrap_or(size as f64).max(1.0).log2();
+        let density = self.cost_or_typical(log_cost) - scale.even_size.unwrap_or(size as f64).max(1.0).log2();
         let standing = Standing::new(uses, density, self.clock, self.floor);
-        if size > scale.max_size { Standing { rank: DOOMED, ..standing } } else { standing }
+        if size > scale.limits.max_size { Standing { rank: DOOMED, ..standing } } else { standing }
+    }
+
+    /// As a logarithm. The typical cost is the geometric mean of those that are known.
+    #[inline]
+    fn cost_or_typical(&self, log_cost: Option<f32>) -> f64 {
+        let (count, sum) = self.known;
+        log_cost.map_or_else(|| sum as f64 * STEP / count.max(1) as f64, f64::from)
     }
 
     fn count_cost(&mut self, log_cost: Option<f32>, sign: i64) {

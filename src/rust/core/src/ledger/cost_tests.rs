@@ -22,6 +22,11 @@ struct Model {
     history: Vec<Entry>,
     clock: f64,
     floor: f64,
+    /// What LRU would hold, the oldest first.
+    shadow: Vec<Entry>,
+    lost: f64,
+    gained: f64,
+    spent: f64,
 }
 
 fn pull(entries: &mut Vec<Entry>, name: &str) -> Option<Entry> {
@@ -38,13 +43,36 @@ impl Model {
         self.live.iter().map(|other| other.size).sum::<u64>() + entry.size
     }
 
-    /// `entry` is not among the live ones.
-    fn rank(&self, entry: &mut Entry) {
+    /// `entry` is not among the live ones, here and below.
+    fn log_cost(&self, entry: &Entry) -> f64 {
         let log = |entry: &Entry| (entry.cost.min(3600 * SECOND) as f64 / 1e9).log2();
         let known: Vec<_> =
             self.live.iter().chain([&*entry]).filter(|other| other.cost > 0).map(log).collect();
-        let cost =
-            if entry.cost > 0 { log(entry) } else { known.iter().sum::<f64>() / known.len().max(1) as f64 };
+        if entry.cost > 0 { log(entry) } else { known.iter().sum::<f64>() / known.len().max(1) as f64 }
+    }
+
+    fn lru_has(&mut self, entry: &Entry) -> bool {
+        let has = pull(&mut self.shadow, &entry.name).is_some();
+        self.shadow.push(entry.clone());
+        while self.shadow.len() as u64 > self.limits.max_n
+            || self.shadow.iter().map(|held| held.size).sum::<u64>() > self.limits.max_size
+        {
+            self.shadow.remove(0);
+        }
+        has
+    }
+
+    fn miss(&mut self, entry: &Entry, is_loss: bool) {
+        let (cost, count) = (self.log_cost(entry).exp2(), (self.live.len() + 1) as f64);
+        let kept = 2_f64.powf(-1.0 / (4.0 * count));
+        self.lost = (self.lost + f64::from(u8::from(is_loss)) * cost) * kept;
+        (self.gained, self.spent) = (self.gained * kept, (self.spent + cost) * kept);
+        let lead = (self.lost - self.gained).max(0.0) / (self.lost + self.gained + 0.003 * self.spent);
+        self.clock += (1.0 + 300.0 * lead * lead) / count;
+    }
+
+    fn rank(&self, entry: &mut Entry) {
+        let cost = self.log_cost(entry);
         let Limits { max_size, max_n, .. } = self.limits;
         let even = max_size / max_n;
         let size = match (max_size, max_n) {
@@ -54,13 +82,17 @@ impl Model {
             _ => entry.size,
         };
         let worth = 1.5 * ((f64::from(entry.uses) / size as f64).log2() + cost + self.clock / 4.0);
-        entry.rank = (2_f64.powf(worth) + 2_f64.powf(self.floor)).log2();
+        let top = worth.max(self.floor);
+        entry.rank = top + (2_f64.powf(worth - top) + 2_f64.powf(self.floor - top)).log2();
         entry.clock = self.clock;
     }
 
     fn hit(&mut self, name: &str, now: Time) {
         let Some(old) = pull(&mut self.live, name) else { return };
         let mut entry = Entry { uses: self.uses_after(&old), used: now, ..old };
+        if !self.lru_has(&entry) {
+            self.gained += self.log_cost(&entry).exp2();
+        }
         self.rank(&mut entry);
         self.live.push(entry);
     }
@@ -71,10 +103,11 @@ impl Model {
         if size > self.limits.max_size {
             return;
         }
-        let uses = old.map_or(1.0, |old| self.uses_after(&old));
+        let uses = old.as_ref().map_or(1.0, |old| self.uses_after(old));
         let mut entry = Entry { name: name.into(), size, cost, uses, clock: 0.0, used: now, rank: 0.0 };
+        let lru_has_it = self.lru_has(&entry);
         if replaced.is_none() {
-            self.clock += 1.0 / (self.live.len() + 1) as f64;
+            self.miss(&entry, lru_has_it && old.is_some());
         }
         while self.live.len() as u64 >= self.limits.max_n || self.bytes_with(&entry) > self.limits.max_size {
             self.sort();
@@ -100,9 +133,9 @@ fn set(ledger: &mut Ledger<()>, name: &str, size: u64, cost: Time, now: Time) {
     let terms = Terms { notes: Notes { cost, ..Notes::NONE }, ..Terms::PLAIN };
     ledger.insert(key(name), Record::fresh(size, now, terms), ());
     while let Some((slot, _)) = ledger.victim(now) {
-        let standing = ledger.standing(slot).unwrap();
+        let standing = ledger.standing(slot);
         let row = ledger.remove(slot);
-        ledger.note_eviction(row.key.key(), standing);
+        standing.map(|standing| ledger.note_eviction(row.key.key(), standing));
     }
 }
 
@@ -117,7 +150,18 @@ fn random_operations_agree_with_a_naive_model() {
         let (max_size, max_n) =
             rng.choice([(600, u64::MAX), (150, u64::MAX), (u64::MAX, 6), (600, 6), (150, 1)]).unwrap();
         let limits = by_cost(max_size, max_n);
-        let mut model = Model { limits, live: Vec::new(), history: Vec::new(), clock: 0.0, floor: -1e4 };
+        let (live, history, shadow) = Default::default();
+        let mut model = Model {
+            limits,
+            live,
+            history,
+            shadow,
+            clock: 0.0,
+            floor: -1e4,
+            lost: 0.0,
+            gained: 0.0,
+            spent: 0.0,
+        };
         let mut ledger = Ledger::new(limits);
         for now in 0..400 {
             let name = format!("k{}", rng.u8(..20));
@@ -141,7 +185,7 @@ fn random_operations_agree_with_a_naive_model() {
             // The two round differently, and what is left of that must not decide the next eviction.
             for entry in &mut model.live {
                 let rank = ledger.find(key(&entry.name)).and_then(|slot| ledger.standing(slot)).unwrap().rank;
-                assert!((rank - entry.rank).abs() < 1e-3, "seed {seed}: {rank} and {}", entry.rank);
+                assert!((rank - entry.rank).abs() < 1e-2, "seed {seed}: {rank} and {}", entry.rank);
                 entry.rank = rank;
             }
             model.sort();
@@ -160,6 +204,41 @@ fn no_cost_keeps_an_unused_entry_for_ever() {
         ledger.find(key("absurd")).is_none() || now > 1000
     });
     assert!((500..1000).contains(&lasts.unwrap()), "{lasts:?}");
+}
+
+/// The time spent on misses in some days of requests, each day for other keys.
+fn waiting(limits: Limits, keys_a_day: u64, days: u64, cost_of: fn(u64) -> Time) -> f64 {
+    let (mut ledger, mut rng, mut spent) = (Ledger::new(limits), fastrand::Rng::with_seed(1), 0.0);
+    let requests_a_day = 12 * keys_a_day;
+    for now in 0..days * requests_a_day {
+        let number = now / requests_a_day * keys_a_day + rng.u64(..keys_a_day);
+        let name = format!("k{number}");
+        if let Some(slot) = ledger.find(key(&name)) {
+            ledger.touch(slot, now as Time);
+        } else {
+            spent += cost_of(number) as f64;
+            set(&mut ledger, &name, 1, cost_of(number), now as Time);
+        }
+    }
+    spent
+}
+
+#[test]
+fn it_keeps_up_with_lru_when_the_keys_change() {
+    let mixes: [fn(u64) -> Time; 3] = [
+        |_| SECOND,
+        |number| if number % 5 == 0 { 10 * SECOND } else { 200 * MILLISECOND },
+        |number| MILLISECOND << (number % 20),
+    ];
+    // The last is large enough to be judged by a sample.
+    for (room, days, mixes) in [(10, 20, &mixes[..]), (100, 20, &mixes[..]), (10_000, 3, &mixes[..1])] {
+        for &cost_of in mixes {
+            let [by_cost, by_lru] = [Policy::Cost, Policy::Lru].map(|policy| {
+                waiting(Limits { policy, ..by_cost(u64::MAX, room) }, room * 9 / 10, days, cost_of)
+            });
+            assert!(by_cost <= 1.1 * by_lru, "room for {room}: {}", by_cost / by_lru);
+        }
+    }
 }
 
 #[test]

@@ -64,8 +64,8 @@ impl History {
         self.ghosts.get(&hash).filter(|&&(latest, _)| latest == number).map(|&(_, ghost)| ghost)
     }
 
-    pub fn take(&mut self, key: Key<'_>) -> Option<Ghost> {
-        self.ghosts.remove(&Ghost::hash_of(key)).map(|(_, ghost)| ghost)
+    pub fn take(&mut self, hash: u32) -> Option<Ghost> {
+        self.ghosts.remove(&hash).map(|(_, ghost)| ghost)
     }
 
     pub fn oldest_first(&self) -> impl Iterator<Item = Ghost> {
@@ -84,7 +84,7 @@ mod tests {
         let ghost = Ghost { hash: Ghost::hash_of(key("a")), uses: 1.5, clock: 2.0 };
         for _ in 0..1000 {
             history.remember(ghost, 4);
-            assert_eq!(history.take(key("a")), Ghost::from_bytes(&ghost.to_bytes()));
+            assert_eq!(history.take(ghost.hash), Ghost::from_bytes(&ghost.to_bytes()));
         }
         assert!(history.order.len() <= 8);
     }

@@ -6,6 +6,7 @@ mod by_cost;
 mod cost_tests;
 mod history;
 mod queue;
+mod shadow;
 mod standing;
 #[cfg(test)]
 mod tests;
@@ -71,9 +72,9 @@ impl<T> Ledger<T> {
             free: Vec::new(),
             by_key: HashTable::new(),
             hasher: Default::default(),
-            by_time: Queue::new(),
+            by_time: Queue::default(),
             by_cost: (limits.policy == Policy::Cost).then(|| Box::new(ByCost::new())),
-            by_expiry: Queue::new(),
+            by_expiry: Queue::default(),
             bytes: 0,
         }
     }

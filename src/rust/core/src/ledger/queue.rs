@@ -27,11 +27,13 @@ pub struct Queue {
     stragglers: BTreeSet<(i64, Slot)>,
 }
 
-impl Queue {
-    pub fn new() -> Self {
+impl Default for Queue {
+    fn default() -> Self {
         Self { links: Vec::new(), head: END, tail: END, stragglers: BTreeSet::new() }
     }
+}
 
+impl Queue {
     /// Queues the slot, or moves it if its rank has changed.
     pub fn place(&mut self, slot: Slot, rank: i64) {
         while self.links.len() <= slot as usize {
