@@ -33,13 +33,29 @@ test_that("large vectors are views wherever they lie, and the value that was giv
   back <- through(value)
   expect_true(identical(serialize(value, NULL, version = 2L), before))
   expect_identical(back, value)
-  views <- with(back, c(as.list(table), list(
+  views <- with(back, c(as.list(table)[names(table) != "group"], list(
     attr(table, "row.names"), matrix, attr(deep[[1L]][[1L]], "extra"), attr(slots, "names"), both, both@more, sorted,
     named, names(named), digits
   )))
   expect_identical(unname(which(!vapply(views, is_view, NA))), integer())
   expect_true(isS4(back$both) && methods::validObject(back$both))
   expect_identical(through(back), value)
+})
+
+test_that("writing a table from several threads leaves R's collector on", {
+  skip_if_not_installed("data.table")
+  table <- data.frame(group = factor(rep(letters, 4e4)))
+  cells <- list2DF(list(words = rep(list(rep(letters, 50)), 2000), numbers = rep(list(1:1100 + 0L), 2000)))
+  back <- through(list(table, cells))
+  expect_false(any(vapply(list(back[[1L]]$group, back[[2L]]$words[[1L]], back[[2L]]$numbers[[1L]]), is_view, NA)))
+  cache <- mapped_disk()
+  cache$set("a", list(table, cells))
+  expect_true(in_process(function(cache) {
+    for (table in cache$get("a")) data.table::fwrite(table, tempfile(), nThread = 2L, buffMB = 1L)
+    tracked <- tracked_value()
+    tracked$value <- NULL
+    tracked$is_collected()
+  }, cache))
 })
 
 test_that("all else goes through the serializer", {

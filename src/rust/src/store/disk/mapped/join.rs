@@ -49,7 +49,7 @@ extern "C" fn cachers_restore_vector(place: Value) -> Value {
         let place = Place::from_r(place).ok_or_else(refuse)?;
         let bytes =
             source.file.contents.locate(place.offset, place.len as u64, place.width()).ok_or_else(refuse)?;
-        match &source.mapping {
+        match source.mapping.as_ref().filter(|_| place.may_be_view) {
             Some(mapping) => mapping.view(place.kind, bytes, place.dictionary),
             None => copy(&source.file, &place),
         }

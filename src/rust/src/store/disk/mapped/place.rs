@@ -6,12 +6,14 @@ use crate::r::{self, Kind, Type, Value};
 const KINDS: [Type; 6] =
     [Type::LGLSXP, Type::INTSXP, Type::REALSXP, Type::CPLXSXP, Type::STRSXP, Type::RAWSXP];
 
-/// Stored: `list(c(type, offset, length), dictionary)`. Only text has a dictionary.
+/// Stored: `list(c(type, offset, length, may_be_view), dictionary)`. Only text has a dictionary.
 pub struct Place {
     pub kind: Type,
     pub offset: u64,
     pub len: usize,
     pub dictionary: Value,
+    /// Version 2 does not have it. There, any integers may be a factor's.
+    pub may_be_view: bool,
 }
 
 impl Place {
@@ -21,7 +23,8 @@ impl Place {
     }
 
     pub fn to_r(&self) -> Result<Value> {
-        let numbers = [f64::from(self.kind as u32), self.offset as f64, self.len as f64];
+        let numbers =
+            [f64::from(self.kind as u32), self.offset as f64, self.len as f64, self.may_be_view.into()];
         r::list(&[*r::doubles(numbers.into_iter())?.keep(), self.dictionary])
     }
 
@@ -33,6 +36,7 @@ impl Place {
         let (offset, len) = (numbers.double_at(1)? as u64, numbers.double_at(2)? as usize);
         let is_whole =
             if kind == Type::STRSXP { dictionary.plain_strings().is_some() } else { dictionary.is_null() };
-        is_whole.then_some(Self { kind, offset, len, dictionary })
+        let may_be_view = numbers.double_at(3).map_or(kind != Type::INTSXP, |flag| flag == 1.0);
+        is_whole.then_some(Self { kind, offset, len, dictionary, may_be_view })
     }
 }

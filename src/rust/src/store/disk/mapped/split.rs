@@ -2,6 +2,7 @@
 
 use super::place::Place;
 use crate::failure::{Failure, Result};
+use crate::inspect::contents::has_class;
 use crate::r::{self, Kept, Kind, Type, Value, stream};
 use cachers_core::entry::{Packing, Stamp};
 use cachers_core::mapped::MappedWriter;
@@ -40,6 +41,15 @@ impl From<io::Error> for Stop {
 type Outcome<T> = std::result::Result<T, Stop>;
 type Writer<'a> = MappedWriter<&'a File>;
 
+/// Where a part lies in the value.
+#[derive(Clone, Copy, PartialEq)]
+enum Position {
+    Column,
+    /// In a list that is a column of a data frame.
+    Cell,
+    Other,
+}
+
 /// Also tells whether the value holds a reference object.
 pub fn write(
     key: Value,
@@ -50,7 +60,7 @@ pub fn write(
 ) -> Result<io::Result<bool>> {
     let write = || {
         let mut writer = MappedWriter::new(file, stamp, r::poll)?;
-        let outline = outline_of(value, &mut writer, 0)?;
+        let outline = outline_of(value, Position::Other, &mut writer, 0)?;
         let outline = outline.as_deref().copied().unwrap_or(value);
         let (_, holds_reference) = stream::serialize(key, outline, writer.outline(packing))??;
         writer.finish()?;
@@ -64,13 +74,23 @@ pub fn write(
 }
 
 /// `None` if nothing was taken out. Environments and code are not looked into, as a copy would not do for them.
-fn outline_of(value: Value, writer: &mut Writer<'_>, depth: usize) -> Outcome<Option<Kept>> {
+fn outline_of(
+    value: Value,
+    position: Position,
+    writer: &mut Writer<'_>,
+    depth: usize,
+) -> Outcome<Option<Kept>> {
     let (kind, len) = (value.kind(), value.len()?);
+    // `data.table::fwrite()` asks R for the memory of these from several threads. For a view, R turns its
+    // collector off and on around each request, and the race leaves it off.
+    let may_be_view = position != Position::Cell && !has_class(value, &[b"factor"]);
     let mut outline = match kind {
         _ if depth > DEEPEST => return Ok(None),
-        Type::VECSXP if !value.is_altrep() => outline_of_list(value, writer, depth)?,
-        Type::STRSXP if len >= FEWEST_STRINGS => mark_text(value, writer)?,
-        _ if kind.width().is_some_and(|width| len * width >= SMALLEST_LEN) => mark_numbers(value, writer)?,
+        Type::VECSXP if !value.is_altrep() => outline_of_list(value, position, writer, depth)?,
+        Type::STRSXP if len >= FEWEST_STRINGS => mark_text(value, may_be_view, writer)?,
+        _ if kind.width().is_some_and(|width| len * width >= SMALLEST_LEN) => {
+            mark_numbers(value, may_be_view, writer)?
+        }
         _ if kind == Type::STRSXP || kind.width().is_some() || r::is_slots_only(value) => None,
         _ => return Ok(None),
     };
@@ -82,8 +102,8 @@ fn outline_of(value: Value, writer: &mut Writer<'_>, depth: usize) -> Outcome<Op
     let listed = if usual.is_none() { r::attributes_of(value)? } else { Value::null() }.keep();
     for (name, attribute) in usual.map_or_else(|| listed.named_elements(), Ok)? {
         // R would take a slot of this name for the object's own data.
-        let inner =
-            (name.string_bytes() != b".Data").then(|| outline_of(*attribute.keep(), writer, depth + 1));
+        let inner = (name.string_bytes() != b".Data")
+            .then(|| outline_of(*attribute.keep(), Position::Other, writer, depth + 1));
         if let Some(inner) = inner.transpose()?.flatten() {
             r::set_slot(own_copy(&mut outline, value)?, name, *inner)?;
         }
@@ -98,29 +118,40 @@ fn own_copy(outline: &mut Option<Kept>, value: Value) -> Result<Value> {
     }
 }
 
-fn outline_of_list(list: Value, writer: &mut Writer<'_>, depth: usize) -> Outcome<Option<Kept>> {
+fn outline_of_list(
+    list: Value,
+    position: Position,
+    writer: &mut Writer<'_>,
+    depth: usize,
+) -> Outcome<Option<Kept>> {
+    let inside = match position {
+        _ if has_class(list, &[b"data.frame"]) => Position::Column,
+        Position::Column => Position::Cell,
+        _ => Position::Other,
+    };
     let mut outline = None;
     for index in 0..list.len()? {
         // Kept, since a handler that runs during a poll could take it out of its list.
-        if let Some(inner) = outline_of(*list.plain_at(index).keep(), writer, depth + 1)? {
+        if let Some(inner) = outline_of(*list.plain_at(index).keep(), inside, writer, depth + 1)? {
             own_copy(&mut outline, list)?.set(index, *inner);
         }
     }
     Ok(outline)
 }
 
-fn mark(vector: Value, offset: u64, dictionary: Value) -> Outcome<Option<Kept>> {
-    let place = Place { kind: vector.kind(), offset, len: vector.len()?, dictionary }.to_r()?.keep();
+fn mark(vector: Value, offset: u64, dictionary: Value, may_be_view: bool) -> Outcome<Option<Kept>> {
+    let place =
+        Place { kind: vector.kind(), offset, len: vector.len()?, dictionary, may_be_view }.to_r()?.keep();
     Ok(Some(r::make_mark(vector, *place)?.keep()))
 }
 
 /// A vector that has no memory of its own, such as `1:n`, is better left as it is.
-fn mark_numbers(vector: Value, writer: &mut Writer<'_>) -> Outcome<Option<Kept>> {
+fn mark_numbers(vector: Value, may_be_view: bool, writer: &mut Writer<'_>) -> Outcome<Option<Kept>> {
     let Some(bytes) = r::bytes_at_hand(&vector)? else { return Ok(None) };
-    mark(vector, writer.add_vector(bytes)?, Value::null())
+    mark(vector, writer.add_vector(bytes)?, Value::null(), may_be_view)
 }
 
-fn mark_text(vector: Value, writer: &mut Writer<'_>) -> Outcome<Option<Kept>> {
+fn mark_text(vector: Value, may_be_view: bool, writer: &mut Writer<'_>) -> Outcome<Option<Kept>> {
     let len = vector.len()?;
     let most = (len / REPEATS).min(1 << u16::BITS);
     let seen = r::allocate(Type::STRSXP, most)?.keep();
@@ -146,5 +177,5 @@ fn mark_text(vector: Value, writer: &mut Writer<'_>) -> Outcome<Option<Kept>> {
         r::poll().map_err(Failure::from)?;
     }
     let dictionary = r::strings_in(*seen, 0, numbers.len())?.keep();
-    mark(vector, writer.add_vector(&codes)?, *dictionary)
+    mark(vector, writer.add_vector(&codes)?, *dictionary, may_be_view)
 }
