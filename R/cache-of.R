@@ -69,6 +69,7 @@ peek_at <- function(leaf, key) {
 
 remove_entry <- function(cache, key) {
   require_method(list(cache), "remove")
+  supersede_at(cache, key)
   method_of(cache, "remove")(key)
   TRUE
 }
@@ -98,6 +99,8 @@ foreign_entries <- function(cache, owner, prefix) {
 }
 
 reset_entries <- function(state) {
+  place <- site_of(state$cache)$place
+  supersede_pending(NULL, function(pending) identical(pending$owner, state$owner) && identical(pending$site$place, place))
   for (key in unique(own_entries(state)$key)) remove_entry(state$cache, key)
   TRUE
 }

@@ -4,6 +4,7 @@
 compute_entry <- function(state, lookup, request, old) {
   storage <- storage_for(state, request)
   storage$request$accepts <- function(found) is_usable(found, state, lookup)
+  if (session$pending_count > 0L) storage$request$on_cycle <- function() uncached_entry(state, lookup, request)
   turn <- new_turn(storage$site, lookup$key$key, storage$request, old)
   watch <- NULL
   on.exit(end_miss(turn, watch))
@@ -37,6 +38,14 @@ compute_entry <- function(state, lookup, request, old) {
     lookup = lookup, memo = request$memo, turn = turn, storage = storage, watch = watch, how = how,
     event_count = event_count, file_count = file_count
   ))
+}
+
+# For an asynchronous call from inside itself, as a retry is whose count is ignored.
+uncached_entry <- function(state, lookup, request) {
+  how <- invocation(state, lookup, request, state$original)
+  entry <- withVisible(rlang::eval_bare(how$call, how$env))
+  end_invocation(how)
+  if (is_promise(entry$value)) promised_entry(entry) else entry
 }
 
 # `miss` has what `compute_entry()` has worked out.

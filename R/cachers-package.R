@@ -18,6 +18,8 @@ namespace <- environment()
   session$is_loaded <- TRUE
   session$in_progress <- session$events <- session$layers <- list()
   session$guesses_left <- session$file_count <- 0
+  session$pending <- fastmap::fastmap()
+  session$pending_count <- 0L
   session$watchers <- new.env(parent = emptyenv())
   session$other_names <- new.env(parent = emptyenv())
 }

@@ -3,6 +3,7 @@
 # A *site* is where that happens: `list(handle, place, write, timer)`. The handle is that of the store which
 # has the claims, or `NULL`. `write(key, boxed, ttl)` tells whether that store took the value. There is a
 # `timer` if the site wants to know what values cost, and a `stale_source` if it can only read that store.
+# `read(key)` gives what a hit would, and a change to one of the `stores` outdates a pending promise.
 
 first_pause <- 0.002
 longest_pause <- 0.05
@@ -30,7 +31,10 @@ new_request <- function(ttl, timeout, stale, keep) {
 
 store_site <- function(handle, place) {
   write <- function(key, boxed, ttl) .Call(C_set, handle, key, boxed[[1L]], ttl)
-  list(handle = handle, place = place, write = write, timer = if (learns_costs(handle)) handle)
+  list(
+    handle = handle, place = place, write = write, timer = if (learns_costs(handle)) handle, stores = list(handle),
+    read = function(key) .Call(C_peek, handle, key, 0)
+  )
 }
 
 # The site of a cache of any kind.
@@ -46,6 +50,7 @@ site_of <- function(cache) {
   site <- if (is.null(store)) list(place = frame %||% cache) else store_site(store$handle, store$place)
   if (is.null(store)) site$stale_source <- lowest_store(cache)$handle
   site$write <- function(key, boxed, ttl) layer_set(cache, key, boxed[[1L]], ttl)
+  site$read <- function(key) layer_lookup(cache, key)
   site
 }
 
@@ -79,9 +84,9 @@ new_turn <- function(site, key, request, old = NULL) {
 # Gives the value in a list, or `NULL` if the caller is to compute it.
 begin_turn <- function(turn) {
   site <- turn$site
-  pending <- if (length(session$pending) > 0L) pending_promise(site$place, turn$key, turn$request$timeout)
+  pending <- if (session$pending_count > 0L) find_pending(site$place, turn$key, turn$request$timeout)
   if (!is.null(pending)) {
-    return(turn$old %||% pending)
+    return(turn$old %||% join_pending(pending, turn$request$on_cycle))
   }
   # A fork inherits these marks, which is right: it runs inside the computation too.
   mark <- list(site$place, as.vector(turn$key))
@@ -90,7 +95,7 @@ begin_turn <- function(turn) {
     if (isTRUE(turn$request$may_recur)) {
       return(NULL)
     }
-    raise("recursion", sprintf("Key %s was asked for from inside its own `value`.", quoted(turn$key)))
+    stop_recursion(turn$key)
   }
   turn$outer <- session$in_progress
   session$in_progress <- c(turn$outer, list(mark))
@@ -181,6 +186,7 @@ fall_back <- function(key, old, error) {
 }
 
 store_result <- function(site, key, boxed, request) {
+  if (session$pending_count > 0L) supersede_at(site$place, key)
   ttl <- request$ttl
   if (!is.null(request$started)) ttl <- with_terms(ttl, cost = .Call(C_work_time, request$started))
   try_to_store(key, (is.null(request$keep) || is_kept(request$keep, boxed)) && site$write(key, boxed, ttl))

@@ -8,7 +8,8 @@ layered_get_or_set <- function(stack, key, value, ttl, timeout, stale = 0, keep 
   delegates <- !is.null(last) && !inherits(stack$layers[[last]], "cache_readonly")
   if (delegates && request$stale > 0) stop_layer(stack$layers, last, "stale", "it is not a store of cachers")
   as_result(layered_get(stack, key) %||% if (delegates) {
-    pending_promise(stack, key, request$timeout) %||% compute_in_last_layer(stack, key, value, request)
+    pending <- find_pending(stack, key, request$timeout)
+    if (is.null(pending)) compute_in_last_layer(stack, key, value, request) else join_pending(pending)
   } else {
     compute_once(layered_site(stack), key, value, request)
   })
@@ -19,6 +20,8 @@ layered_site <- function(stack) {
   write <- function(key, boxed, ttl) store_in_layers(stack, `names<-`(boxed[1L], key), ttl)
   list(
     handle = plan$decider$handle, place = plan$decider$place %||% stack, write = write, timer = plan$timer,
+    read = function(key) layered_get(stack, key),
+    stores = unlist(lapply(do.call(c, lapply(stack$layers, leaves_of)), function(leaf) deciding_store(leaf)$handle)),
     stale_source = if (is.null(plan$decider)) lowest_store(rev(stack$layers)[[1L]])$handle
   )
 }

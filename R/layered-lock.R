@@ -59,6 +59,7 @@ held_locks <- function(keeper) {
 }
 
 with_keys_locked <- function(stack, keys, code) {
+  supersede_pending(keys, function(pending) identical(pending$site$place, stack))
   held <- lock_keys(stack, keys)
   on.exit(unlock_keys(stack, held))
   code

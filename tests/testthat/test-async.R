@@ -46,6 +46,97 @@ test_kinds("another process is not held up by a pending promise, and later gets 
   expect_identical(in_process(function(cache) settled(cache$get_or_set("p", stop("computed"))), bottom), "ours")
 }, shared_kinds)
 
+test_kinds("a promise that asks for its own key is rejected, and the key is free again", function(make) {
+  cache <- make()
+  ask <- function(...) cache$get_or_set("p", stop("computed"))
+  soon <- function(action) promises::promise(function(resolve, reject) later::later(function() action(resolve, reject)))
+  sources <- alist(
+    promises::then(promises::promise_resolve(1), ask), soon(function(resolve, reject) resolve(ask())),
+    soon(function(resolve, reject) promises::then(ask(), function(value) resolve(value + 1), reject)),
+    promises::then(promises::promise_resolve(1), function(one) promises::promise_all(ask(), deferred()$promise))
+  )
+  for (source in sources) expect_cachers_error(settled(cache$get_or_set("p", eval(source))), "recursion")
+  expect_identical(settled(cache$get_or_set("p", promises::promise_resolve(1))), 1)
+}, c("memory", "disk", "layered"))
+
+test_that("two promises that ask for each other are rejected, and one that only needs another is not", {
+  cache <- cache_mem()
+  asking <- function(key) promises::then(promises::promise_resolve(1), function(one) cache$get_or_set(key, stop("no")))
+  both <- promises::promise_all(cache$get_or_set("a", asking("b")), cache$get_or_set("b", asking("a")))
+  expect_cachers_error(settled(both), "recursion")
+
+  source <- deferred()
+  all <- promises::promise_all(cache$get_or_set("a", source$promise), cache$get_or_set("b", asking("a")), source$promise)
+  for (tick in 1:5) later::run_now()
+  source$resolve(7)
+  expect_identical(settled(all), list(7, 7, 7))
+})
+
+test_that("a cached function may call itself from its promise, with what only differs in ignored arguments", {
+  p <- program(fetch <- cached(ignore = "try", function(x, try = 1) {
+    promises::then(promises::promise_resolve(x), function(x) if (try < 3) fetch(x, try + 1) else x * try)
+  }))
+  expect_identical(c(settled(p$fetch(2)), settled(p$fetch(2))), c(6, 6))
+})
+
+expect_later_change_wins <- function(cache, change, left) {
+  source <- deferred()
+  earlier <- list(cache$get_or_set("p", source$promise), cache$get_or_set("p", stop("computed twice")))
+  change()
+  source$resolve("old")
+  testthat::expect_identical(c(lapply(earlier, settled), list(cache$get("p", NULL))), list("old", "old", left))
+  cache$reset()
+}
+
+test_kinds("a later change to the key wins over a promise", function(make) {
+  cache <- make()
+  expect_later_change_wins(cache, cache$reset, NULL)
+  expect_later_change_wins(cache, function() cache$remove("p"), NULL)
+  expect_later_change_wins(cache, function() cache$take("p"), NULL)
+  expect_later_change_wins(cache, function() cache$set("p", "new"), "new")
+  expect_later_change_wins(cache, function() cache$mset(list(q = 1, p = "new")), "new")
+  expect_later_change_wins(cache, function() cache$set_if_absent("p", "new"), "new")
+  expect_later_change_wins(cache, function() cache$get_or_set("p", "new", timeout = 0), "new")
+  anew <- function() list(cache$reset(), settled(cache$get_or_set("p", promises::promise_resolve("new"))))
+  expect_later_change_wins(cache, anew, "new")
+  expect_later_change_wins(cache, function() list(cache$remove("q"), cache$prune(), cache_mem()$reset()), "old")
+})
+
+test_that("so does a change through another object, a layer, or layers that are not ours", {
+  disk <- cache_disk()
+  expect_later_change_wins(disk, cache_disk(disk$info()$dir)$reset, NULL)
+  memory <- cache_mem()
+  expect_later_change_wins(cache_layered(memory, disk), function() memory$set("p", "new"), "new")
+  expect_later_change_wins(memory, cache_layered(memory, disk)$reset, NULL)
+  theirs <- cache_layered(unclass(cache_mem()))
+  expect_later_change_wins(theirs, theirs$reset, NULL)
+})
+
+test_that("removing a cached function's results wins over its promises", {
+  for (cache in list(cache_mem(), cachem::cache_mem())) {
+    g <- cached(function(x) promises::promise_resolve(x), cache)
+    for (change in list(cache_of(g)$reset, function() cache_of(g)$remove(1))) {
+      result <- g(1)
+      change()
+      expect_identical(c(settled(result), cache$size()), c(1, 0))
+    }
+  }
+})
+
+test_kinds("those who wait for one promise get values of their own, stored or not", function(make) {
+  skip_if_not_installed("data.table")
+  for (is_kept in c(TRUE, FALSE)) {
+    cache <- make()
+    source <- deferred()
+    results <- lapply(1:3, function(number) {
+      result <- cache$get_or_set("p", source$promise, keep = function(value) is_kept)
+      promises::then(result, function(table) data.table::set(table, 1L, "x", table$x + number)$x + 0)
+    })
+    source$resolve(data.table::data.table(x = 1))
+    expect_identical(lapply(results, settled), list(2, 3, 4))
+  }
+}, c("copying", "disk", "redis"))
+
 test_that("objects on one directory share a pending promise, until it is older than the timeout", {
   cache <- cache_disk()
   cache$get_or_set("p", deferred()$promise)

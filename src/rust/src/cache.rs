@@ -1,5 +1,6 @@
 //! What every kind of store shares: checking keys, counting, timing, logging and holding claims.
 
+use crate::changes;
 use crate::failure::{Failure, Result};
 use crate::r::{self, Value};
 use crate::state::State;
@@ -23,6 +24,8 @@ const WAITERS_NOTICE: Time = 100 * MILLISECOND;
 pub struct Cache {
     pub store: Box<dyn Store>,
     pub tally: Rc<Tally>,
+    /// See [`changes`].
+    pub place: String,
     state: State,
     claims: RefCell<HashMap<OwnedKey, Hold>>,
     /// Only where entries are evicted by cost.
@@ -37,7 +40,9 @@ impl Cache {
         let host = Host { clock: Box::new(SystemClock), tally: Rc::clone(&tally), poll: r::poll };
         let store = store::open(state, &settings, is_original, host)?;
         let stopwatch = (settings.policy() == Policy::Cost).then(RefCell::default);
-        Ok(Self { store, tally, state, claims: RefCell::default(), stopwatch })
+        let place =
+            store::shared_place(state, &settings)?.unwrap_or_else(|| format!("{:p}", Rc::as_ptr(&tally)));
+        Ok(Self { store, tally, place, state, claims: RefCell::default(), stopwatch })
     }
 
     pub fn learns_costs(&self) -> bool {
@@ -149,6 +154,9 @@ impl Cache {
         let (key, terms) = (self.key(key)?, terms_of(ttl, cost)?);
         let terms = or_costing(terms, self.cost_unless_given(&[key], terms));
         self.tally.log(format_args!("set: key \"{key}\""));
+        if condition == Condition::Always {
+            self.note_change(Some(key));
+        }
         if is_over(terms) {
             if condition == Condition::Always {
                 self.supersede(key)?;
@@ -156,6 +164,9 @@ impl Cache {
             return Ok(Value::logical(false));
         }
         let stored = self.store.set(key, value, terms, condition)?;
+        if stored && condition == Condition::IfAbsent {
+            self.note_change(Some(key));
+        }
         self.tally.sets.add(stored.into());
         Ok(Value::logical(stored))
     }
@@ -168,6 +179,7 @@ impl Cache {
         let mut writes = Vec::with_capacity(keys.len());
         for (index, (&key, terms)) in keys.iter().zip(terms).enumerate() {
             self.tally.log(format_args!("set: key \"{key}\""));
+            self.note_change(Some(key));
             match is_over(terms) {
                 true => self.supersede(key)?,
                 false => writes.push(Write { key, value: values.at(index)?, terms: or_costing(terms, cost) }),
@@ -176,6 +188,12 @@ impl Cache {
         let stored = self.store.set_many(&writes)?;
         self.tally.sets.add(stored as u64);
         Ok(Value::logical(stored == keys.len()))
+    }
+
+    /// Without a key, all of them have changed.
+    #[inline]
+    pub fn note_change(&self, key: Option<RKey>) {
+        changes::note(&self.place, key.as_ref().map(|key| key.key()));
     }
 
     /// A write whose deadline has passed stores nothing, but the value before it is out of date.

@@ -5,6 +5,7 @@
 mod answers;
 mod boundary;
 mod cache;
+mod changes;
 mod failure;
 mod files;
 mod handle;

@@ -164,6 +164,7 @@ fn random_text(length: i32) -> Robj {
 fn reset(cache: Handle) -> Robj {
     cache.answer(|cache| {
         cache.tally.log(format_args!("reset"));
+        cache.note_change(None);
         cache.store.reset().map(|()| Value::logical(true))
     })
 }

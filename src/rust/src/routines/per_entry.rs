@@ -14,7 +14,7 @@ use crate::terms::known_cost;
 use crate::track::call::{self, Call, Lookup, Routine};
 use crate::track::plan::{self, Plan};
 use crate::track::watch::Watch;
-use crate::{files, handle, inspect};
+use crate::{changes, files, handle, inspect};
 use cachers_core::Condition;
 use cachers_core::clock::{from_seconds, to_seconds};
 use cachers_core::stopwatch;
@@ -180,6 +180,7 @@ pub fn all() -> impl Iterator<Item = Func> {
         fn take(cache, key) {
             let key = cache.key(key)?;
             cache.tally.log(format_args!("take: key \"{key}\""));
+            cache.note_change(Some(key));
             boxed(cache.count_read(key, cache.store.take(key)?))
         }
 
@@ -229,12 +230,26 @@ pub fn all() -> impl Iterator<Item = Func> {
         fn remove(cache, key) {
             let key = cache.key(key)?;
             cache.tally.log(format_args!("remove: key \"{key}\""));
+            cache.note_change(Some(key));
             cache.store.remove(key).map(|()| Value::logical(true))
         }
 
         /// Columns of one row, or of none.
         fn key_info(cache, key) {
             columns(cache.store.info(cache.key(key)?)?.as_slice())
+        }
+
+        fn watch_changes(cache, key) {
+            r::double(changes::watch(&cache.place, cache.key(key)?.key()).into())
+        }
+
+        fn count_changes(cache, key) {
+            r::double(changes::count(&cache.place, cache.key(key)?.key()).map_or(f64::NAN, f64::from))
+        }
+
+        fn unwatch_changes(cache, key) {
+            changes::unwatch(&cache.place, cache.key(key)?.key());
+            Ok(Value::null())
         }
 
         fn claim(cache, key) {

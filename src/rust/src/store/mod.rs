@@ -120,3 +120,14 @@ pub fn open(state: State, settings: &Settings, is_original: bool, host: Host) ->
         _ => return Err(damaged()),
     })
 }
+
+/// What objects on the same entries have in common, or `None` for a store that is its object's own.
+pub fn shared_place(state: State, settings: &Settings) -> Result<Option<String>> {
+    Ok(match state.kind().as_str() {
+        "cache_disk" => Some(format!("{:?}", [settings.path("dir")?, settings.path("extension")?])),
+        "cache_redis" => {
+            Some(format!("{} {:?}", redis::server(settings)?.public_url(), settings.bytes("prefix")?))
+        }
+        _ => None,
+    })
+}
