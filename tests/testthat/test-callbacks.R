@@ -88,6 +88,14 @@ test_that("callbacks may use the cache that calls them", {
 
   doomed <- text_cache(function(value, file) c(writeLines(value, file), doomed$destroy()))
   expect_cachers_error(doomed$set("a", "a"), "destroyed")
+  expect_false(dir.exists(doomed$info()$dir))
+})
+
+test_that("a directory that is destroyed during a write and a claim leaves nothing, in it or beside it", {
+  parent <- withr::local_tempdir()
+  doomed <- cache_disk(file.path(parent, "cache"), write_fn = function(value, file) doomed$destroy())
+  expect_warning(doomed$get_or_set("a", 1), "has been destroyed", class = "cachers_warning_not_stored")
+  expect_identical(all_files(parent), character())
 })
 
 test_that("a value that went through a callback can be collected", {

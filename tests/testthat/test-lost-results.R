@@ -12,6 +12,10 @@ test_that("get_or_set gives its value whatever makes the write fail", {
   expect_given_with_warning(over_quota()$get_or_set("a", 42), "quota")
   expect_given_with_warning(cache_mem(size_fn = function(value) stop("no size"))$get_or_set("a", 42), "no size")
   cache <- cache_disk()
+  expect_given_with_warning(cache$get_or_set("a", 41 + cache$destroy()), "destroyed")
+  # There, the open claim can keep unlink() from removing the directory.
+  skip_on_os("windows")
+  cache <- cache_disk()
   expect_given_with_warning(cache$get_or_set("a", 42 + unlink(cache$info()$dir, recursive = TRUE)), "destroyed")
   server <- local_redis()
   cache <- cache_redis(server$url, on_error = "stop")

@@ -29,6 +29,10 @@ pub enum Name<'a> {
     Users,
 }
 
+fn new_staging_name() -> String {
+    format!("{STAGING_PREFIX}{:016x}", random())
+}
+
 pub struct Layout {
     pub dir: PathBuf,
     pub extension: OsString,
@@ -92,7 +96,11 @@ impl Layout {
     }
 
     pub fn new_staging(&self) -> PathBuf {
-        self.dir.join(format!("{STAGING_PREFIX}{:016x}", random()))
+        self.dir.join(new_staging_name())
+    }
+
+    pub fn new_staging_outside(&self) -> PathBuf {
+        self.dir.with_file_name(new_staging_name())
     }
 
     /// Where a callback writes while `guard` is locked.

@@ -9,6 +9,7 @@ use crate::{Error, Result};
 use std::ffi::OsString;
 use std::fs;
 use std::io;
+use std::path::Path;
 
 /// Writers that were already under way can put a few more files in while the directory is emptied.
 const DESTROY_ROUNDS: usize = 20;
@@ -105,11 +106,20 @@ impl Disk {
                     _ => {}
                 },
                 Name::Users if !everything => spared.push(name),
+                Name::Staging { guard } if name == guard => self.remove_held(&item.path()),
                 Name::Users | Name::Staging { .. } => lock_file::remove_any(&item.path()),
                 Name::Bookkeeping => {}
             }
         }
-        self.layout.bookkeeping_files().for_each(|path| lock_file::remove_any(&path));
+        self.layout.bookkeeping_files().for_each(|path| self.remove_held(&path));
         Ok(spared)
+    }
+
+    /// For a file that a write or a claim may have open, in this process too. On Windows it can keep its
+    /// name until it is closed, so it is deleted beside the directory, where it holds nothing up.
+    fn remove_held(&self, path: &Path) {
+        if sys::remove(path, || self.layout.new_staging_outside()).is_err() {
+            lock_file::remove_any(path);
+        }
     }
 }
