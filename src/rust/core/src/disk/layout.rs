@@ -6,6 +6,7 @@ use crate::key::{DISK_KEY_LIMIT, Key};
 use crate::random::random;
 use crate::{Error, Result};
 use std::ffi::{OsStr, OsString};
+use std::fmt::{self, Display};
 use std::fs::{self, DirEntry, File, OpenOptions};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -44,6 +45,24 @@ pub struct Layout {
     family: String,
 }
 
+/// An entry's path as cachem logs it: with a slash after the directory, on Windows too.
+struct LoggedEntry<'a> {
+    layout: &'a Layout,
+    key: Key<'a>,
+}
+
+impl Display for LoggedEntry<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let path = self.layout.entry(self.key);
+        write!(
+            out,
+            "{}/{}",
+            self.layout.dir.display(),
+            path.file_name().unwrap_or_default().to_string_lossy()
+        )
+    }
+}
+
 impl Layout {
     pub fn new(dir: PathBuf, extension: OsString, private: bool) -> Self {
         let family = format!("v1-{:08x}", libdeflater::crc32(extension.as_encoded_bytes()));
@@ -65,6 +84,10 @@ impl Layout {
             );
         }
         path
+    }
+
+    pub fn logged_entry<'a>(&'a self, key: Key<'a>) -> impl Display + 'a {
+        LoggedEntry { layout: self, key }
     }
 
     fn needs_escape(&self, key: Key<'_>) -> bool {

@@ -108,7 +108,7 @@ impl Disk {
         let name = key.key().as_str();
         let change = standing.map_or(Change::Remove(name), |standing| Change::Evict(name, standing));
         match transaction.unlink_as(key.key(), change) {
-            Ok(true) => self.host.tally.pruned(cause, self.layout.entry(key.key()).display()),
+            Ok(true) => self.host.tally.pruned(cause, self.layout.logged_entry(key.key())),
             Ok(false) => {}
             Err(error) => {
                 transaction.index().forget(key.key());
