@@ -36,12 +36,15 @@ file_key <- function(paths, content = FALSE) {
 file_times <- function(files) {
   info <- file.info(files, extra_cols = FALSE)
   is_file <- info$isdir %in% FALSE
-  # On Unix, `ctime` shows a write even if its program has put the old `mtime` back.
-  times <- c(as.double(info$mtime[is_file]), as.double(info$ctime[is_file]))
+  # The time of change shows a write even if its program has put the old `mtime` back.
+  # On Windows, R's `ctime` is the time of creation instead.
+  is_windows <- .Platform$OS.type == "windows"
+  changed <- if (is_windows) .Call(C_change_times, enc2utf8(files[is_file])) else info$ctime[is_file]
+  times <- c(as.double(info$mtime[is_file]), as.double(changed))
   step <- ifelse(times %% 1 == 0, 2, 0.02)
   left <- times + step - as.double(Sys.time())
   # A time far ahead is another clock's, and waiting would not help.
-  Sys.sleep(max(0, left[left <= 2 * step]))
+  Sys.sleep(max(0, left[left <= 2 * step], na.rm = TRUE))
   list(normalizePath(files[[1L]], mustWork = FALSE), info$isdir, info$size[is_file], times)
 }
 

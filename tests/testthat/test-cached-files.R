@@ -140,6 +140,17 @@ test_that("an edit is noticed that keeps the size and puts the time back, or tha
   expect_identical(g(function() NULL), "3")
 })
 
+test_that("an edit that puts back a time which cannot have been rounded is noticed too", {
+  local_project()
+  g <- cached(function() readLines("a.csv")[[2L]])
+  for (n in c("1", "2")) {
+    put("a.csv", n)
+    Sys.setFileTime("a.csv", .POSIXct(1e9))
+    Sys.sleep(0.03)
+    expect_identical(g(), n)
+  }
+})
+
 test_that("logs, outputs and temporary files do not count", {
   meddle <- quote(for (name in c("out.csv", "log.txt")) cat("more", file = name, append = TRUE))
   bodies <- alist(

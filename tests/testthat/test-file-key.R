@@ -1,6 +1,7 @@
 test_that("every change to a file or a folder changes its key, and nothing else does", {
   for (content in c(FALSE, TRUE)) {
-    dir <- file.path(withr::local_tempdir(), "d\u00e9 [*%s")
+    # Windows allows no star in a name.
+    dir <- file.path(withr::local_tempdir(), paste0("d\u00e9 [", if (.Platform$OS.type == "unix") "*", "%s"))
     file <- file.path(dir, "sub", ".hidden")
     changes <- alist(
       NULL, file.create(dir), unlink(dir) + dir.create(dir), dir.create(dirname(file)), file.create(file),
@@ -20,7 +21,7 @@ test_that("a rewrite of the same size is noticed at once, even with the old mtim
   file <- withr::local_tempfile()
   keys <- vapply(1:30, function(round) {
     writeBin(round, file)
-    if (round > 20L && .Platform$OS.type == "unix") Sys.setFileTime(file, .POSIXct(1e9 + 0.5))
+    if (round > 20L) Sys.setFileTime(file, .POSIXct(1e9 + 0.5))
     file_key(file)
   }, "")
   expect_identical(anyDuplicated(keys), 0L)

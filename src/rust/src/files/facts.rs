@@ -22,7 +22,7 @@ struct Fact {
 impl Fact {
     fn holds_at(&self, path: &Path, metadata: Option<Metadata>) -> Result<bool> {
         let (state, stamp) = (self.state.string_bytes(), self.stamp.string_bytes());
-        if !stamp.is_empty() && metadata.as_ref().is_some_and(|it| stamp_of(it).as_bytes() == stamp) {
+        if !stamp.is_empty() && metadata.as_ref().is_some_and(|it| stamp_of(path, it).as_bytes() == stamp) {
             return Ok(true);
         }
         let path: PathBuf = std::path::absolute(path).unwrap_or_default().components().collect();

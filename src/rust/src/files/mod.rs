@@ -4,6 +4,9 @@ mod facts;
 mod notes;
 mod paths;
 mod state;
+#[cfg(windows)]
+mod windows;
 
 pub use facts::changed_files;
 pub use notes::{forget_uses, note_facts, note_uses, places_of, rows_since};
+pub use state::change_time;

@@ -1,5 +1,6 @@
 //! The state of one file.
 
+use super::paths::path_from;
 use crate::failure::Result;
 use crate::r::{self, Value};
 use foldhash::HashMap;
@@ -61,25 +62,39 @@ fn modified(metadata: &Metadata) -> i64 {
     metadata.modified().map_or(0, nanoseconds)
 }
 
-/// When the file was last changed, by a time that no program can put back where there is one, and which file it is.
-fn change_and_identity(metadata: &Metadata) -> (i64, i64) {
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::MetadataExt;
-        (metadata.ctime().wrapping_mul(SECOND).wrapping_add(metadata.ctime_nsec()), metadata.ino() as i64)
-    }
-    #[cfg(windows)]
-    (modified(metadata), metadata.created().map_or(0, nanoseconds))
+/// When the file was last changed, by a time that putting the mtime back does not hide, and which file it is.
+#[cfg(unix)]
+fn change_and_identity(_path: &Path, metadata: &Metadata) -> (i64, i64) {
+    use std::os::unix::fs::MetadataExt;
+    (metadata.ctime().wrapping_mul(SECOND).wrapping_add(metadata.ctime_nsec()), metadata.ino() as i64)
 }
 
-pub fn stamp_of(metadata: &Metadata) -> String {
-    let (changed, identity) = change_and_identity(metadata);
-    format!("{:x} {:x} {changed:x} {identity:x}", metadata.len(), modified(metadata))
+#[cfg(windows)]
+fn change_and_identity(path: &Path, metadata: &Metadata) -> (i64, i64) {
+    let changed = super::windows::change_time(path).unwrap_or_else(|| modified(metadata));
+    (changed, metadata.created().map_or(0, nanoseconds))
+}
+
+/// In seconds, for a path as `path_from()` takes it. NaN if there is no such file.
+pub fn change_time(path: &[u8]) -> f64 {
+    let path = path_from(path);
+    path.metadata().map_or(f64::NAN, |metadata| {
+        let (changed, _) = change_and_identity(&path, &metadata);
+        (changed / SECOND) as f64 + (changed % SECOND) as f64 / SECOND as f64
+    })
+}
+
+fn stamp_and_change(path: &Path, metadata: &Metadata) -> (String, i64) {
+    let (changed, identity) = change_and_identity(path, metadata);
+    (format!("{:x} {:x} {changed:x} {identity:x}", metadata.len(), modified(metadata)), changed)
+}
+
+pub fn stamp_of(path: &Path, metadata: &Metadata) -> String {
+    stamp_and_change(path, metadata).0
 }
 
 /// File systems keep times in steps, and a second write within one step leaves them as they are.
-fn is_settled(metadata: &Metadata) -> bool {
-    let (changed, _) = change_and_identity(metadata);
+fn is_settled(changed: i64) -> bool {
     let step = if changed % SECOND == 0 { 2 * SECOND } else { SECOND / 50 };
     nanoseconds(SystemTime::now()).abs_diff(changed) > step.unsigned_abs()
 }
@@ -102,12 +117,12 @@ fn hash_of(path: &Path, len: u64) -> Result<Option<u128>> {
 }
 
 fn content_of(path: &Path, metadata: &Metadata) -> Result<Finding> {
-    let stamp = stamp_of(metadata);
+    let (stamp, changed) = stamp_and_change(path, metadata);
     if let Some(known) = HASHED.with_borrow(|hashed| hashed.get(path).filter(|it| it.stamp == stamp).cloned())
     {
         return Ok(known);
     }
-    let was_settled = is_settled(metadata);
+    let was_settled = is_settled(changed);
     let Some(hash) = hash_of(path, metadata.len())? else { return Ok(plain("unreadable".to_owned())) };
     let state = format!("{} {hash:032x}", metadata.len());
     if !was_settled {

@@ -139,6 +139,15 @@ fn changed_files(facts: List) -> Robj {
 }
 
 #[extendr]
+fn change_times(paths: Strings) -> Robj {
+    answer(|| {
+        let paths = Value::of(&paths);
+        let times = (0..paths.len()?).map(|at| Ok(crate::files::change_time(paths.at(at)?.string_bytes())));
+        r::doubles(times.collect::<Result<Vec<_>>>()?.into_iter())
+    })
+}
+
+#[extendr]
 fn draws_random(code: Robj, environment: Environment) -> Robj {
     answer(|| track::steady::draws_random(Value::of(&code), Value::of(&environment)).map(Value::logical))
 }
@@ -273,6 +282,7 @@ extendr_module! {
     fn is_alive;
     fn compiled_body;
     fn changed_files;
+    fn change_times;
     fn draws_random;
     fn plan_function;
     fn new_routine;
