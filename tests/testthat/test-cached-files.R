@@ -35,21 +35,27 @@ test_that("a file is noticed however its path is made", {
   for (code in programs) eval(bquote(expect_follows_files(.(code), g("a"), .(edit))))
 })
 
-test_that("a file that appears or disappears is noticed", {
+expect_follows_presence <- function(...) {
   appears <- quote(put("data/b.csv", 5))
   goes <- quote(unlink("data/b.csv"))
-  programs <- alist(
+  for (code in eval(substitute(alist(...)))) eval(bquote(expect_follows_files(.(code), g(), .(appears), .(goes))))
+}
+
+test_that("a file that appears or disappears is noticed", {
+  expect_follows_presence(
     f <- function() file.exists("data/b.csv"),
     f <- function() list.files("data", "csv$"),
     f <- function() dir(recursive = TRUE),
     f <- function() basename(Sys.glob(file.path(getwd(), "data", "*.csv"))),
     f <- function() file.size("data/b.csv"),
-    f <- function() as.character(fs::dir_ls("data", glob = "data/*.csv")),
-    f <- function() as.double(sum(fs::dir_info("data")$size)),
-    f <- function() unname(fs::file_exists("data/b.csv")),
     f <- function() tryCatch(readLines("data/b.csv"), warning = function(warning) "none")
   )
-  for (code in programs) eval(bquote(expect_follows_files(.(code), g(), .(appears), .(goes))))
+  skip_if_not_installed("fs")
+  expect_follows_presence(
+    f <- function() as.character(fs::dir_ls("data", glob = "data/*.csv")),
+    f <- function() as.double(sum(fs::dir_info("data")$size)),
+    f <- function() unname(fs::file_exists("data/b.csv"))
+  )
 })
 
 # `write` is code that puts `n` into the file at `path`, and `read` reads it. Nothing names that file outright.

@@ -113,7 +113,8 @@ test_that("files that newer and older R compress in other ways are entries, and 
     writeBin(flip_bit(bytes, 4L * length(bytes)), file)
     expect_miss(cache$get("a"))
   }
-  if (getRversion() >= "4.5") {
+  # Only R 4.5 and later have it, and not every build.
+  if (isTRUE(nzchar(extSoftVersion()["zstd"], keepNA = TRUE))) {
     large <- list(iris, sqrt(1:1e6))
     saveRDS(large, file, compress = "zstd")
     expect_identical(cache$get("a"), large)

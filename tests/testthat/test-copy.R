@@ -29,8 +29,11 @@ test_that("nothing that is done to an environment alters a copied entry", {
 
 test_that("what is not a value's own is shared by its copies, and goes on working", {
   cache <- cache_mem(copy = TRUE)
-  session <- shiny::MockShinySession$new()
-  value <- list(routine = C_get$address, session = session, cache = cache)
+  value <- list(routine = C_get$address, cache = cache)
+  cache$set("a", value)
+  expect_identical(cache$get("a"), value)
+  skip_if_not_installed("shiny")
+  value$session <- shiny::MockShinySession$new()
   cache$set("a", value)
   expect_identical(cache$get("a"), value)
 })

@@ -105,6 +105,7 @@ test_that("keys that are set together share the time", {
 })
 
 test_that("bindCache() teaches the cost of nested and of async reactives", {
+  skip_if_not_installed("shiny")
   cache <- cache_mem(evict = "cost")
   after <- function(seconds, value) promises::promise(function(resolve, reject) later::later(~ resolve(value), seconds))
   server <- function(input, output, session) {
@@ -120,6 +121,7 @@ test_that("bindCache() teaches the cost of nested and of async reactives", {
 })
 
 test_that("a promise is timed from its first caller", {
+  skip_if_not_installed("promises")
   cache <- cache_mem(evict = "cost")
   finish <- NULL
   took <- seconds_for({

@@ -26,7 +26,7 @@ local_saved_caches <- function(version, frame = parent.frame()) {
 expect_fixture_entries <- function(cache, version) {
   values <- fixture_values()
   testthat::expect_setequal(cache$keys(), c(names(values), "mortal", if (version != "v1") "promised"))
-  if (version != "v1") {
+  if (version != "v1" && rlang::is_installed("promises")) {
     testthat::expect_identical(settled(cache$get_or_set("promised", stop("computed"))), "later")
   }
   if (version != "v1" && !inherits(cache, "cache_readonly")) {
