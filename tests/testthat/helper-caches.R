@@ -62,6 +62,11 @@ round_trip <- function(x, ...) {
   unserialize(serialize(x, NULL, ...))
 }
 
+# More levels than R can recurse through: 100,000 for each 8 MB of its stack, which has 64 on Windows.
+overflowing_depth <- function() {
+  1e5 * max(1, ceiling(Cstack_info()[["size"]] / 2^23), na.rm = TRUE)
+}
+
 seconds_left <- function(cache, key) {
   as.double(cache$key_info(key)$expires) - as.double(Sys.time())
 }

@@ -41,7 +41,7 @@ test_that("what is not a value's own is shared by its copies, and goes on workin
 test_that("a value that cannot be copied is an error that changes nothing", {
   cache <- filled(cache_mem(copy = TRUE, size_fn = length), "a")
   deep <- list()
-  for (level in 1:2e5) deep <- list(deep)
+  for (level in seq_len(2 * overflowing_depth())) deep <- list(deep)
   expect_cachers_error(cache$set("a", deep), "value", "nested too deeply")
   expect_identical(cache$get("a"), "a")
   expect_cachers_error(cache_mem(copy = NA), "argument", "`copy`")

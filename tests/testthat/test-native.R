@@ -24,10 +24,11 @@ test_that("everything works while the collector runs at every allocation", {
   expect_identical(results[[2L]], results[[1L]])
 })
 
-test_that("a list nested 100,000 deep gives a result or an R error", {
-  outcomes <- in_process(function() {
+test_that("a list nested too deeply for the stack gives a result or an R error", {
+  depth <- overflowing_depth()
+  outcomes <- in_process(function(depth) {
     nest <- function(depth) Reduce(function(inner, level) list(inner), seq_len(depth), list())
-    deep <- nest(1e5)
+    deep <- nest(depth)
     disk <- filled(cache_disk(), "a")
     memory <- filled(cache_mem(), "a")
     outcome <- function(code) tryCatch(class(code), error = function(error) class(error)[[1L]])
@@ -35,14 +36,16 @@ test_that("a list nested 100,000 deep gives a result or an R error", {
     # Written by hand, since R itself cannot serialize it.
     header <- utils::head(serialize(list(), NULL), -8L)
     level <- utils::tail(serialize(list(NULL), NULL), 12L)[1:8]
-    writeBin(c(header, rep(level, 1e5), as.raw(c(0, 0, 0, 254))), entry_file(disk, "deep"))
+    writeBin(c(header, rep(level, depth), as.raw(c(0, 0, 0, 254))), entry_file(disk, "deep"))
     disk$set("fair", nest(300))
     list(
       outcome(disk$set("a", deep)), disk$get("a"), outcome(disk$get("deep")), identical(disk$get("fair"), nest(300)),
       outcome(cache_key(deep)), deep_size(deep), is.character(outcome(memory$set("b", deep))), memory$get("a")
     )
-  })
-  expect_identical(outcomes, list("cachers_error_value", "a", "key_missing", TRUE, "character", 56e5 + 48, TRUE, "a"))
+  }, depth)
+  expect_identical(
+    outcomes, list("cachers_error_value", "a", "key_missing", TRUE, "character", 56 * depth + 48, TRUE, "a")
+  )
 })
 
 test_that("finalizers may use a cache, even one that is being finalized", {
