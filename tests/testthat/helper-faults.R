@@ -4,8 +4,17 @@ journal_file <- function(dir) {
   list.files(file.path(dir, ".cachers"), "[.]journal$", full.names = TRUE)
 }
 
+# The hidden folder's files, but for the two that Windows keeps beside the journal.
+hidden_files <- function(dir) {
+  files <- all_files(file.path(dir, ".cachers"))
+  files[.Platform$OS.type != "windows" | !grepl("^v1-[0-9a-f]+[.](lock|gaps)$", files)]
+}
+
 # Only Linux tells.
 is_journal_locked <- function(dir) {
+  if (Sys.info()[["sysname"]] != "Linux") {
+    return(FALSE)
+  }
   inode <- sub("^ *([0-9]+) .*", "\\1", system2("ls", c("-i", shQuote(journal_file(dir))), stdout = TRUE))
   file.exists("/proc/locks") && any(grepl(paste0(":", inode, " "), readLines("/proc/locks"), fixed = TRUE))
 }
@@ -57,7 +66,7 @@ audit <- function(dir, make = cache_disk) {
     "the totals and the files differ" = totals$n == length(files) && totals$bytes == sum(files),
     "an entry is not whole" = all(vapply(names(files), function(key) is_whole(cache$get(key), key), NA)),
     "a temporary file remains" = setequal(all_files(dir), c(list.files(dir), ".cachers")),
-    "a lock file remains" = length(list.files(file.path(dir, ".cachers"))) == 1L
+    "a lock file remains" = length(hidden_files(dir)) == 1L
   )
   names(checks)[!checks]
 }
@@ -103,6 +112,29 @@ write_until_killed <- function(cache, version, progress) {
   }
 }
 
+# Returns once the writer is dead.
+run_doomed_writer <- function(cache, version, progress, fault) {
+  let_it_write <- function() {
+    wait_until(file.size(progress) > 0)
+    Sys.sleep(stats::runif(1L, 0, 0.03))
+  }
+  if (!has_forks() && is.null(fault)) {
+    writer <- local_process(write_until_killed, cache, version, progress)
+    let_it_write()
+    stopifnot(writer$kill())
+    return(writer$wait())
+  }
+  writer <- parallel::mcparallel({
+    if (!is.null(fault)) do.call(Sys.setenv, as.list(fault))
+    write_until_killed(cache, version, progress)
+  })
+  if (is.null(fault)) {
+    let_it_write()
+    tools::pskill(writer$pid, tools::SIGKILL)
+  }
+  stopifnot(is.null(suppressWarnings(parallel::mccollect(writer))[[1L]]))
+}
+
 # Kills a writer again and again. `fault` may set a switch that makes it kill itself instead.
 kill_writers <- function(dir, kills, make = cache_disk, fault = NULL) {
   cache <- make(dir, prune_rate = 3)
@@ -113,16 +145,7 @@ kill_writers <- function(dir, kills, make = cache_disk, fault = NULL) {
   for (kill in seq_len(kills)) {
     progress <- tempfile()
     file.create(progress)
-    writer <- parallel::mcparallel({
-      if (!is.null(fault)) do.call(Sys.setenv, as.list(fault))
-      write_until_killed(cache, version, progress)
-    })
-    if (is.null(fault)) {
-      wait_until(file.size(progress) > 0)
-      Sys.sleep(stats::runif(1L, 0, 0.03))
-      tools::pskill(writer$pid, tools::SIGKILL)
-    }
-    stopifnot(is.null(suppressWarnings(parallel::mccollect(writer))[[1L]]))
+    run_doomed_writer(cache, version, progress, fault)
 
     finished <- max(version, scan(progress, integer(), quiet = TRUE))
     unlink(progress)

@@ -1,7 +1,8 @@
 # Running code in other processes.
 
 helper_files <- function() {
-  normalizePath(list.files(testthat::test_path(), "^helper-.*[.]R$", full.names = TRUE))
+  inherited <- getOption("cachers_tests.helpers")
+  if (is.null(inherited)) normalizePath(dir(testthat::test_path(), "^helper-.*[.]R$", full.names = TRUE)) else inherited
 }
 
 # What a new process runs: `fn`, with the package and these helpers attached.
@@ -9,6 +10,7 @@ process_main <- function(fn, arguments, helpers) {
   # Compiling would take longer than most of these processes run.
   compiler::enableJIT(0L)
   library(cachers)
+  options(cachers_tests.helpers = helpers)
   for (helper in helpers) sys.source(helper, globalenv())
   do.call(fn, arguments, quote = TRUE)
 }
@@ -64,6 +66,47 @@ in_forks <- function(count, fn) {
   lapply(unname(parallel::mccollect(jobs)), function(result) if (is.list(result)) result[[1L]] else stop(result))
 }
 
+has_forks <- function() {
+  .Platform$OS.type == "unix" && !nzchar(Sys.getenv("CACHERS_TEST_NO_FORKS"))
+}
+
+# Where there are forks, runs `test(...)` the way that it goes on Windows too.
+test_without_forks <- function(description, test, ...) {
+  if (has_forks()) {
+    testthat::test_that(paste("without forks:", description), {
+      withr::local_envvar(CACHERS_TEST_NO_FORKS = "true")
+      test(...)
+    })
+  }
+}
+
+# A new process costs far more than a fork.
+crowd_size <- function() {
+  if (has_forks()) 8L else 4L
+}
+
+# As `in_forks()`, but in new processes where there are no forks. Those get a copy of what `fn` encloses.
+in_parallel <- function(count, fn) {
+  if (has_forks()) {
+    return(in_forks(count, fn))
+  }
+  ready <- withr::local_tempdir()
+  member <- function(fn, number, count, ready) {
+    file.create(file.path(ready, number))
+    wait_until(length(dir(ready)) == count)
+    options(warn = 2)
+    set.seed(number)
+    fn(number)
+  }
+  processes <- lapply(seq_len(count), function(number, frame) {
+    local_process(member, fn, number, count, ready, frame = frame)
+  }, environment())
+  # The others may be waiting for one that has failed, so its error comes at once.
+  has_ended <- function(process) !process$is_alive() && is.list(list(process$get_result()))
+  wait_until(all(vapply(processes, has_ended, NA)), 200)
+  lapply(processes, result_of)
+}
+
 # The environment that loads fixtures/faults.c into a new process. That file lists its switches.
 fault_injection <- function(source = testthat::test_path("fixtures", "faults.c")) {
   library <- file.path(tempdir(), "faults.so")
@@ -83,6 +126,7 @@ is_root <- function() {
 
 # Unlike R's own temporary directory, other users can reach it.
 local_public_dir <- function(frame = parent.frame()) {
+  testthat::skip_on_os("windows")
   dir <- tempfile("cachers-test-", "/tmp")
   dir.create(dir)
   Sys.chmod(dir, "777", use_umask = FALSE)

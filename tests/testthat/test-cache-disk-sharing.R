@@ -1,8 +1,9 @@
 # Many objects in one process, and a process that runs out of descriptors.
 
-skip_without_forks()
+skip_on_cran()
 
 with_few_descriptors <- function(fn, ...) {
+  testthat::skip_on_os("windows")
   in_wrapped_process(c("sh", "-c", "ulimit -n 256 && exec \"$@\"", "sh"), fn, ...)
 }
 

@@ -1,6 +1,6 @@
 # A shared directory under crowds, crashes and damage. Each test ends in an audit.
 
-skip_without_forks()
+skip_on_cran()
 
 disk_makers <- list(ours = cache_disk, custom = custom_disk)
 
@@ -19,24 +19,29 @@ test_that("the audit notices what it is meant to", {
   )
 })
 
-test_that("8 processes that set, get, remove, prune and reset see only whole values", {
-  for (make in disk_makers) {
+crowd_sees_whole_values <- function(makers) {
+  for (make in makers) {
     dir <- withr::local_tempdir()
     counts <- in_process(function(dir, make) {
-      Reduce(`+`, in_forks(8L, function(number) crowd_member(make(dir, max_n = 25, prune_rate = 5), 500L)))
+      member <- function(number) crowd_member(make(dir, max_n = 25, prune_rate = 5), 500L)
+      Reduce(`+`, in_parallel(crowd_size(), member))
     }, dir, make)
-    expect_gt(counts[["hits"]], 100)
+    testthat::expect_gt(counts[["hits"]], 100)
     expect_identical(counts[["wrong"]], 0)
     expect_identical(audit(dir, make), character())
   }
+}
+test_that("processes that set, get, remove, prune and reset see only whole values", {
+  crowd_sees_whole_values(disk_makers)
 })
+test_without_forks("a crowd sees only whole values", crowd_sees_whole_values, disk_makers["ours"])
 
 test_that("writers together stay within their limits, and respect each other's reads", {
   dir <- withr::local_tempdir()
   most <- in_process(function(dir) {
     cache <- cache_disk(dir, max_n = 200, prune_rate = 5)
     cache$set("hot", whole_value("hot", 1L))
-    in_forks(4L, function(number) {
+    in_parallel(4L, function(number) {
       max(vapply(paste0("p", number, "-", 1:400), function(key) {
         cache$set(key, whole_value(key, 1L))
         stopifnot(is_whole(cache$get("hot"), "hot"))
@@ -57,6 +62,7 @@ test_that("a hit by cachem saves an entry from a set that prunes", {
 })
 
 test_that("opening a large cache, reading and writing take no scan", {
+  skip_on_os("windows")
   dir <- whole_entries(cache_disk(), 3000)$info()$dir
   cache_disk(dir)$prune()
   expect_identical(with_faults(function(dir) {
@@ -75,14 +81,19 @@ expect_survived <- function(counts, dir, make) {
   testthat::expect_identical(audit(dir, make), character())
 }
 
-test_that("kill -9 at random moments leaves the old value or the new", {
-  for (make in disk_makers) {
+kills_are_survived <- function(makers) {
+  for (make in makers) {
     dir <- withr::local_tempdir()
-    expect_survived(
-      in_process(function(dir, make) withr::with_seed(1, kill_writers(dir, 25, make)), dir, make), dir, make
-    )
+    counts <- in_process(function(dir, make) {
+      withr::with_seed(1, kill_writers(dir, if (has_forks()) 25 else 5, make))
+    }, dir, make)
+    expect_survived(counts, dir, make)
   }
+}
+test_that("kill -9 at random moments leaves the old value or the new", {
+  kills_are_survived(disk_makers)
 })
+test_without_forks("a killed writer leaves the old value or the new", kills_are_survived, disk_makers["ours"])
 
 test_that("kill -9 around a rename, of an entry or of the compacted journal, does too", {
   faults <- Map(stats::setNames, rep(c("/k", ".journal"), each = 2L), c("FAULT_DIE_BEFORE", "FAULT_DIE_AFTER"))
@@ -205,7 +216,7 @@ test_that("no entry is lost when the journal is deleted, cut or overwritten", {
     for (harm in harms) {
       cache <- whole_entries(make(max_n = 30, prune_rate = 1), 30)
       dir <- cache$info()$dir
-      harm(list.files(file.path(dir, ".cachers"), full.names = TRUE))
+      harm(journal_file(dir))
       in_process(function(cache) cache$set("a", whole_value("a", 1L)), cache)
       cache$set("b", whole_value("b", 1L))
       expect_identical(audit(dir, make), character())
@@ -215,11 +226,12 @@ test_that("no entry is lost when the journal is deleted, cut or overwritten", {
 })
 
 test_that("processes get only the 'destroyed' error when another destroys or removes their directory", {
-  for (how in c("destroy", "remove")) {
+  # Windows does not move a directory in which a file is open.
+  for (how in c("destroy", if (.Platform$OS.type == "unix") "remove")) {
     dir <- file.path(withr::local_tempdir(), "cache")
     in_process(function(dir, how) {
       cache <- cache_disk(dir, max_n = 25, prune_rate = 3)
-      in_forks(5L, function(number) {
+      in_parallel(5L, function(number) {
         if (number > 1L) {
           return(tryCatch(crowd_member(cache, 1e5), cachers_error_destroyed = function(error) NULL))
         }

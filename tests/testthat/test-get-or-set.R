@@ -1,6 +1,6 @@
 # Coordination between real processes.
 
-skip_without_forks()
+skip_on_cran()
 
 # Starts a process that holds `key` until the file `finish` exists, and then gives "theirs".
 local_holder <- function(cache, key, finish = tempfile(), forks = FALSE, frame = parent.frame()) {
@@ -21,10 +21,10 @@ local_holder <- function(cache, key, finish = tempfile(), forks = FALSE, frame =
   holder
 }
 
-test_kinds("8 callers compute once", function(make) {
+computes_once <- function(make) {
   log <- withr::local_tempfile()
   results <- in_process(function(cache, log) {
-    in_forks(8L, function(number) {
+    in_parallel(crowd_size(), function(number) {
       vapply(c("a", "b", "c"), function(key) {
         cache$get_or_set(key, {
           cat(paste0(key, "\n"), file = log, append = TRUE)
@@ -36,14 +36,17 @@ test_kinds("8 callers compute once", function(make) {
   }, make(), log)
   expect_identical(readLines(log), c("a", "b", "c"))
   expect_length(unique(results), 1L)
-}, shared_kinds)
+}
+test_kinds("a crowd of callers computes once", computes_once, shared_kinds)
+test_without_forks("a crowd of callers computes once", computes_once, cache_disk)
 
 test_kinds("exactly one caller wins take and set_if_absent", function(make) {
   keys <- paste0("k", 1:150)
   wins <- in_process(function(cache, keys) {
-    stored <- in_forks(8L, function(number) Filter(function(key) cache$set_if_absent(key, number), keys))
-    taken <- in_forks(8L, function(number) unlist(sapply(keys, cache$take, missing = NULL, simplify = FALSE)))
-    list(stored = stats::setNames(rep(1:8, lengths(stored)), unlist(stored)), taken = unlist(taken))
+    size <- crowd_size()
+    stored <- in_parallel(size, function(number) Filter(function(key) cache$set_if_absent(key, number), keys))
+    taken <- in_parallel(size, function(number) unlist(sapply(keys, cache$take, missing = NULL, simplify = FALSE)))
+    list(stored = stats::setNames(rep(seq_len(size), lengths(stored)), unlist(stored)), taken = unlist(taken))
   }, make(), keys)
   expect_identical(lengths(wins), c(stored = 150L, taken = 150L))
   expect_identical(wins$taken[keys], wins$stored[keys])
@@ -51,7 +54,7 @@ test_kinds("exactly one caller wins take and set_if_absent", function(make) {
 
 test_kinds("a claim outlasts long work that forks, blocks no other key, and dies with its holder", function(make) {
   cache <- make()
-  holder <- local_holder(cache, "a", forks = TRUE)
+  holder <- local_holder(cache, "a", forks = has_forks())
   expect_identical(within_a_minute(cache$get_or_set("b", 1, timeout = Inf)), 1)
 
   computed <- withr::local_tempfile()
@@ -61,15 +64,15 @@ test_kinds("a claim outlasts long work that forks, blocks no other key, and dies
   cache$prune()
   Sys.sleep(3)
   expect_false(file.exists(computed))
-  holder$signal(tools::SIGKILL)
+  # The signal spares the fork.
+  if (has_forks()) holder$signal(tools::SIGKILL) else holder$kill()
   expect_true(result_of(waiter))
 }, c("disk", "redis", "cluster"))
 
-test_kinds("a waiter gets the holder's result, or computes after its timeout, or is interrupted", function(make) {
+test_kinds("a waiter can be interrupted", function(make) {
+  skip_on_os("windows")
   cache <- make()
-  finish <- withr::local_tempfile()
-  holder <- local_holder(cache, "a", finish)
-
+  local_holder(cache, "a")
   waiting <- withr::local_tempfile()
   waiter <- local_process(function(cache, waiting) {
     tryCatch(cache$get_or_set(if (file.create(waiting)) "a", "ours"), interrupt = function(condition) "interrupted")
@@ -77,7 +80,12 @@ test_kinds("a waiter gets the holder's result, or computes after its timeout, or
   wait_until(file.exists(waiting))
   waiter$interrupt()
   expect_identical(result_of(waiter), "interrupted")
+}, c("disk", "layered", "redis"))
 
+test_kinds("a waiter gets the holder's result, or computes after its timeout", function(make) {
+  cache <- make()
+  finish <- withr::local_tempfile()
+  holder <- local_holder(cache, "a", finish)
   expect_gte(elapsed(expect_identical(cache$get_or_set("a", "ours", timeout = 0.3), "ours")), 0.29)
   cache$remove("a")
   file.create(finish)
@@ -98,23 +106,19 @@ test_that("the same key through another object on the same directory is an error
 
 test_that("lock files do not pile up", {
   cache <- cache_disk()
-  hidden <- file.path(cache$info()$dir, ".cachers")
+  dir <- cache$info()$dir
   for (key in letters) try(cache$get_or_set(key, if (key < "m") 1 else stop("no")), silent = TRUE)
-  expect_length(all_files(hidden), 1L)
+  expect_length(hidden_files(dir), 1L)
   local_holder(cache, "dead")$kill()
-  expect_length(all_files(hidden), 2L)
+  expect_length(hidden_files(dir), 2L)
   cache$prune()
-  expect_length(all_files(hidden), 1L)
+  expect_length(hidden_files(dir), 1L)
 })
 
 test_that("when the value cannot stay, the waiters compute side by side", {
-  cases <- list(
-    list(cache_disk(max_size = 10, prune_rate = 1), NULL), list(cache_disk(), 0), list(shared_redis_cache(), 0),
-    list(cache_layered(cache_mem(), cache_disk(write_fn = function(value, file) stop("quota"))), NULL)
-  )
-  for (case in cases) {
+  expect_side_by_side <- function(cache, ttl = NULL) {
     together <- in_process(function(cache, ttl, signs) {
-      in_forks(4L, function(number) {
+      in_parallel(4L, function(number) {
         file.create(file.path(signs, paste0("asking", number)))
         suppressWarnings(cache$get_or_set("a", ttl = ttl, {
           is_first <- dir.create(file.path(signs, "first"))
@@ -124,7 +128,12 @@ test_that("when the value cannot stay, the waiters compute side by side", {
           TRUE
         }))
       })
-    }, case[[1L]], case[[2L]], withr::local_tempdir())
+    }, cache, ttl, withr::local_tempdir())
     expect_identical(together, rep(list(TRUE), 4L))
   }
+  expect_side_by_side(cache_disk(max_size = 10, prune_rate = 1))
+  expect_side_by_side(cache_disk(), 0)
+  expect_side_by_side(cache_layered(cache_mem(), cache_disk(write_fn = function(value, file) stop("quota"))))
+  skip_without_redis()
+  expect_side_by_side(shared_redis_cache(), 0)
 })
