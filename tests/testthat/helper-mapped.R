@@ -1,5 +1,12 @@
 # For the tests of the mapped format.
 
+# On Windows, the vectors are copied.
+has_views <- .Platform$OS.type != "windows"
+
+skip_without_proc <- function() {
+  testthat::skip_if_not(Sys.info()[["sysname"]] == "Linux", "Only Linux tells what is mapped and read.")
+}
+
 is_view <- function(x) {
   grepl("a mapped view", utils::capture.output(.Internal(inspect(x, 0L, 0L)))[[1L]])
 }

@@ -1,7 +1,5 @@
 # cache_disk(format = "mapped"). The conformance suite runs on it too.
 
-skip_if_not(file.exists("/proc/self/maps"), "Only Linux tells what is mapped.")
-
 through <- function(value, cache = mapped_disk()) {
   cache$set("a", value)
   cache$get("a")
@@ -37,7 +35,7 @@ test_that("large vectors are views wherever they lie, and the value that was giv
     attr(table, "row.names"), matrix, attr(deep[[1L]][[1L]], "extra"), attr(slots, "names"), both, both@more, sorted,
     named, names(named), digits
   )))
-  expect_identical(unname(which(!vapply(views, is_view, NA))), integer())
+  expect_identical(unname(which(vapply(views, is_view, NA) != has_views)), integer())
   expect_true(isS4(back$both) && methods::validObject(back$both))
   expect_identical(through(back), value)
 })
@@ -61,7 +59,7 @@ test_that("writing a table from several threads leaves R's collector on", {
 test_that("all else goes through the serializer", {
   holder <- list2env(list(numbers = numeric(20000)), parent = emptyenv())
   back <- through(list(seq_len(1e9), paste("row", 1:20000), holder, holder, numeric(20000), pairlist(numeric(20000))))
-  expect_identical(vapply(back, is_view, NA), c(FALSE, FALSE, FALSE, FALSE, TRUE, FALSE))
+  expect_identical(vapply(back, is_view, NA), c(FALSE, FALSE, FALSE, FALSE, has_views, FALSE))
   expect_identical(list(length(back[[1L]]), back[[3L]], back[[3L]]$numbers), list(1e9L, back[[4L]], numeric(20000)))
   deep <- Reduce(function(inner, level) list(inner), 1:300, numeric(20000))
   expect_identical(through(deep), deep)
@@ -119,6 +117,7 @@ test_that("damage anywhere is a miss, and the file goes", {
 })
 
 test_that("a process reads through a file once, and through its successor again", {
+  skip_without_proc()
   cache <- mapped_disk()
   bytes_read <- function(code) {
     so_far <- function() as.double(sub(".*: ", "", readLines("/proc/self/io")[[1L]]))
@@ -134,18 +133,18 @@ test_that("a process reads through a file once, and through its successor again"
 })
 
 test_that("a value stays whole whatever becomes of its entry, its process or the package", {
-  skip_without_forks()
+  skip_on_cran()
   outcome <- in_process(function() {
     cache <- mapped_disk(max_n = 3, prune_rate = 1)
     keys <- c("evicted", "replaced", "destroyed")
     for (key in keys) cache$set(key, wide_table())
     values <- cache$mget(keys)
     list(cache$set("replaced", 1), cache$set("other", 1), cache$destroy(), gc())
-    in_fork <- in_forks(1L, function(number) identical(values$evicted, wide_table()))[[1L]]
+    in_fork <- !has_forks() || in_forks(1L, function(number) identical(values$evicted, wide_table()))[[1L]]
     folder <- system.file(package = "cachers")
     unloadNamespace("cachers")
     library.dynam.unload("cachers", folder)
-    verdicts <- c(in_fork, is_view(values$evicted$x), vapply(values, identical, NA, wide_table()))
+    verdicts <- c(in_fork, is_view(values$evicted$x) == has_views, vapply(values, identical, NA, wide_table()))
     rm(values)
     gc()
     again <- cachers::cache_disk(format = "mapped")
@@ -184,11 +183,12 @@ test_that("a value stays whole in a finalizer, and afterwards if that keeps it",
     list(gc(), gc(), cache$get("other"))
     c(seen, tryCatch(sum(kept), error = conditionMessage))
   })
-  expect_identical(seen[1:6], list(20000, 20000, TRUE, 20000, 20000, TRUE))
+  expect_identical(seen[1:6], list(20000, 20000, has_views, 20000, 20000, has_views))
   for (late in seen[7:8]) expect_match(format(late), "^20000$|only finalizers held it")
 })
 
 test_that("a change, from R or from C, reaches neither the file nor another caller's value", {
+  skip_if_not_installed("data.table")
   cache <- mapped_disk()
   table <- wide_table()
   cache$set("a", table)
@@ -196,7 +196,7 @@ test_that("a change, from R or from C, reaches neither the file nor another call
   mine <- cache$get("a")
   theirs <- cache$get("a")
   data.table::set(mine, 3L, c("x", "n", "text"), list(-1, -1L, "new"))
-  expect_true(is_view(mine$x))
+  expect_identical(is_view(mine$x), has_views)
   mine$flag[[3L]] <- NA
   mine$text[[4L]] <- "newer"
   expect_identical(list(mine$x[[3L]], mine$n[[3L]], mine$text[3:4]), list(-1, -1L, c("new", "newer")))
@@ -213,6 +213,7 @@ test_that("a view is saved, sized and hashed as plain data", {
 })
 
 test_that("mappings hold no descriptor, go with their values, and never run out", {
+  skip_without_proc()
   counts <- in_process(function() {
     cache <- mapped_disk()
     dir <- cache$info()$dir
@@ -232,6 +233,7 @@ test_that("mappings hold no descriptor, go with their values, and never run out"
 })
 
 test_that("changed pages and deleted files do not pile up", {
+  skip_without_proc()
   skip_if_not_installed("data.table")
   most <- in_process(function() {
     status <- function() readLines("/proc/self/status")
@@ -265,16 +267,34 @@ test_that("where a mapping is refused, the value is a copy", {
 })
 
 test_that("cached() and layers give views", {
+  layered <- cache_layered(cache_mem(max_n = 0), mapped_disk())
+  expect_identical(is_view(through(wide_table(), layered)$x), has_views)
+  skip_if_not_installed("data.table")
   load <- cached(function(rows) data.table::as.data.table(wide_table(rows)), mapped_disk())
   first <- load(20000L)
   second <- load(20000L)
-  expect_true(is_view(second$day))
+  expect_identical(is_view(second$day), has_views)
   data.table::set(second, j = "new", value = 1)
   expect_equal(load(20000L), first)
-  expect_true(is_view(through(wide_table(), cache_layered(cache_mem(max_n = 0), mapped_disk()))$x))
 })
 
-test_that("data.table, dplyr, ggplot2, Matrix and lm() take views as they take ordinary vectors", {
+expect_used_alike <- function(uses) {
+  for (use in uses) expect_identical(use(through(wide_table())), use(wide_table()))
+}
+
+test_that("base R and lm() take views as they take ordinary vectors", {
+  expect_used_alike(list(
+    lm = function(table) stats::coef(stats::lm(x ~ n + day + group + text, table)),
+    base = function(table) list(summary(table), unique(table), split(table$x, table$text), merge(table, table[1:9, ]))
+  ))
+  fit <- stats::lm(x ~ n + text, wide_table())
+  back <- through(fit)
+  expect_identical(is_view(back$qr$qr), has_views)
+  expect_identical(stats::predict(back, se.fit = TRUE), stats::predict(fit, se.fit = TRUE))
+})
+
+test_that("data.table, dplyr, ggplot2 and Matrix do too", {
+  for (package in c("data.table", "dplyr", "ggplot2", "Matrix")) skip_if_not_installed(package)
   uses <- list(
     data.table = function(table) {
       script <- quote({
@@ -294,20 +314,13 @@ test_that("data.table, dplyr, ggplot2, Matrix and lm() take views as they take o
     ggplot2 = function(table) {
       plot <- ggplot2::ggplot(table, ggplot2::aes(.data$text, .data$x, colour = .data$group))
       ggplot2::layer_data(plot + ggplot2::geom_boxplot(na.rm = TRUE))
-    },
-    lm = function(table) stats::coef(stats::lm(x ~ n + day + group + text, table)),
-    base = function(table) list(summary(table), unique(table), split(table$x, table$text), merge(table, table[1:9, ]))
+    }
   )
-  for (use in uses) expect_identical(use(through(wide_table())), use(wide_table()))
+  expect_used_alike(uses)
 
   sparse <- withr::with_seed(1, Matrix::rsparsematrix(2000L, 300L, 0.05))
   back <- through(sparse)
-  expect_true(is_view(back@x) && is_view(back@i))
+  expect_identical(c(is_view(back@x), is_view(back@i)), rep(has_views, 2L))
   solved <- function(matrix) as.vector(Matrix::solve(Matrix::crossprod(matrix), Matrix::colSums(matrix)))
   expect_identical(solved(back), solved(sparse))
-
-  fit <- stats::lm(x ~ n + text, wide_table())
-  back <- through(fit)
-  expect_true(is_view(back$qr$qr))
-  expect_identical(stats::predict(back, se.fit = TRUE), stats::predict(fit, se.fit = TRUE))
 })
