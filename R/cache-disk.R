@@ -1,103 +1,131 @@
 #' A cache on disk
 #'
-#' Keeps each entry as the file `<dir>/<key><extension>`. Any number of
-#' processes can share the directory, and so can 'cachem'. Writes are atomic, and
-#' a damaged entry is a miss. By default the files are checksummed, and open with
-#' [readRDS()], though not through [gzcon()] or [memDecompress()].
-#' `vignette("storage")` has the formats and the guarantees.
+#' @description
+#' `cache_disk()` makes a cache that keeps each value in a file. Use it when results should outlast the R session,
+#' or be shared by several R processes on one machine.
 #'
-#' Whoever can write to the directory can make R load any object, and so run any
-#' code. Share it only with those you trust.
+#' ```r
+#' cache <- cache_disk("my-cache", max_size = 1024^3) # Up to 1 GiB, in the folder my-cache.
+#' cache$set("cars", mtcars)
+#' cache$get("cars") # Also works in another session that opens the same folder.
+#' ```
+#'
+#' Any number of processes can use the directory at once, and so can 'cachem'. Writes are atomic, so a reader never
+#' sees half a value. By default the files have checksums, so a damaged entry is a miss and not a wrong value.
+#'
+#' Whoever can write to the directory can make R load any object, and so run any code. Share it only with those you
+#' trust.
+#'
+#' @section The files:
+#' Each entry is the file `<dir>/<key><extension>`. In the default format you can open it with [readRDS()], though
+#' not through [gzcon()] or [memDecompress()]. `vignette("storage")` describes the formats, and what happens after
+#' a crash or damage.
+#'
+#' To use a format of your own, such as CSV, give `write_fn` and `read_fn`. Their arguments are passed by position.
+#' `write_fn` gets a temporary path that ends in `extension`, and the file is then renamed into place. An error from
+#' `write_fn` reaches the caller, while one from `read_fn` is a miss. If `write_fn` warns and the disk is full, the
+#' write counts as failed.
 #'
 #' @section Large values:
-#' With `format = "mapped"`, large vectors are stored as they lie in memory, and `get()` maps them
-#' instead of reading them. A process checks a file once, on several threads. From then on a hit takes
-#' about the same time for any size, and all processes share one copy in memory. So such a cache needs
-#' no memory layer above it. The vectors are not compressed, and only cachers can read the files.
+#' Use `format = "mapped"` for large tables or matrices that are read often, or by several processes. Large vectors
+#' are then stored just as they lie in memory, and `get()` *maps* them: R uses them directly from the file, instead
+#' of reading a copy.
 #'
-#' This holds for logical, integer, double, complex and raw vectors of 4 KiB or more, in lists,
-#' attributes and S4 slots. It also holds for 1,024 strings or more, if at most a quarter of them and
-#' at most 65,536 are distinct. Code that asks R for the memory of such text gets its own 8 bytes
-#' a string. All else is serialized as usual, including what lies in an environment.
-#' Factors, and the cells of a data frame's list column, are copied on each hit, since `data.table::fwrite()`
-#' cannot safely read them from a mapping.
+#' Each process checks a file once, on several threads. After that, a hit takes about the same time whatever the
+#' size, and all processes share one copy in memory. So such a cache needs no memory layer above it. In return, the
+#' vectors are not compressed, and only cachers can read the files.
 #'
-#' A value behaves as an ordinary one. It stays whole after its entry or the package is gone, a
-#' change to it reaches nobody else, and it is saved as plain data. A removed file takes its room on
-#' the disk until R has collected the values from it, which cachers asks for when such files outgrow `max_size`,
-#' or when over 128 MB of values have been changed in place. The vectors are copied instead on Windows, on
-#' file systems that are not known to be local, if they take under 64 KiB together, and while a process
-#' holds 16,384 mapped values.
+#' You use a mapped value as any other. A change to it reaches nobody else, and it is saved as plain data. It stays
+#' whole after its entry or the package is gone.
 #'
-#' A finalizer may read a value, and keep it. If that value is later left to a second finalizer, reading it may be
-#' an error.
+#' **Other programs must replace or delete these files, and never overwrite them in place**, as `cp` onto an
+#' existing file does. That can change values that are in use, and a process that has already checked the file does
+#' not notice. If the file gets shorter, R crashes with a bus error.
 #'
-#' **Other programs must replace or delete these files, and never overwrite them in place**, as `cp`
-#' onto an existing file does. That can change values that are in use, goes unnoticed by a process that
-#' has checked the file, and ends R with a bus error if the file gets shorter.
+#' @section Details of the mapped format:
+#' These vectors are mapped, also inside lists, attributes and S4 slots:
+#'
+#' * Logical, integer, double, complex and raw vectors of 4 KiB or more.
+#' * Character vectors of 1,024 strings or more, if at most a quarter of the strings, and at most 65,536, are
+#'   distinct. Compiled code that asks R for the memory of such a vector gets its own copy, at 8 bytes a string.
+#'
+#' Everything else is serialized as usual, including whatever is in an environment. Factors, and the cells of a data
+#' frame's list column, are copied on each hit, because `data.table::fwrite()` cannot safely read them from a
+#' mapping.
+#'
+#' All the vectors are copied instead of mapped on Windows, on file systems that are not known to be local, if they
+#' take under 64 KiB together, and while a process holds 16,384 mapped values.
+#'
+#' A removed file still takes room on the disk until R's garbage collector has freed the values from it. cachers
+#' asks for a collection when such files outgrow `max_size`, or when over 128 MB of values have been changed in
+#' place.
+#'
+#' A finalizer (see [reg.finalizer()]) may read a mapped value, and keep it. But if that value is later left to a
+#' second finalizer, reading it there may be an error.
 #'
 #' @section More methods:
+#' A disk cache has two methods besides those in [cache_methods].
 #' \describe{
-#'   \item{`destroy()`}{Removes the entries and the directory. Files that are not the cache's
-#'     stay in a directory that you named, with a warning. Gives `TRUE` invisibly, or `FALSE`
-#'     if the cache was destroyed already.}
-#'   \item{`is_destroyed(throw = FALSE)`}{Whether the directory is destroyed or gone. Using
-#'     such a cache is an error. If someone else removed the directory, the cache works again
-#'     once it is back. Under `on_error = "warn"`, one that is merely gone does not count.}
+#'   \item{`destroy()`}{Removes the entries and the directory. If you named the directory and it holds files that
+#'     are not the cache's, those stay, with a warning. Returns `TRUE` invisibly, or `FALSE` if the cache was
+#'     already destroyed.}
+#'   \item{`is_destroyed(throw = FALSE)`}{Tells whether the directory has been destroyed or is gone. Using such a
+#'     cache is an error. If someone else removed the directory, the cache works again once it is back. Under
+#'     `on_error = "warn"`, a directory that is merely gone does not count as destroyed.}
 #' }
 #'
-#' `keys()`, `size()`, `entries()`, `stats()`, `prune()` and `reset()` scan the
-#' directory, so they are exact, and take time in proportion to it. Reads and `stats(exact = FALSE)`
-#' never scan. A new object's first `set()` that prunes does, if the directory is small or
-#' has gone long without a scan.
+#' @section Which calls scan the directory:
+#' `keys()`, `size()`, `entries()`, `stats()`, `prune()` and `reset()` scan the whole directory. So they are exact,
+#' but take longer the more files there are. Reads and `stats(exact = FALSE)` never scan. In a new cache object, the
+#' first `set()` that prunes also scans, if the directory is small or has not been scanned for a long time.
 #'
 #' @section Outages:
-#' By default, a directory that is gone, full or unwritable is an error, and so is a
-#' process that can open no more files.
+#' By default, you get an error if the directory is gone, full or not writable, or if the process can open no more
+#' files. An app that should carry on without its cache can use `on_error = "warn"`. Then:
 #'
-#' With `on_error = "warn"`, a directory that has vanished is made again with its
-#' parents, though never after this object's own `destroy()`. Any other outage gives
-#' one warning, at the first call that meets it and not in `cache_disk()`. `set()` and
-#' `mset()` give `FALSE`, and `get_or_set()` computes. What can still be read gives
-#' hits, and otherwise the cache looks empty. `take()`, `set_if_absent()`, `remove()`
-#' and `reset()` always raise the error. So does a `write_fn` that fails while the
-#' directory takes writes.
+#' * A directory that has vanished is made again, with its parents, though never after this object's own
+#'   `destroy()`.
+#' * Any other outage gives one warning. It comes from the first call that meets the problem, and not from
+#'   `cache_disk()`.
+#' * `set()` and `mset()` return `FALSE`, and `get_or_set()` computes its value.
+#' * Entries that can still be read are hits. Otherwise the cache looks empty.
+#' * `take()`, `set_if_absent()`, `remove()` and `reset()` still raise the error. So does a `write_fn` that fails
+#'   while the directory can be written to.
 #'
 #' @inheritParams cache_mem
-#' @param dir The directory, which is made if need be. `NULL` is a new one in
-#'   [tempdir()].
+#' @param dir The directory, which is created if it does not exist. `NULL` makes a new one in [tempdir()], which
+#'   lasts only as long as this R session.
 #' @param max_size The most bytes that the files may take together.
-#' @param destroy_on_finalize Whether to call `destroy()` when the object is
-#'   collected or R exits. Forks and deserialized copies never do.
-#' @param read_fn,write_fn For a format of your own: `write_fn(value, file)` and
-#'   `read_fn(file)`, called by position. `write_fn` gets a temporary path that
-#'   ends in `extension`, and the file is then renamed into place. An error from
-#'   `write_fn` reaches the caller, and one from `read_fn` is a miss. If
-#'   `write_fn` warns and the disk is full, the write has failed.
-#' @param extension The end of each file's name, as literal text. For mapped files, the
-#'   default is `".mapped"`.
-#' @param prune_rate `set()` prunes once in this many calls, and whenever 5
-#'   seconds have passed since the last prune. Whatever the rate, it also prunes
-#'   before the files take a tenth more than `max_size`, and after a value that is
-#'   larger than that limit.
-#' @param warn_ref_objects Whether to warn about a value that holds an
-#'   environment, an external pointer or a weak reference. These come back as
-#'   copies, or not at all. The global environment and those of packages are
-#'   stored by name, and cause no warning.
-#' @param compress `FALSE` skips compression, and keeps the checksums.
-#' @param private `TRUE` gives new folders the mode 0700 and files 0600. An
-#'   existing `dir` gets 0700 too, unless it holds files that are not the
-#'   cache's. Otherwise the umask decides. Windows ignores this.
-#' @param on_error What an outage does: see below.
-#' @param format How entries are written: see "Large values". Both kinds of file are read.
+#' @param destroy_on_finalize Whether to call `destroy()` when the cache object is garbage collected or R exits.
+#'   Forked processes and deserialized copies of the object never do.
+#' @param read_fn,write_fn Functions for a format of your own, called as `write_fn(value, file)` and
+#'   `read_fn(file)`: see "The files".
+#' @param extension The end of each file's name, as literal text. For mapped files, the default is `".mapped"`.
+#' @param prune_rate How often `set()` prunes the cache, that is, enforces its limits. It does so once in this many
+#'   calls, and whenever 5 seconds have passed since the last prune. Whatever the rate, it also prunes before the
+#'   files take a tenth more than `max_size`, and after a value that is larger than that limit.
+#' @param warn_ref_objects Whether to warn when a value holds an environment, an external pointer or a weak
+#'   reference. These come back as copies, or not at all. The global environment and those of packages are stored
+#'   by name, and cause no warning.
+#' @param compress `FALSE` turns off compression. The files still have checksums.
+#' @param private `TRUE` keeps other users out, by giving new folders the mode 0700 and files 0600. An existing
+#'   `dir` gets 0700 too, unless it holds files that are not the cache's. With `FALSE`, the umask decides. Windows
+#'   ignores this.
+#' @param on_error Whether a directory that cannot be used gives an error or a warning: see "Outages".
+#' @param format How entries are written: `"rds"`, or `"mapped"` for large tables (see "Large values"). The cache
+#'   reads both kinds of file.
 #' @return A cache: see [cache_methods].
 #' @export
 #' @examples
 #' cache <- cache_disk(max_size = 10 * 1024^2)
 #' cache$set("cars", mtcars)
+#' head(cache$get("cars"), 2)
+#'
+#' # The entry is an RDS file.
 #' head(readRDS(file.path(cache$info()$dir, "cars.rds")), 2)
 #' cache$destroy()
 #'
+#' # A cache of CSV files.
 #' tables <- cache_disk(
 #'   write_fn = function(value, file) write.csv(value, file, row.names = FALSE),
 #'   read_fn = read.csv,
@@ -107,6 +135,7 @@
 #' dir(tables$info()$dir)
 #' tables$destroy()
 #'
+#' # A large table that is mapped instead of read.
 #' large <- cache_disk(format = "mapped")
 #' large$set("noise", data.frame(x = runif(1e6)))
 #' mean(large$get("noise")$x)

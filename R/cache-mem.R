@@ -1,35 +1,47 @@
 #' A cache in memory
 #'
-#' Holds references to values, private to this process, and prunes on every
-#' `set()`. Operations take about the same time however many entries there are.
+#' @description
+#' `cache_mem()` makes a cache in the memory of this R process. It is the fastest kind, and the one that [cached()]
+#' uses by default. Other processes cannot see it, and it is gone when R exits.
 #'
-#' The cache survives serialization, with its entries, their order and their
-#' ages. So it can be saved, built into a package, or sent to a worker inside a
-#' memoised function. The copy is independent of the original.
+#' ```r
+#' cache <- cache_mem(max_size = 100 * 1024^2, max_age = 3600) # Up to 100 MiB, each value for an hour.
+#' cache$set("cars", mtcars)
+#' cache$get("cars")
+#' ```
 #'
-#' @param max_size The most bytes that the entries may take together. An
-#'   [object.size()] will do.
-#' @param max_age How long an entry lives after it is written, in seconds or as
-#'   a `difftime`. Reads do not extend it.
-#' @param max_n The most entries.
-#' @param evict Which entry goes first: the least recently read or written (`"lru"`), the least
-#'   recently written (`"fifo"`), or the one that saves the least time for its room (`"cost"`).
-#'   See "Costs" in [cache_methods].
-#' @param missing An expression that `get()` evaluates on each miss, such as
-#'   `NULL` or `stop("no such key")`. It is captured as a quosure.
-#' @param logfile A file name or a connection, to which a line is appended for
-#'   each event.
-#' @param max_idle How long an entry lives without being read or written, in
-#'   seconds or as a `difftime`.
-#' @param size_fn A function from a value to its bytes. The default is what
-#'   [object.size()] gives, which does not look into environments: for plots,
-#'   models and R6 objects, use [deep_size()]. With `copy = TRUE`, the default counts the
-#'   serialized copy if that is larger.
-#' @param copy With `FALSE`, the writer and every reader share one object, so a change by
-#'   reference (to a data.table, an environment or an R6 object) changes the entry. With `TRUE`,
-#'   `set()` and each `get()` make a deep copy, at the cost of serializing the value. What
-#'   is not the value's own stays shared: the global environment and those of packages,
-#'   caches, Shiny's sessions and reactives, promises, and what lies behind an external pointer.
+#' When the cache is full, it drops the entries that have gone unused for longest, unless you change `evict`. It
+#' checks its limits on every `set()`. Reads and writes take about the same time however many entries there are.
+#'
+#' @section Values that change in place:
+#' The cache holds your object itself, and not a copy. For most R values that makes no difference. But a data.table,
+#' an environment or an R6 object can be changed in place, and such a change also changes the entry.
+#'
+#' To prevent that, use `copy = TRUE`. `set()` and each `get()` then make a deep copy, which takes the time to
+#' serialize the value. Some things that a value refers to stay shared even so: the global environment and those of
+#' packages, caches, Shiny's sessions and reactives, promises, and what lies behind an external pointer.
+#'
+#' @section Saving a cache:
+#' A memory cache can be saved with [saveRDS()], built into a package, or sent to a worker inside a memoised
+#' function. The copy has the same entries, with their order and their ages, and is independent of the original.
+#'
+#' @param max_size The most bytes that the entries may take together. You can also pass a result of
+#'   [object.size()].
+#' @param max_age How long an entry lives after it is written, in seconds or as a `difftime`. Reading the entry does
+#'   not extend that.
+#' @param max_n The most entries that the cache may hold.
+#' @param evict Which entry a full cache drops first. `"lru"` drops the one that was least recently read or written,
+#'   and `"fifo"` the one that was least recently written. `"cost"` drops the one that saves the least time for its
+#'   size: see "Costs" in [cache_methods].
+#' @param missing What `get()` does when the key is not in the cache. It is an expression, such as `NULL` or
+#'   `stop("no such key")`, which is captured as a quosure and evaluated on each miss.
+#' @param logfile A file name or a connection. The cache appends a line to it for each event.
+#' @param max_idle How long an entry lives without being read or written, in seconds or as a `difftime`.
+#' @param size_fn A function that returns the size of a value in bytes. By default the size is that from
+#'   [object.size()], which does not look into environments, so use [deep_size()] for plots, models and R6 objects.
+#'   With `copy = TRUE`, the default is the size of the serialized copy if that is larger.
+#' @param copy Whether to store and return copies. With `FALSE`, the writer and every reader share one object: see
+#'   "Values that change in place".
 #' @return A cache: see [cache_methods].
 #' @export
 #' @examples
@@ -37,6 +49,8 @@
 #' cache$set("a", 1)
 #' cache$set("b", 2)
 #' cache$get("a")
+#'
+#' # The cache is full, so a third entry pushes out the least recently used.
 #' cache$set("c", 3)
 #' cache$exists("b")
 cache_mem <- function(max_size = 512 * 1024^2, max_age = Inf, max_n = Inf, evict = c("lru", "fifo"),

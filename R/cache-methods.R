@@ -1,115 +1,154 @@
 #' Methods of a cache
 #'
-#' A cache is a list of functions, called as `cache$get("key")`. They also work
-#' detached, as in `lapply(keys, cache$get)`. Every kind of cache has all of these.
+#' @description
+#' A cache stores R values under names that you choose, called *keys*. Every kind of cache has the methods on this
+#' page. Most code needs only three of them:
+#'
+#' ```r
+#' cache <- cache_mem()
+#' cache$set("cars", mtcars)                     # Store a value.
+#' cache$get("cars")                             # Read it.
+#' cache$get_or_set("fit", lm(mpg ~ wt, mtcars)) # Read it, or else compute and store it.
+#' ```
+#'
+#' A key with its value is an *entry*. A read is a *hit* if it finds the entry, and a *miss* if it does not. Any read
+#' can miss, because entries expire, and because a full cache *evicts* (drops) some to make room.
+#'
+#' A cache is a list of functions, so a method also works on its own, as in `lapply(keys, cache$get)`.
+#'
+#' @section Keys:
+#' A key is one string made of `a-z`, `0-9`, `_` and `-`. It can have up to 80 characters on disk, and up to 1 MiB
+#' elsewhere. [cache_key()] makes a valid key from any values.
 #'
 #' @section Reading and writing:
 #' \describe{
-#'   \item{`get(key, missing)`}{The value, or else `missing`, which is only evaluated
-#'     on a miss. A quosure is evaluated, and any other value is given as it is.
-#'     The default is the constructor's `missing`.}
-#'   \item{`set(key, value, ttl = NULL, cost = NULL)`}{Stores any R value, and gives `TRUE` invisibly.
-#'     The entry expires after `ttl` (seconds or a `difftime`), or at `max_age` if that is
-#'     sooner. A `POSIXct` is a fixed deadline. With one in the past, nothing is stored, the old
-#'     value goes, and the result is `FALSE`. A `set()` that fails changes nothing. `cost` is the
-#'     seconds that the value took to compute.}
-#'   \item{`exists(key)`}{`TRUE` or `FALSE`. It does not count as a use.}
-#'   \item{`remove(key)`, `reset()`}{Remove one entry, or all. An absent key is no error.}
-#'   \item{`prune()`}{Enforces the limits now.}
-#'   \item{`mget(keys, missing)`, `mset(values, ttl = NULL)`}{Read and write named lists.
-#'     All keys are checked before anything is written.}
+#'   \item{`get(key, missing)`}{Returns the value. On a miss it returns `missing`, which is only evaluated then, and
+#'     defaults to the `missing` that the cache was made with. If `missing` is an rlang quosure, that is evaluated.
+#'     Any other value is returned as it is.}
+#'   \item{`set(key, value, ttl = NULL, cost = NULL)`}{Stores any R value, and returns `TRUE` invisibly. A `set()`
+#'     that fails changes nothing.
+#'
+#'     `ttl` is the time to live, in seconds or as a `difftime`. The entry expires after that, or at the cache's
+#'     `max_age` if that is sooner. A `POSIXct` gives a fixed deadline. If it is in the past, nothing is stored,
+#'     the old value is removed, and the result is `FALSE`.
+#'
+#'     `cost` is the number of seconds that the value took to compute: see "Costs".}
+#'   \item{`exists(key)`}{Returns `TRUE` or `FALSE`. It does not count as a use of the entry.}
+#'   \item{`remove(key)`, `reset()`}{Remove one entry, or all of them. Removing an absent key is not an error.}
+#'   \item{`prune()`}{Enforces the cache's limits now: see "Limits".}
+#'   \item{`mget(keys, missing)`, `mset(values, ttl = NULL)`}{Read and write several entries, as a named list. All
+#'     the keys are checked before anything is written.}
 #' }
 #'
 #' @section Working with other processes:
 #' \describe{
-#'   \item{`get_or_set(key, value, ttl = NULL, timeout = 60, stale = 0, keep = NULL)`}{Gives the entry, or else
-#'     evaluates `value`, stores it and gives that. Of all the processes that share the
-#'     store, one computes. The others wait for its result, and compute after `timeout`
-#'     seconds. An error is not stored, and a process that dies frees the key. Asking
-#'     for the same key from inside `value` is an error. A value that cannot be stored is
-#'     still given, with a warning, and the waiters then compute side by side.}
-#'   \item{`set_if_absent(key, value, ttl = NULL)`}{Stores only if there is no entry, in one
-#'     atomic step. Gives `TRUE` if it stored.}
-#'   \item{`take(key, missing)`}{Gets and removes. Exactly one caller gets the value.}
+#'   \item{`get_or_set(key, value, ttl = NULL, timeout = 60, stale = 0, keep = NULL)`}{Returns the stored value. On
+#'     a miss, it evaluates `value`, stores the result and returns it.
+#'
+#'     If several processes need the same result, one computes it and the others wait. After `timeout` seconds
+#'     they stop waiting, and compute it too. An error is not stored, and if the computing process dies, another
+#'     can take over.
+#'
+#'     A value that cannot be stored is still returned, with a warning, and the waiting processes then all compute
+#'     it at the same time. Asking for the same key from inside `value` is an error.}
+#'   \item{`set_if_absent(key, value, ttl = NULL)`}{Stores the value only if the key has no entry, and returns `TRUE`
+#'     if it did. The check and the write are one atomic step, so no other process can come between them.}
+#'   \item{`take(key, missing)`}{Returns the value and removes the entry. If several callers try at once, exactly
+#'     one gets the value.}
+#' }
+#'
+#' @section Looking inside:
+#' These methods do not count as a use of any entry, and do not show expired entries.
+#' \describe{
+#'   \item{`keys()`, `size()`}{Return the keys, and how many there are.}
+#'   \item{`key_info(key)`}{Returns `NULL` if there is no such entry. Otherwise it returns a list of `key`, `size`
+#'     in bytes, the times `written`, `used` and `expires`, and `cost` in seconds or `NA`. `expires` is infinite if
+#'     the entry never expires.}
+#'   \item{`entries()`}{Returns the same for all entries, as a data frame. The first row is the next to be evicted.
+#'     [plot.cachers()] draws it.}
+#'   \item{`stats(exact = TRUE)`}{Returns a list that shows how well the cache works. `hits`, `misses`, `hit_rate`,
+#'     `sets`, `evictions`, `expirations` and `errors` are counted for this cache object only. `hit_rate` is `NA`
+#'     before the first read, and `errors` counts faults of the store, including those that became a miss. `n` and
+#'     `bytes` describe the whole store, whoever wrote to it. `seconds_saved` adds up the known costs of the hits.}
+#'   \item{`stats(exact = FALSE)`}{Does not scan the store, so it suits a display that is refreshed often. `n` and
+#'     `bytes` may then count entries that have expired, and miss files that other programs wrote. In a layered
+#'     cache they are those of the fullest layer. They are `NA` for Redis, and with a layer that is not from
+#'     cachers.}
+#'   \item{`info()`}{Returns the settings as they were given, except that a `difftime` is shown in seconds.}
 #' }
 #'
 #' @section Stale and unwanted values:
-#' With `stale`, `get_or_set()` keeps an entry for that many seconds after its `ttl`. In that time, one
-#' caller computes anew, while the others get the old value at once. If the computation fails, its
-#' caller gets the old value too, with a warning whose `parent` is the error. No other method shows
-#' a stale entry, and `max_age` and `max_idle` still end it.
+#' A *stale* value is one whose `ttl` has passed, but which is still better than waiting or failing. With `stale`,
+#' `get_or_set()` keeps an entry for that many seconds after its `ttl`. In that time, one caller computes a new
+#' value, while the others get the old one at once. If the computation fails, that caller gets the old value too,
+#' with a warning whose `parent` is the error.
 #'
-#' `keep` is a function of the value. If it gives `FALSE`, the value is returned and not stored.
+#' No other method shows a stale entry, and `max_age` and `max_idle` still end it.
+#'
+#' `keep` is a function that tests a new value. If it returns `FALSE`, the value is returned but not stored.
 #'
 #' @section Promises:
-#' If the `value` of `get_or_set()` is a promise, the call gives a promise. The value is stored
-#' when it comes, and a rejection stores nothing. Later `get_or_set()` calls, in any process, get
-#' a promise of the entry, while `get()` gives the plain value. A future counts as a promise once
-#' the package 'promises' is loaded, as it is under Shiny.
+#' In asynchronous Shiny code, the `value` of `get_or_set()` can be a promise, and the call then returns a promise.
+#' The value is stored when it arrives, and nothing is stored if the promise is rejected. Later `get_or_set()` calls,
+#' in any process, return a promise of the stored value, while `get()` returns the plain value. A future counts as a
+#' promise once the package 'promises' is loaded, as it is under Shiny.
 #'
-#' While it is pending, calls in the same process share it, for up to their `timeout`, and each gets what a hit
-#' would give. If this process changes or removes the key meanwhile, or resets the cache, that wins: those who
-#' have the promise still get its value, but it is not stored. A promise that asks for its own key is rejected. Other
-#' processes compute for themselves, since waiting would freeze their event loops. Version 0.1.0
-#' stored the promise itself, so remove such entries from a directory or from Redis when you upgrade.
+#' While the promise is pending:
 #'
-#' @section Looking inside:
-#' None of these counts as a use, and none shows an expired entry.
-#' \describe{
-#'   \item{`keys()`, `size()`}{The keys, and their number.}
-#'   \item{`key_info(key)`}{`NULL`, or a list of `key`, `size` in bytes, the times `written`, `used`
-#'     and `expires`, and `cost` in seconds or `NA`. `expires` is infinite if the entry never does.}
-#'   \item{`entries()`}{The same as a data frame, with the next to be evicted first.
-#'     [plot.cachers()] draws it.}
-#'   \item{`stats(exact = TRUE)`}{A list of this object's `hits`, `misses`, `hit_rate` (`NA` before the
-#'     first read), `sets`, `evictions`, `expirations` and `errors`, the store's `n` and `bytes`, and
-#'     `seconds_saved`, which adds up the known costs of the hits. `errors` counts faults of the store,
-#'     including those that became a miss.}
-#'   \item{`stats(exact = FALSE)`}{Never scans, so it suits polling. `n` and `bytes` may count entries that
-#'     have expired, and miss files that other programs wrote. In layers they are those of the fullest
-#'     layer. They are `NA` for Redis, and with a layer that is not from cachers.}
-#'   \item{`info()`}{The settings, as they were given. A `difftime` is in seconds.}
-#' }
+#' * Calls in the same process share it, for up to their `timeout`. Each gets what a hit would return.
+#' * Other processes compute the value for themselves, because waiting would freeze their event loops.
+#' * If this process changes or removes the key, or resets the cache, that change wins. Callers who have the promise
+#'   still get its value, but it is not stored.
+#' * A promise that asks for its own key is rejected.
 #'
-#' @section Keys:
-#' A key is one string of `a-z`, `0-9`, `_` and `-`, with up to 80 characters on
-#' disk and 1 MiB elsewhere. [cache_key()] makes one from any values.
+#' Version 0.1.0 stored the promise itself. When you upgrade from it, remove such entries from your directory or
+#' from Redis.
 #'
 #' @section Limits:
-#' Pruning drops expired entries, then the oldest until `max_n` holds, then the
-#' oldest until `max_size` holds. A value larger than `max_size` goes too, after
-#' all that is older.
+#' A cache enforces its limits by *pruning*. It first drops the expired entries. It then evicts the oldest entries
+#' until `max_n` holds, and then until `max_size` holds. The setting `evict` says what "oldest" means. A value that
+#' is larger than `max_size` is evicted too, after everything that is older.
 #'
 #' @section Costs:
-#' With `evict = "cost"`, a cache keeps what saves the most time: entries that took long, are small,
-#' and were used often and lately. Choose it when the cache is too small for everything, and some
-#' results take much longer than others. When the keys change, as a dashboard's do each day, the cache
-#' notices that `"lru"` would be doing better, and lets the old entries go sooner.
+#' With `evict = "cost"`, a full cache keeps the entries that save the most time: those that took long to compute,
+#' are small, and were used often and recently. Choose it when the cache is too small for everything, and some
+#' results take much longer than others.
 #'
-#' Such a cache learns each cost by itself, from the time between a miss and the `set()` of that key, less
-#' any wait for another process. So it works under `bindCache()`, 'memoise', `get_or_set()` and [cached()].
-#' Other caches only keep a `cost` that they are given.
+#' You do not have to supply the costs. The cache measures the time between a miss and the `set()` of that key,
+#' less any wait for another process. So it works under `bindCache()`, 'memoise', `get_or_set()` and [cached()].
+#' With any other `evict`, a cache only records a `cost` that you give it.
 #'
-#' * An entry of unknown cost counts as typical of those that are known.
-#' * Costs count up to an hour, and an unused entry loses half of its worth each time that the cache has
-#'   taken in four times as many entries as it holds. So none stays for ever.
-#' * Size counts only while `max_size` is the limit that binds.
-#' * Others make room for a new entry, but one that is larger than `max_size` goes alone.
-#' * In an upper layer, the cost is the time to read from the layer below. Until that has happened,
-#'   the time of the write there stands in for it.
+#' The details are these:
+#'
+#' * When the keys in use change, as a dashboard's do each day, the cache notices that `"lru"` would be doing
+#'   better, and evicts the old entries sooner.
+#' * An entry whose cost is unknown is given a cost that is typical of the known ones.
+#' * A cost counts for at most an hour. An unused entry loses half of its worth each time that the cache has taken
+#'   in four times as many entries as it holds. So no unused entry stays for ever.
+#' * An entry's size matters only while `max_size` is the limit that forces evictions.
+#' * Other entries are evicted to make room for a new one. But if the new one is larger than `max_size`, it alone is
+#'   evicted.
+#' * In an upper layer of [cache_layered()], the cost is the time to read the entry from the layer below. Until it
+#'   has been read from there, the time that it took to write there is used.
 #'
 #' @name cache_methods
 #' @seealso [cache_mem()], [cache_disk()], [cache_layered()], [cache_redis()], [cachers_error]
 #' @examples
 #' cache <- cache_mem()
+#'
+#' # Store a value for an hour, and read it.
 #' cache$set("token", "abc", ttl = 3600)
 #' cache$get("token")
 #' cache$get("other", missing = NA)
 #'
+#' # Compute a value only if it is not there.
 #' cache$get_or_set("fit", coef(lm(mpg ~ wt, mtcars)))
+#'
+#' # Store two values, and take one out.
 #' cache$mset(list(a = 1, b = 2))
 #' cache$take("a")
 #'
+#' # See what is in the cache.
 #' cache$entries()
 #' cache
 NULL

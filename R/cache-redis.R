@@ -1,63 +1,84 @@
 #' A cache in Redis
 #'
-#' Shares one cache between machines, on Redis 6.0 or later, or on Valkey. Values have
-#' the checksummed format of [cache_disk()], under the name `<prefix>:<key>`. The
-#' cache connects on first use, and again after a fork, deserialization, a restart
-#' of the server or the loss of an idle connection. `vignette("deployment")` shows
-#' how to set one up.
+#' @description
+#' `cache_redis()` makes a cache that keeps its values in a Redis server. Use it when several machines should share
+#' results, or when your app has no lasting disk. It needs Redis 6.0 or later, or Valkey.
 #'
-#' Redis itself expires entries, by the `ttl` and `max_age` of the cache that wrote
-#' them. Each write, and each hit by a cache with a `max_idle`, sets the idle time
-#' anew, so give all the caches on a prefix the same one. The size limit is the server's: set `maxmemory` and
-#' `maxmemory-policy allkeys-lru` there. cachers never changes a server's settings.
+#' ```r
+#' cache <- cache_redis("rediss://redis.example.com:6380", prefix = "sales", max_age = 86400)
+#' cache$set("cars", mtcars)
+#' cache$get("cars") # Also works on another machine, with the same URL and prefix.
+#' ```
 #'
-#' Whoever can write to the server can make R load any object, and so run any
-#' code. A serialized cache object holds its password, and the contents of `key_file`.
+#' If the server is down, you get one warning by default, and your code carries on without the cache.
+#' `vignette("deployment")` shows how to set up a server.
+#'
+#' Whoever can write to the server can make R load any object, and so run any code. Take care where you save the
+#' cache object too: it holds its password, and the contents of `key_file`.
+#'
+#' @section Size and expiry:
+#' The size limit belongs to the server, and cachers never changes a server's settings. So set `maxmemory` and
+#' `maxmemory-policy allkeys-lru` there yourself.
+#'
+#' Redis itself expires each entry, according to the `ttl` and `max_age` of the cache that wrote it. The idle time
+#' is set again by each write, and by each hit from a cache that has a `max_idle`. So give the same `max_idle` to
+#' all the caches that use one prefix.
+#'
+#' @section Connections and names:
+#' The cache connects when it is first used. It connects again after a fork, deserialization, a restart of the
+#' server or the loss of an idle connection.
+#'
+#' Each value is stored under the name `<prefix>:<key>`, in the checksummed format of [cache_disk()].
 #'
 #' @section Outages and refusals:
-#' A server that is down or frozen costs one call about `timeout`. For the next
-#' 1.5 seconds, calls to it fail at once. In a cluster, the other shards go on serving.
-#' A full server refuses writes, and still gives hits.
+#' When a server is down or frozen, one call waits for up to about `timeout`. For the next 1.5 seconds, calls to
+#' that server fail at once. In a cluster, the other shards go on serving. A full server refuses writes, but still
+#' gives hits.
 #'
-#' With `on_error = "warn"`, there is one warning for each outage. `get()` is a
-#' miss, `set()` and `mset()` give `FALSE`, `get_or_set()` computes, and listings leave
-#' out what cannot be reached. The same goes for a failure of certificates, and for
-#' commands that a host refuses, as it does over a quota. `take()`, `set_if_absent()`,
-#' `remove()` and `reset()` always raise the error. So does any call when Redis refuses the password,
-#' the database or a permission, or when `cluster` is wrong.
+#' With `on_error = "warn"`, there is one warning for each outage. `get()` is a miss, `set()` and `mset()` return
+#' `FALSE`, and `get_or_set()` computes its value. Listings such as `keys()` leave out what cannot be reached. The
+#' same happens when a certificate fails, and when a host refuses commands, as it does if you are over a quota.
 #'
-#' A value is too large if it is over 512 MiB once compressed, over a quarter of the server's
-#' `maxmemory`, or refused by the server. That is no outage. With `on_error = "warn"`, its
-#' write gives `FALSE` and a warning with the reason, and `mset()` stores the other values.
+#' Some errors are raised whatever `on_error` says. `take()`, `set_if_absent()`, `remove()` and `reset()` always
+#' raise theirs. So does any call when Redis refuses the password, the database or a permission, or when `cluster`
+#' is wrong.
 #'
-#' A server that forbids `EVAL` can renew neither `max_idle` nor the lease of `get_or_set()`.
-#' One warning says so.
+#' A value is too large if it is over 512 MiB once compressed, is over a quarter of the server's `maxmemory`, or is
+#' refused by the server. That does not count as an outage. With `on_error = "warn"`, the write returns `FALSE`
+#' with a warning that gives the reason, and `mset()` still stores the other values.
 #'
-#' @section What Redis does not tell:
-#' `key_info()` and `entries()` know of this object's hits, and of others' only
-#' under `max_idle`. The server picks what to evict, so the order of `entries()` is
-#' a guess, and `stats()` counts no evictions or expirations. These three calls and
-#' `print()` touch keys, which the server's own eviction takes for a use. `exists()`,
-#' `keys()` and `size()` touch only those that expire, to see if they are stale, and they count a
-#' foreign value that `get()` would miss.
+#' While `get_or_set()` computes, it holds a *lease*: a lock that expires unless it is renewed. A server that
+#' forbids the command `EVAL` can renew neither that lease nor `max_idle`. One warning says so.
+#'
+#' @section Limits of the statistics:
+#' Redis tells less about its entries than the other stores do.
+#'
+#' * `key_info()` and `entries()` know of this cache object's hits. They know of others' hits only under `max_idle`.
+#' * The server chooses what to evict, so the order of `entries()` is a guess, and `stats()` counts no evictions or
+#'   expirations.
+#' * These three calls and `print()` touch the keys, which the server's own eviction counts as a use.
+#' * `exists()`, `keys()` and `size()` touch only the keys that expire, to see if they are stale. They also count a
+#'   value that cachers did not write, and that `get()` would miss.
 #'
 #' @inheritParams cache_mem
-#' @param url `redis://[[user]:password@]host[:port][/database]`, the same with
-#'   `rediss://` for TLS, or `unix:///path/to/socket?db=0&user=...&pass=...`.
-#'   After a host, the parameters `db=3` and `ssl=true` (or `tls=true`) work too, and any
-#'   other is ignored with a warning. For a cluster, give several nodes, as a vector or with commas
-#'   between the URLs. One of them needs to be up, and one to have the password.
-#' @param prefix Literal text that sets this cache's keys apart from all others.
+#' @param url The server's address, as `redis://[[user]:password@]host[:port][/database]`. Use `rediss://` for an
+#'   encrypted (TLS) connection, and `unix:///path/to/socket?db=0&user=...&pass=...` for a socket. After a host, the
+#'   parameters `db=3` and `ssl=true` (or `tls=true`) work too, and any other is ignored with a warning.
+#'
+#'   For a cluster, give several nodes, as a vector or with commas between the URLs. One of them needs to be up, and
+#'   one needs to have the password.
+#' @param prefix Literal text that sets this cache's keys apart from all others on the server, such as the name of
+#'   your app.
 #' @param timeout How long to wait for the server, in seconds or as a `difftime`.
-#' @param on_error What an outage or a refusal does: see below.
+#' @param on_error Whether an outage or a refusal gives a warning or an error: see "Outages and refusals".
 #' @param cluster Whether `url` names nodes of a Redis Cluster.
-#' @param ca_file A PEM file of the authorities to trust for `rediss://`, in place
-#'   of the system's. It may also be the server's own certificate.
-#' @param compress `FALSE` skips compression, and keeps the checksums.
-#' @param cert_file,key_file PEM files of a certificate to show to the server, and of its
-#'   private key, which must have no passphrase. `cert_file` may hold both.
-#' @param verify `FALSE` takes any certificate, for hosts that give you none to trust. Traffic is
-#'   still encrypted, but whoever is on the network path can pose as the server.
+#' @param ca_file A PEM file of the certificate authorities to trust for `rediss://`, in place of the system's. It
+#'   may also be the server's own certificate.
+#' @param compress `FALSE` turns off compression. The values still have checksums.
+#' @param cert_file,key_file PEM files of a certificate to show to the server, and of its private key. The key must
+#'   have no passphrase. `cert_file` may hold both.
+#' @param verify `FALSE` accepts any certificate, for hosts that give you none to trust. Traffic is still encrypted,
+#'   but anyone on the network path can pose as the server.
 #' @return A cache: see [cache_methods].
 #' @export
 #' @examples
@@ -65,7 +86,7 @@
 #' shared <- cache_redis("rediss://app:secret@redis.example.com/1", prefix = "sales")
 #' shared$info()$url
 #'
-#' # A memory layer spares the network, and here may be 10 seconds stale.
+#' # A memory layer saves trips over the network. Its values may be up to 10 seconds out of date.
 #' cache <- cache_layered(cache_mem(max_age = 10), shared)
 cache_redis <- function(url = Sys.getenv("REDIS_URL", "redis://127.0.0.1:6379"), prefix = "cachers",
                         max_age = Inf, max_idle = Inf, missing = key_missing(), timeout = 2,
