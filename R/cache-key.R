@@ -1,45 +1,65 @@
 #' Make a key from any values
 #'
-#' Gives a 128-bit hash that is the same in every process and every release of
-#' cachers. It does not depend on the encoding of strings, the order of
-#' attributes, ALTREP, source references, byte code, or what a class keeps only for
-#' its own speed, such as the indexes of a data.table. The order and the names of
-#' the arguments do count. It is not a cryptographic hash.
+#' @description
+#' `cache_key()` turns any R values into a short string that you can use as a key. Pass it everything that a result
+#' depends on: the same values give the same key, and a change to one of them gives another.
+#'
+#' ```r
+#' cache$get_or_set(cache_key("fit", data, degree), lm(mpg ~ poly(wt, degree), data))
+#' ```
+#'
+#' The key is the same in every process and every release of cachers, apart from the cases under "Upgrading from
+#' 0.1.0". It is a 128-bit hash, but not a cryptographic one.
+#'
+#' @section What changes the key:
+#' The values, the order and the names of the arguments all matter.
+#'
+#' How R happens to hold a value does not. The key ignores the encoding of strings, the order of attributes, compact
+#' forms such as that of `1:3` (ALTREP), source references and byte code. It also ignores what a class keeps only
+#' for its own speed, such as the indexes of a data.table.
 #'
 #' @section Functions and formulas:
-#' These count by their code, and by the local variables that it can reach, through helpers
-#' too. Only those variables are forced. Code that looks names up as it runs, with `get()`,
-#' `eval()` or the like, counts by all the variables around it, but for connections that it
-#' does not name. The global environment and those of packages count by their names, and
-#' not by what they hold.
+#' The key of a function or formula covers its code, and the local variables that this code can reach, directly or
+#' through helpers. Only those variables are evaluated.
+#'
+#' Some code looks up names as it runs, with `get()`, `eval()` or the like. Its key covers all the variables around
+#' it, except for connections that it does not name.
+#'
+#' The global environment and those of packages are identified by name, so **a change to a global variable does not
+#' change the key**. Use [code_key()] if it should.
 #'
 #' @section Objects:
-#' | Object | Counts by |
+#' | Object | What its key covers |
 #' | --- | --- |
 #' | An environment | its variables, and those of its local parents |
 #' | An R6 or reference-class object | its fields and methods |
 #' | An igraph graph | its vertices, edges and attributes |
-#' | A cache | its kind and place, never its entries |
+#' | A cache | its kind and location, but never its entries |
 #' | A memoised or cached function | the function inside |
-#' | Shiny's `input`, a reactive value or expression | its present value, read as the code would read it |
+#' | Shiny's `input`, a reactive value or expression | its present value, read as your code would read it |
 #' | A Shiny session | its token, inputs and `userData` |
 #'
-#' An external pointer, a weak reference, a connection and a promise of the package 'promises'
-#' hide their state, and are refused. The error gives the path to the one that it met.
+#' Some objects hide their state, and so cannot have a key: external pointers, weak references, connections, and
+#' promises from the package 'promises'. If a value holds one, you get an error that says where in the value it is.
 #'
 #' @section Upgrading from 0.1.0:
-#' Two kinds of value have a new key, so entries under the old one are computed once more.
-#' One is a value that holds a local environment, as a formula or function that was written
-#' inside a function does. The other is a value whose key was not its own: a tagged `NA`,
-#' and a negative `integer64` or other number that is kept as raw bits.
+#' Two kinds of value have a different key than in version 0.1.0, so their results are computed once more:
+#'
+#' * A value that holds a local environment, as a formula or function does that was written inside a function.
+#' * A value that shared its key with another: a tagged `NA`, and a negative `integer64` or other number that is
+#'   kept as raw bits.
 #'
 #' @param ... Any values.
 #' @return A string of 32 hexadecimal digits.
 #' @export
 #' @examples
 #' cache_key("fit", mtcars, degree = 2)
+#' cache_key("fit", mtcars, degree = 3)
+#'
+#' # Equal values have the same key, however R holds them.
 #' identical(cache_key(1:3), cache_key(c(1L, 2L, 3L)))
 #'
+#' # memoise can use it too.
 #' if (requireNamespace("memoise")) {
 #'   fast_mean <- memoise::memoise(mean, cache = cache_mem(), hash = cache_key)
 #'   fast_mean(1:10)

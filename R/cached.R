@@ -1,130 +1,164 @@
-#' A function that remembers its results, until what they came from changes
+#' Cache the results of a function
 #'
-#' Gives a function with the arguments of `f` that keeps its results in a cache. It computes again when
-#' an argument changes, when you edit `f` or a helper, or when a variable or a file that the code reads changes.
+#' @description
+#' `cached()` takes a slow function, and returns one with the same arguments that remembers its results.
 #'
-#' The rule is this. **What is in doubt is depended on. What cannot be depended on is not cached, and a
-#' message tells you.** The clock, random numbers and remote data are the exceptions: see "What it
-#' cannot see". To find out why a call was a miss, use `cache_of(g)$explain()`.
+#' ```r
+#' fit <- cached(function(path) lm(mpg ~ wt, read.csv(path)))
+#' fit("cars.csv") # A miss: the function runs, and its result is stored.
+#' fit("cars.csv") # A hit: the stored result is returned.
+#' ```
 #'
-#' A hit gives the value, its visibility and the call's warnings. Messages, printing, plots and other
-#' effects happen only on a miss. Errors are not stored. Each caller gets their own copy of a data.table,
-#' an environment or an R6 object in the result.
+#' The result is computed again when an argument changes, when you edit the function or a helper that it calls, or
+#' when a variable or a file that the code reads changes. It is not computed again just because a database, a web
+#' service, the clock or the random stream has moved on: see "Changes that it cannot see".
 #'
-#' If several processes need the same result, one computes it and the others wait. A function may give a
-#' promise. If the cache fails, you get a warning, and the function is called.
+#' Results are kept in memory. To keep them between R sessions, pass `cache = cache_disk("some/folder")`. To find
+#' out why a call was a miss, use `explain()` from [cache_of()]. `vignette("recipes")` solves common problems.
+#'
+#' @section What a hit does:
+#' A hit returns the stored value, invisibly if the function did, and repeats the call's warnings. Messages,
+#' printing, plots and other side effects happen only on a miss. Errors are not stored, so the next call tries
+#' again. If the result holds a data.table, an environment or an R6 object, each caller gets their own copy of it.
+#'
+#' If several processes share the cache and need the same result, one computes it and the others wait. After 60
+#' seconds they stop waiting, and compute it too. The function may also return a promise: see "Promises" in
+#' [cache_methods].
+#'
+#' If the cache itself fails, you get a warning, and the function is called as usual.
 #'
 #' @section What a result depends on:
-#' * **The arguments**, by their values. Each is evaluated once, before the call, even if `f` would not
-#'   use it. `f(1)` and `f(x = 1, y = 2)` share a result if 2 is the default. A default such as
+#' When `cached()` is unsure whether something affects the result, it assumes that it does. When it finds something
+#' that it cannot track, it does not cache the call, and a message tells you. It tracks the following.
+#'
+#' * **The values of the arguments.** Each argument is evaluated once, before the call, even if `f` would not use
+#'   it. `f(1)` and `f(x = 1, y = 2)` share a result if 2 is the default of `y`. A default such as
 #'   `day = Sys.Date()` is evaluated at each call.
-#' * **Arguments whose code is read**, as a column in `{{ }}` or in `select(d, ...)` is. Such an argument
-#'   counts by its code, and by any variables that it names. The others still count by value.
-#' * **Your code**: that of `f`, of the helpers that it can reach, and of your S3, S4, S7 and R6 methods
-#'   and classes. Comments and layout do not count. A package's code counts by the package's version.
-#' * **The variables that this code reads**, global ones too. That includes those that are named in a
+#' * **Arguments that are used as code**, such as a column name in `{{ }}` or in `select(d, ...)`. Such an argument
+#'   is compared by its code, and by any variables that it names. The others are still compared by value.
+#' * **Your code.** That is the code of `f`, of the helpers that it can reach, and of your S3, S4, S7 and R6 methods
+#'   and classes. Comments and layout do not matter. For code in a package, the package's version is tracked.
+#' * **The variables that this code reads**, including global ones. A variable is also found if it is named in a
 #'   string, a formula or a model's call, or reached with `..cols` or `.env`.
-#' * **The fields that it reads** from environments, R6 objects and the Shiny session, and the reactive
-#'   values that it reads. A variable or field that the code also assigns is left out, so that counters
-#'   and loggers do not stop hits.
-#' * **Which object** a pointer is, such as an xml2 document or a compiled function, and which database a
-#'   connection leads to. A result that depends on a pointer is only found again by the same process.
-#' * **Settings**: the options and environment variables that the code names, contrasts, the kind of random
-#'   generator, and the time zone if date-times are involved.
-#' * **The files** that it read, looked for or listed: see "Files".
+#' * **The fields that it reads** from environments, R6 objects and the Shiny session, and the reactive values that
+#'   it reads. A variable or field that the code also assigns is left out, so that counters and loggers do not
+#'   prevent hits.
+#' * **Pointers and database connections.** A pointer refers to something outside R, such as an xml2 document or a
+#'   compiled function. `cached()` tracks which object it is, and which database a connection leads to. A result
+#'   that depends on a pointer is only found again by the same process.
+#' * **Settings.** These are the options and environment variables that the code names, the contrasts, the kind of
+#'   random generator, and the time zone if date-times are involved.
+#' * **The files** that the call read, looked for or listed: see "Files".
 #' * **The value of `depends`.**
-#' * **What the cached calls inside it depended on**: their files, their `depends` and when they expire.
+#' * **The cached calls inside it**: their files, their `depends` and when they expire.
 #'
-#' A large variable is hashed again only when it has changed. A data.table is hashed at each call.
+#' To compare values, `cached()` computes a hash of each, which is a short fingerprint of its contents. A large
+#' variable is hashed again only when it has changed, but a data.table is hashed at each call.
 #'
-#' @section Files:
-#' On a miss, `cached()` notes the files that your code reads, looks for or lists, and it computes again when one of
-#' them changes, appears or disappears. A file counts by its content, so a deploy or a fresh checkout still hits,
-#' unless the code asks for its times with `file.info()` or the like.
-#' Logs, outputs and temporary files that the call writes do not count.
-#'
-#' It sees base R's readers, connections and `source()`, the package fs, SQLite files, and any package's function with
-#' a name like `read_*()` or `load*()`, as well as `fread()`, `vroom()` and `fromJSON()`. For other readers it goes by
-#' the paths in plain sight: those in arguments, variables and code, and those that your code makes with `file.path()`
-#' or `here()`. Only these count for a read inside a package, or in another process.
-#'
-#' While such a miss runs, `search()` shows an entry `cachers_watchers`.
-#'
-#' @section Results that do not survive storage:
-#' A hit in a new process loads the packages that the result's classes need. But a pointer, as in an xml2 document or
-#' a terra raster, dies when it is written to disk or to Redis. Such a result is only kept in memory, and a message
-#' says so. Give `pack` and `unpack` to store it as something else, as in `pack = terra::wrap, unpack = terra::unwrap`.
-#'
-#' A stored warning keeps its class, message, call and plain fields, and no environment or backtrace.
-#'
-#' @section Calls that are not cached:
-#' These run as the plain function does. You get one message for each function and reason, of class
-#' `cachers_message_uncached`, and `cache_of(g)$stats()` counts them as `uncached`.
-#'
-#' | The call | What to do |
-#' | --- | --- |
-#' | Changes an environment or R6 object that it was given, like plumber's `res` | change it outside, or `ignore` it |
-#' | Writes a reactive value or a field of the session, or sets a timer | do that outside |
-#' | Changes a file that it also reads | change it outside |
-#' | Makes a cached call whose `depends` takes an ignored value or a connection | make that call outside |
-#' | Takes, reads or gives an open connection | pass the path or the text |
-#' | Gives vertices or edges of an igraph graph | give their `as_ids()` |
-#' | Has an argument that counts by code which draws numbers or reads a file | put the value in a variable first |
-#' | Has an argument that fails | pass a value, or name it in `ignore` |
-#' | May read any global variable, or reaches too many objects | pass the parts that it needs |
-#' | Uses `n()` or the like inside a dplyr verb | pass their values as arguments |
-#'
-#' If a function keeps missing because one object is different at each call, a message of class
-#' `cachers_message_no_hits` names the object.
-#'
-#' `cached()` refuses a function that works on its caller's frame, as `get()` and `ls()` do. Cache a
-#' function of your own that calls it.
-#'
-#' @section What it cannot see:
+#' @section Changes that it cannot see:
 #' When one of these changes, you get the old result, and no message.
 #'
 #' | What changes | What to do |
 #' | --- | --- |
-#' | A file that a package finds by itself, or a folder that it reads whole | `depends = ~ file_key(path)` |
-#' | A file that a promise reads later, or that an unknown reader gets from `paste0()` | the same |
-#' | What a database or web service holds | a `ttl`, or a cheap query for its version in `depends` |
-#' | The clock | make it an argument, as in `day = Sys.Date()` |
-#' | The random stream | take a seed as an argument, and set it in `f`. A hit draws no numbers. |
-#' | A setting that only a package reads, such as the locale or ggplot2's theme | `depends = ~ getOption("digits")` |
-#' | A variable or field that the code both reads and assigns | name it in `depends` |
-#' | What lies behind a pointer, or in another cache | name what matters about it in `depends` |
-#' | The middle of a large vector, by `data.table::set()` on a plain data frame or from C | name it in `depends` |
-#' | Only the encoding of a string | `depends = ~ Encoding(x)` |
-#' | A package that is installed anew under the same version | `cache_of(g)$reset()` |
+#' | The data in a database or web service | Set a `ttl`, or put a cheap query for the data's version in `depends`. |
+#' | The clock | Make it an argument, as in `day = Sys.Date()`. |
+#' | The random stream | Take a seed as an argument, and set it in `f`. A hit draws no numbers. |
+#' | A file that a package finds by itself, or a folder that it reads whole | Use `depends = ~ file_key(path)`. |
+#' | A file that a promise reads later, or whose path an unknown reader gets from `paste0()` | Do the same. |
+#' | A setting that only a package reads, such as the locale or ggplot2's theme | Name it in `depends`. |
+#' | A variable or field that the code both reads and assigns | Name it in `depends`. |
+#' | What lies behind a pointer, or in another cache | Name what matters about it in `depends`. |
+#' | The middle of a large vector, by `data.table::set()` on a plain data frame or from C | Name it in `depends`. |
+#' | Only the encoding of a string | Use `depends = ~ Encoding(x)`. |
+#' | A package that is installed again under the same version | Call `cache_of(g)$reset()`. |
 #'
-#' Compiled code that changes a value in place, as lme4's `mkLmerDevfun()` does, also changes a result that is
-#' kept in memory. Use a `cache_mem(copy = TRUE)` for such results.
+#' Here and below, `g` is the function that `cached()` returned.
+#'
+#' @section Files:
+#' You do not need to name the files that your code uses. On a miss, `cached()` records those that the code reads,
+#' looks for or lists. It computes the result again when one of them changes, appears or disappears.
+#'
+#' Files are compared by their content, so a deployment or a fresh checkout still gives hits. If the code asks for a
+#' file's times, with `file.info()` or the like, those matter too. Logs, outputs and temporary files that the call
+#' writes are not tracked.
+#'
+#' `cached()` watches base R's readers, connections and `source()`, the package fs, and SQLite files. It also
+#' watches `fread()`, `vroom()`, `fromJSON()`, and any package's function with a name like `read_*()` or `load*()`.
+#'
+#' For any other reader, it relies on the paths that it can find: those in arguments, variables and code, and those
+#' that your code makes with `file.path()` or `here()`. The same goes for a file that is read inside a package, or
+#' in another process.
+#'
+#' While files are being watched, `search()` shows an entry `cachers_watchers`.
+#'
+#' @section Calls that are not cached:
+#' Some calls cannot safely be cached, for example because a hit would skip a change that the function makes. Such a
+#' call runs as the plain function would. You get one message for each function and reason, of class
+#' `cachers_message_uncached`, and `cache_of(g)$stats()` counts these calls as `uncached`.
+#'
+#' | The call | What to do |
+#' | --- | --- |
+#' | Changes an environment or R6 object that it was given, like plumber's `res` | Change it outside, or `ignore` it. |
+#' | Writes a reactive value or a field of the session, or sets a timer | Do that outside the function. |
+#' | Changes a file that it also reads | Change it outside the function. |
+#' | Makes a cached call whose `depends` uses an ignored value or a connection | Make that call outside. |
+#' | Takes, reads or returns an open connection | Pass the path or the text. |
+#' | Returns vertices or edges of an igraph graph | Return their `as_ids()`. |
+#' | Has an argument that is used as code, and draws numbers or reads a file | Put the value in a variable first. |
+#' | Has an argument that raises an error | Pass a value, or name it in `ignore`. |
+#' | May read any global variable, or reaches too many objects | Pass the parts that it needs. |
+#' | Uses `n()` or the like inside a dplyr verb | Pass their values as arguments. |
+#'
+#' If a function keeps missing because one object is different at each call, a message of class
+#' `cachers_message_no_hits` names the object.
+#'
+#' `cached()` refuses a function that works on its caller's variables, as `get()` and `ls()` do. Write a function of
+#' your own that calls it, and cache that.
+#'
+#' @section Results that do not survive storage:
+#' Some results hold a pointer, as an xml2 document or a terra raster does. A pointer stops working when it is
+#' written to disk or to Redis, so such a result is only kept in memory, and a message says so. To store it anyway,
+#' convert it to plain data and back, as in `pack = terra::wrap, unpack = terra::unwrap`.
+#'
+#' A hit in a new process loads the packages that the result's classes need. A stored warning keeps its class,
+#' message, call and plain fields, but no environment or backtrace.
+#'
+#' @section Other limits:
+#' Compiled code that changes a value in place, as lme4's `mkLmerDevfun()` does, also changes a result that is kept
+#' in memory. Use `cache = cache_mem(copy = TRUE)` for such results.
 #'
 #' A recursive function runs out of stack sooner than it would uncached, at about 100 levels on R 4.2.
 #'
-#' @param f A function.
-#' @param cache Any cache. With one from 'cachem', processes do not wait for each other.
-#' @param ttl How long a result lasts, in seconds or as a `difftime`, or until when, as a `POSIXct`.
-#' @param stale For this long after `ttl`, one caller computes anew while the others get the old
-#'   result at once. If that fails, it gets the old result too, with a warning.
-#' @param keep A function of the result. If it gives `FALSE`, the result is returned and not stored.
-#' @param ignore The names of arguments that do not count, such as a connection or `verbose`.
-#' @param depends A one-sided formula, evaluated among the arguments at each call.
-#' @param files `FALSE` if files are not to count.
+#' @param f The function whose results are to be cached.
+#' @param cache Where to keep the results. Any cache will do, but with one from 'cachem', processes do not wait for
+#'   each other.
+#' @param ttl The time to live: how long a result lasts, in seconds or as a `difftime`. A `POSIXct` gives a fixed
+#'   time at which it expires.
+#' @param stale For how many seconds after `ttl` the old result may still be used. In that time, one caller computes
+#'   a new result while the others get the old one at once. If the computation fails, that caller gets the old
+#'   result too, with a warning.
+#' @param keep A function that tests a result. If it returns `FALSE`, the result is returned but not stored.
+#' @param ignore The names of arguments that do not affect the result, such as a connection or `verbose`.
+#' @param depends A one-sided formula for anything else that the result depends on, such as `~ getOption("digits")`.
+#'   It is evaluated at each call, and can use the function's arguments.
+#' @param files `FALSE` turns off the tracking of files.
 #' @param pack,unpack Functions that turn a result into what is stored, and back. `pack = identity` alone says
-#'   that the result's pointers do no harm.
-#' @return A function.
+#'   that the result is safe to store in spite of its pointers.
+#' @return A function with the same arguments as `f`.
 #' @seealso [cache_of()], [code_key()], [file_key()]
 #' @export
 #' @examples
 #' weight <- function(cars) cars$wt
 #' slope <- cached(function(cars) coef(lm(cars$mpg ~ weight(cars)))[[2]])
-#' slope(mtcars)
+#' slope(mtcars) # Computed.
+#' slope(mtcars) # From the cache.
 #'
+#' # An edit to a helper is noticed.
 #' weight <- function(cars) cars$wt * 453.6
 #' cache_of(slope)$explain(mtcars)
 #' slope(mtcars)
 #'
+#' # So is a change to a file.
 #' path <- tempfile()
 #' count_rows <- cached(function(path) nrow(read.csv(path)))
 #' write.csv(mtcars, path)

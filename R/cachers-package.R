@@ -1,8 +1,15 @@
 #' @keywords internal
+#' @section Where to start:
+#' To make a slow function remember its results, wrap it in [cached()], as in `fit <- cached(fit_model)`. To store
+#' values under keys of your own, make a cache with [cache_mem()], [cache_disk()] or [cache_redis()], and use the
+#' methods in [cache_methods].
+#'
+#' `vignette("cachers")` introduces both, and `vignette("recipes")` solves common problems.
+#'
 #' @section Options:
-#' `cachers.threads` is the most threads, R's own included, that compress or
-#' inflate one large value, or hash it for [cached()].
-#' The default is 2. They end before the call returns.
+#' cachers can use several threads to compress or decompress one large value, or to hash it for [cached()]. The
+#' option `cachers.threads` sets the most that it may use, including R's own, as in `options(cachers.threads = 4)`.
+#' The default is 2. The extra threads end before the call returns.
 #' @useDynLib cachers, .registration = TRUE, .fixes = "C_"
 "_PACKAGE"
 

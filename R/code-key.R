@@ -1,13 +1,21 @@
 #' A key for a function's code, and for all that it reads
 #'
-#' Gives the part of a [cached()] function's key that does not come from its arguments. Use it where
-#' something else makes the key: `bindCache(input$x, code_key(fit))` in Shiny, or the chunk option
-#' `cache.extra = code_key(fit)` in knitr.
+#' @description
+#' `code_key()` returns a string that changes when you edit a function or one of its helpers, or change a variable
+#' that they read. Use it with tools that make their own keys, so that their stored results do not outlive an edit:
 #'
-#' It covers what [cached()] tracks: the code of `f` and of your other functions that it can reach, the
-#' variables, fields, methods and options that those use, and the versions of the packages that they call.
-#' If `f` reads something that cannot be tracked, such as an open connection, a message says so, and each
-#' call gives a new key.
+#' * In Shiny, write `bindCache(input$x, code_key(fit))`.
+#' * In knitr, set the chunk option `cache.extra = code_key(fit)`.
+#'
+#' You do not need it with [cached()], whose keys already include it.
+#'
+#' @section What the key covers:
+#' It is the part of a [cached()] function's key that does not come from the arguments. It covers the code of `f`
+#' and of your other functions that `f` can reach. It also covers the variables, fields, methods and options that
+#' they use, and the versions of the packages that they call. For the files that they read, add [file_key()].
+#'
+#' If `f` reads something that cannot be tracked, such as an open connection, a message says so, and each call of
+#' `code_key()` returns a new key.
 #'
 #' @param f A function.
 #' @return A string of 32 hexadecimal digits.
@@ -16,6 +24,8 @@
 #' rate <- 0.2
 #' with_tax <- function(price) price * (1 + rate)
 #' before <- code_key(with_tax)
+#'
+#' # The function reads `rate`, so its key changes with that variable.
 #' rate <- 0.25
 #' code_key(with_tax) == before
 code_key <- function(f) {

@@ -1,33 +1,55 @@
 #' Errors, warnings and messages
 #'
-#' Every error that cachers raises has the class `cachers_error` and one of the
-#' classes below. Its message names the key or the path, and the cause. An error
-#' that wraps another has it in the field `parent`. An error in your own `value`
-#' or `missing` expression reaches you untouched.
+#' @description
+#' Every error that cachers raises has the class `cachers_error`, so you can catch it without hiding errors in your
+#' own code:
+#'
+#' ```r
+#' tryCatch(cache$set("fit", fit), cachers_error = function(error) message("Not stored."))
+#' ```
+#'
+#' The error's message names the key or the path, and the cause. If it wraps another error, that one is in its field
+#' `parent`. An error in your own `value` or `missing` expression reaches you unchanged.
+#'
+#' @section Errors:
+#' Each error also has one of these classes.
 #'
 #' | Class | Cause |
 #' | --- | --- |
 #' | `cachers_error_argument` | An argument or an option is not valid. |
-#' | `cachers_error_key` | A key breaks the rule for keys. |
+#' | `cachers_error_key` | A key is not valid: see "Keys" in [cache_methods]. |
 #' | `cachers_error_value` | A value cannot be serialized, hashed or stored. |
 #' | `cachers_error_io` | The system refused a file operation. |
 #' | `cachers_error_destroyed` | The cache's directory has been destroyed or removed. |
-#' | `cachers_error_callback` | `write_fn` or `size_fn` failed. |
+#' | `cachers_error_callback` | A function that you supplied failed, such as `write_fn` or `size_fn`. |
 #' | `cachers_error_recursion` | `get_or_set()` was asked for the key that it is computing. |
 #' | `cachers_error_layer` | A layer lacks what a call needs. |
 #' | `cachers_error_unavailable` | Redis is down, frozen, full or over a quota, or a certificate fails. |
 #' | `cachers_error_denied` | Redis refused the password, the database or a permission. |
 #' | `cachers_error_format` | A saved cache object is damaged, or from a later release. |
-#' | `cachers_error_internal` | A bug in cachers. |
+#' | `cachers_error_internal` | There is a bug in cachers. |
 #'
-#' Warnings have the class `cachers_warning`, and one of
-#' `cachers_warning_reference`, `cachers_warning_files_remain`,
-#' `cachers_warning_not_stored`, `cachers_warning_stale`,
-#' `cachers_warning_log`, `cachers_warning_unavailable` (a store is out of order),
-#' `cachers_warning_scripts` (Redis forbids `EVAL`) and `cachers_warning_url` (a parameter is ignored).
+#' @section Warnings:
+#' Warnings have the class `cachers_warning`, and one of these.
 #'
-#' Messages have the class `cachers_message`, and either `cachers_message_uncached` (a call of a
-#' [cached()] function is not cached) or `cachers_message_no_hits` (one changing object stops all hits).
+#' | Class | Cause |
+#' | --- | --- |
+#' | `cachers_warning_reference` | A value on disk holds a reference object: see `warn_ref_objects` in [cache_disk()]. |
+#' | `cachers_warning_files_remain` | `destroy()` left files that are not the cache's. |
+#' | `cachers_warning_not_stored` | A value could not be stored. |
+#' | `cachers_warning_stale` | Computing a new value failed, so the old one was used. |
+#' | `cachers_warning_log` | The log could not be written. |
+#' | `cachers_warning_unavailable` | A store is out of order. |
+#' | `cachers_warning_scripts` | Redis forbids the command `EVAL`. |
+#' | `cachers_warning_url` | A parameter in a Redis URL is ignored. |
+#'
+#' @section Messages:
+#' Messages have the class `cachers_message`, and one of these.
+#'
+#' | Class | Cause |
+#' | --- | --- |
+#' | `cachers_message_uncached` | A call of a [cached()] function is not cached. |
+#' | `cachers_message_no_hits` | One object is different at each call, and prevents all hits. |
 #'
 #' @name cachers_error
 #' @examples

@@ -1,18 +1,27 @@
 #' The size of a value, with all that it keeps alive
 #'
-#' [object.size()] does not look into environments, so a closure, a plot or an
-#' R6 object can hide megabytes from `max_size`. `deep_size()` follows them. It
-#' counts shared parts once, forces no promise and calls no active binding.
+#' @description
+#' `deep_size()` estimates how much memory a value takes, including the environments that it refers to.
 #'
-#' It stops at what lives on without the value: the global and base environments,
-#' those of packages, caches, and Shiny's sessions with their inputs and reactives.
-#' Only a cache that is `x` itself counts by its entries. Byte code, source files and
-#' memory behind an external pointer are not counted.
+#' A memory cache normally measures values with [object.size()], which does not look into environments. A function,
+#' a model, a plot or an R6 object can then hide megabytes from `max_size`. If you cache such values, use
+#' `cache_mem(size_fn = deep_size)`.
+#'
+#' @section What is counted:
+#' A part that occurs several times in the value is counted once. Measuring runs none of your code: it evaluates no
+#' lazy argument, and calls no active binding.
+#'
+#' Things that would stay in memory without the value are left out. These are the global and base environments,
+#' those of packages, caches, and Shiny's sessions with their inputs and reactives. A cache's entries are counted
+#' only if that cache is `x` itself.
+#'
+#' Byte code, source files and memory behind an external pointer are not counted either.
 #'
 #' @param x Any value.
 #' @return The number of bytes.
 #' @export
 #' @examples
+#' # The function that this returns holds on to a large table.
 #' make_lookup <- function(table = runif(1e5)) {
 #'   force(table)
 #'   function(i) table[i]

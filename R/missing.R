@@ -1,12 +1,14 @@
 #' The value of a miss
 #'
-#' By default, `get()` gives `key_missing()` when a key is not in the cache.
-#' This is the very sentinel that 'shiny', 'fastmap' and 'cachem' use, so their
-#' code recognises it.
+#' When a key is not in the cache, `get()` by default returns the special value `key_missing()`. Test for it with
+#' `is.key_missing()`. That way you can tell a miss from a stored `NULL` or `NA`.
+#'
+#' @section Other packages:
+#' 'shiny', 'fastmap' and 'cachem' use this same value for a miss, so their code recognises it.
 #'
 #' @param x Any value.
-#' @return `key_missing()` gives the sentinel, and `is.key_missing()` gives
-#'   `TRUE` or `FALSE`.
+#' @return `key_missing()` returns the special value. `is.key_missing()` returns `TRUE` if `x` is that value, and
+#'   otherwise `FALSE`.
 #' @usage key_missing()
 #'
 #' is.key_missing(x)
@@ -16,8 +18,11 @@
 #' @rawNamespace export(key_missing, is.key_missing)
 #' @examples
 #' cache <- cache_mem()
-#' cache$get("absent")
-#' is.key_missing(cache$get("absent"))
+#' value <- cache$get("absent")
+#' is.key_missing(value)
+#'
+#' cache$set("nothing", NULL)
+#' is.key_missing(cache$get("nothing"))
 NULL
 
 # The constructors' default for `missing`. Captured in the usual way, it would

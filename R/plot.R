@@ -1,12 +1,17 @@
 #' Draw a cache's entries
 #'
-#' Draws each entry by its size against its cost, or against its age where no cost is known.
-#' The tenth of the entries that would be evicted first are filled in. Among entries with a
-#' cost, those without one are crosses along the bottom.
+#' `plot(cache)` shows what a cache holds, and what it would drop next. Each entry is a point, placed by its size and
+#' by its cost, which is the time that it took to compute. The filled points are the tenth of the entries that would
+#' be evicted first.
+#'
+#' @section Entries without a cost:
+#' If no entry has a known cost, the plot shows their ages instead. If only some have one, the others are drawn as
+#' crosses along the bottom. "Costs" in [cache_methods] says when a cost is known.
 #'
 #' @param x A cache.
-#' @param ... Passed on to [plot()], such as `main` or `xlab`.
-#' @return `x$entries()` invisibly, with the column `goes_next`.
+#' @param ... Arguments for [plot()], such as `main` or `xlab`.
+#' @return The data frame from `x$entries()`, invisibly. Its extra column `goes_next` marks the entries that would be
+#'   evicted first.
 #' @export
 #' @examples
 #' cache <- cache_mem(max_size = 1e6, evict = "cost")
