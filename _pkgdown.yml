@@ -14,4 +14,4 @@ reference:
 articles:
   - title: Manual
     navbar: ~
-    contents: [cachers, from-cachem, packages, storage, deployment, performance]
+    contents: [cachers, recipes, from-cachem, packages, storage, deployment, performance]
