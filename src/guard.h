@@ -15,8 +15,14 @@ SEXP cachers_finish(SEXP result);
 /* Where native code finds the package's functions. */
 SEXP cachers_namespace(void);
 
+/* Code that gives the value when it is evaluated. */
+SEXP cachers_quoted(SEXP value);
+
 /* Calls a function that the package's namespace can see. The arguments are not evaluated. */
 SEXP cachers_call(const char *name, R_xlen_t count, const SEXP *arguments);
+
+/* In perform.c. */
+void cachers_perform_init(void);
 
 /* In environment.c. All but the first can jump. */
 void cachers_environment_init(void);

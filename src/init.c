@@ -74,6 +74,7 @@ attribute_visible void R_init_cachers(DllInfo *dll) {
     {"attempt", (DL_FUNC)(Function)cachers_attempt, 1}, {"enter", (DL_FUNC)(Function)enter, 2}, {NULL, NULL, 0}
   };
   cachers_guard_init();
+  cachers_perform_init();
   cachers_environment_init();
   cachers_view_init();
   if (!cachers_register(dll)) Rf_error("init.c has no front for a routine. This is a bug in cachers.");

@@ -6,7 +6,7 @@
 pub use extendr_ffi::*;
 use std::ffi::{c_int, c_void};
 
-/// Repeated in `guard.c`.
+/// Repeated in `perform.c`.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub enum Operation {
@@ -39,7 +39,7 @@ pub enum Operation {
     CheckInterrupt,
 }
 
-/// Repeated in `guard.c`.
+/// Repeated in `perform.c`.
 #[repr(C)]
 pub struct Request {
     pub operation: Operation,

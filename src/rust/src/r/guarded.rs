@@ -1,4 +1,4 @@
-//! Calls into R that can jump. `guard.c` makes each one, and holds the jump if there is one.
+//! Calls into R that can jump. `perform.c` makes each one, and `guard.c` holds the jump if there is one.
 
 use super::ffi::{self, Operation, Request};
 use super::value::{Encoding, Kind, Type, Value, Vector};
