@@ -52,6 +52,24 @@ SEXP cachers_finish(SEXP result) {
   return result;
 }
 
+static void run_aside(void *data) {
+  Guarded *guarded = data;
+  continuation = PROTECT(R_MakeUnwindCont());
+  guarded->body(guarded->data);
+  UNPROTECT(1);
+}
+
+/* Runs Rust code that may call R even while a jump is held. That jump stays, and a new one is dropped. */
+void cachers_clean_up(void (*body)(void *), void *data) {
+  Guarded guarded = {.body = body, .data = data};
+  SEXP held = continuation;
+  int was_held = jump_is_held;
+  jump_is_held = 0;
+  R_ToplevelExec(run_aside, &guarded);
+  continuation = held;
+  jump_is_held = was_held;
+}
+
 static SEXP namespace;
 
 void cachers_set_namespace(SEXP environment) {

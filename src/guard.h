@@ -37,7 +37,22 @@ SEXP cachers_make_lease(void);
 SEXP cachers_make_view(SEXPTYPE type, void *data, R_xlen_t length, SEXP lease, SEXP dictionary);
 SEXP cachers_make_mark(SEXP vector, SEXP place);
 
+/* In recovery.c. */
+typedef struct {
+  SEXP (*work)(void *);
+  void *data;
+  /* While this points to a flag that is set, errors go on to the caller's handlers. It may be NULL. */
+  const int *is_suspended;
+  SEXP frame;
+  int failed;
+  /* What the work gave, or its error. Nothing protects it. */
+  SEXP result;
+} Attempt;
+
+/* Runs the work in the guard, and catches its error. */
+int cachers_attempt(Attempt *attempt);
+
 /* For .External2(), which passes the caller's frame. */
-SEXP cachers_attempt(SEXP call, SEXP operator, SEXP arguments, SEXP frame);
+SEXP cachers_escapable(SEXP call, SEXP operator, SEXP arguments, SEXP frame);
 
 #endif

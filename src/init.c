@@ -67,11 +67,22 @@ static SEXP enter(SEXP call, SEXP operator, SEXP arguments, SEXP frame) {
   return result;
 }
 
+/* `.External2(C_evaluate, code, environment)`. Unlike eval(), it adds no frame, and takes next to no stack. */
+static SEXP evaluate(SEXP call, SEXP operator, SEXP arguments, SEXP frame) {
+  (void)call;
+  (void)operator;
+  (void)frame;
+  return Rf_eval(CADR(arguments), CADDR(arguments));
+}
+
 int cachers_register(DllInfo *dll);
 
 attribute_visible void R_init_cachers(DllInfo *dll) {
   static const R_ExternalMethodDef externals[] = {
-    {"attempt", (DL_FUNC)(Function)cachers_attempt, 1}, {"enter", (DL_FUNC)(Function)enter, 2}, {NULL, NULL, 0}
+    {"attempt", (DL_FUNC)(Function)cachers_escapable, 1},
+    {"enter", (DL_FUNC)(Function)enter, 2},
+    {"evaluate", (DL_FUNC)(Function)evaluate, 2},
+    {NULL, NULL, 0}
   };
   cachers_guard_init();
   cachers_perform_init();

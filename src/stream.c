@@ -148,52 +148,19 @@ static SEXP unserialize(void *data) {
   return R_Unserialize(&in);
 }
 
-/* Catching errors with R_tryCatchError() takes longer than all the rest of a small hit. So the
- * work runs inside the R function `escapable()`, and a calling handler returns from that. */
-typedef struct {
-  Stream *stream;
-  SEXP (*work)(void *);
-  SEXP frame;
-  int failed;
-} Attempt;
-
-static SEXP escape(SEXP condition, void *data) {
-  Attempt *attempt = data;
-  if (attempt->stream->is_polling) return R_NilValue;
-  attempt->failed = 1;
-  SEXP call = PROTECT(Rf_lang2(Rf_install("return"), condition));
-  Rf_eval(call, attempt->frame);
-  UNPROTECT(1);
-  return R_NilValue;
-}
-
-SEXP cachers_attempt(SEXP call, SEXP operator, SEXP arguments, SEXP frame) {
-  (void)call;
-  (void)operator;
-  SEXP pointer = CADR(arguments);
-  Attempt *attempt = R_ExternalPtrAddr(pointer);
-  if (attempt == NULL) Rf_error("there is no work to attempt");
-  R_ClearExternalPtr(pointer);
-  attempt->frame = frame;
-  attempt->stream->stack_start = (uintptr_t)&attempt;
-  attempt->stream->depth_limit = SHALLOW_DEPTH;
-  return R_withCallingErrorHandler(attempt->work, attempt->stream, escape, attempt);
-}
-
-static void run_attempt(void *data) {
-  Attempt *attempt = data;
-  SEXP pointer = PROTECT(R_MakeExternalPtr(attempt, R_NilValue, R_NilValue));
-  SEXP result = cachers_call("escapable", 1, &pointer);
-  *(attempt->failed ? &attempt->stream->error : &attempt->stream->value) = result;
-  UNPROTECT(1);
+static int attempt_on(Stream *stream, SEXP (*work)(void *)) {
+  Attempt attempt = {.work = work, .data = stream, .is_suspended = &stream->is_polling};
+  stream->stack_start = (uintptr_t)&attempt;
+  stream->depth_limit = SHALLOW_DEPTH;
+  if (!cachers_attempt(&attempt)) return 0;
+  *(attempt.failed ? &stream->error : &stream->value) = attempt.result;
+  return 1;
 }
 
 int cachers_serialize(Stream *stream) {
-  Attempt attempt = {stream, serialize, R_NilValue, 0};
-  return cachers_guard(run_attempt, &attempt);
+  return attempt_on(stream, serialize);
 }
 
 int cachers_unserialize(Stream *stream) {
-  Attempt attempt = {stream, unserialize, R_NilValue, 0};
-  return cachers_guard(run_attempt, &attempt);
+  return attempt_on(stream, unserialize);
 }
