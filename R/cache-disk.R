@@ -171,13 +171,10 @@ cache_disk <- function(dir = NULL, max_size = 1024 * 1024^2, max_age = Inf, max_
     compress = compress, private = private, on_error = settings$on_error, format = format
   )
   handle <- .Call(C_open, "cache_disk", settings)
-  methods <- store_methods(handle, given, place = settings[c("dir", "extension")])
-  own <- disk_methods(handle, given)
-  methods[names(own)] <- own
-  new_cache("cache_disk", methods)
+  new_cache("cache_disk", store_methods(handle, given), disk_methods(handle, given))
 }
 
-# Saved with the cache, like those in store.R.
+# Saved with the cache, like those in store-methods.R.
 disk_methods <- function(handle, given) {
   force(handle)
   force(given)
@@ -235,7 +232,7 @@ absolute_path <- function(path) {
 
 disk_info <- function(handle, given) {
   throttle <- .Call(C_throttle, handle)
-  c(given, list(prune_throttle_counter = throttle[[1L]], prune_last_time = .POSIXct(throttle[[2L]])))
+  c(given, list(prune_throttle_counter = throttle$counter, prune_last_time = .POSIXct(throttle$time)))
 }
 
 disk_destroy <- function(handle, given) {

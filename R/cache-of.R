@@ -59,44 +59,31 @@ control <- function(state, action, lookup) {
   key <- lookup$key$key
   switch(action,
     exists = !is.null(key) && has_entry(state, lookup),
-    remove = invisible(is.null(key) || remove_entry(state$cache, key)),
+    remove = invisible(is.null(key) || .Call(C_remove, memo_of(state)$handle, key)),
     explain = explain_call(state, lookup)
   )
 }
 
 has_entry <- function(state, lookup) {
-  any(vapply(entries_under(state, lookup$key$key), function(entry) is_usable(list(entry), state, lookup), NA))
+  any(vapply(entries_under(state, lookup$key$key), function(entry) is_usable(entry, state, lookup), NA))
 }
 
 # Each layer's. With caches of ours, looking does not count as a use.
 entries_under <- function(state, key) {
-  found <- if (state$is_foreign) {
+  hits <- if (state$is_foreign) {
     list(find_entry(state, key))
   } else if (state$cache$exists(key)) {
-    lapply(leaves_of(state$cache), peek_at, key)
+    lapply(leaves_of(state$cache), function(leaf) .Call(C_peek, handle_of(leaf), key))
   }
-  lapply(Filter(function(boxed) !is.null(boxed) && !is_stale(boxed), found), `[[`, 1L)
-}
-
-peek_at <- function(leaf, key) {
-  handle <- inside_of(leaf)$handle
-  if (is.null(handle)) layer_lookup(leaf, key) else .Call(C_peek, handle, key, 0)
-}
-
-remove_entry <- function(cache, key) {
-  require_method(list(cache), "remove")
-  supersede_at(cache, key)
-  method_of(cache, "remove")(key)
-  TRUE
+  lapply(Filter(function(hit) !is.null(hit) && is.null(hit$is_stale), hits), `[[`, "value")
 }
 
 # Columns `key`, `size` and `expires`, with a row for each layer's copy. Stale entries are there too.
 own_entries <- function(state) {
   prefix <- paste0(substr(current_routine(state)$code$key, 1L, 12L), "-")
   by_leaf <- lapply(rev(leaves_of(state$cache)), function(leaf) {
-    store <- deciding_store(leaf)
-    if (!is.null(store)) {
-      list2DF(do.call(new_key_info, .Call(C_owned, store$handle, state$owner, prefix))[c("key", "size", "expires")])
+    if (is_writable_store(leaf)) {
+      list2DF(with_times(.Call(C_owned, own_handle(leaf), state$owner, prefix))[c("key", "size", "expires")])
     } else if (!inherits(leaf, "cache_readonly")) {
       foreign_entries(leaf, state$owner, prefix)
     }
@@ -106,18 +93,17 @@ own_entries <- function(state) {
 
 # Only the entries themselves tell who wrote them.
 foreign_entries <- function(cache, owner, prefix) {
-  require_method(list(cache), "keys")
-  keys <- grep("^[0-9a-f]{12}-[0-9a-f]{32}$", method_of(cache, "keys")(), value = TRUE)
-  notes <- lapply(keys, function(key) as.list(layer_lookup(cache, key)[[1L]])[c("owner", "expires")])
-  is_own <- startsWith(keys, prefix) | vapply(notes, function(note) identical(note[[1L]], owner), NA)
-  expires <- vapply(notes[is_own], function(note) note[[2L]] %||% Inf, 0)
+  keys <- grep("^[0-9a-f]{12}-[0-9a-f]{32}$", .Call(C_keys, handle_of(cache)), value = TRUE)
+  notes <- lapply(keys, function(key) as.list(foreign_lookup(cache, "get", key)$value)[c("owner", "expires")])
+  is_own <- startsWith(keys, prefix) | vapply(notes, function(note) identical(note$owner, owner), NA)
+  expires <- vapply(notes[is_own], function(note) note$expires %||% Inf, 0)
   list2DF(list(key = keys[is_own], size = rep(NA_real_, length(expires)), expires = .POSIXct(expires)))
 }
 
 reset_entries <- function(state) {
-  place <- site_of(state$cache)$place
-  supersede_pending(NULL, function(pending) identical(pending$owner, state$owner) && identical(pending$site$place, place))
-  for (key in unique(own_entries(state)$key)) remove_entry(state$cache, key)
+  handle <- memo_of(state)$handle
+  outdate_pending(handle, state$owner)
+  for (key in unique(own_entries(state)$key)) .Call(C_remove, handle, key)
   TRUE
 }
 

@@ -19,44 +19,30 @@
 #' view$get("answer")
 cache_readonly <- function(cache) {
   if (!is_cache_like(cache)) stop_argument("cache", "a cache, with `get` and `set` methods", cache)
-  # A stack of one layer gives any cache all of our methods.
-  complete <- if (inherits(cache, "cachers")) cache else cache_layered(cache)
-  methods <- readonly_methods(cache, complete)
-  if (is.null(method_of(cache, "destroy"))) methods[c("destroy", "is_destroyed")] <- NULL
-  if (is.null(method_of(cache, "get_caches"))) methods["get_caches"] <- NULL
-  new_cache("cache_readonly", methods)
+  handle <- open_view(cache)
+  methods <- store_methods(handle, list(missing = default_quosure))
+  own <- readonly_methods(handle, cache, if (inherits(cache, "cachers")) cache else methods)
+  if (is.null(method_of(cache, "destroy"))) own[c("destroy", "is_destroyed")] <- NULL
+  if (is.null(method_of(cache, "get_caches"))) own["get_caches"] <- NULL
+  new_cache("cache_readonly", methods, own)
 }
 
-# Saved with the cache, like those in store.R.
-readonly_methods <- function(cache, complete) {
-  force(cache)
-  force(complete)
+# What only the wrapped cache knows: its settings, the order of its keys, and its default for a miss. `complete` has
+# all our methods. They are saved with the cache, like those in store-methods.R.
+readonly_methods <- function(handle, cache, complete) {
+  list(handle, cache, complete)
   get <- function(key, missing, ...) {
     if (base::missing(missing)) readonly_get(cache, complete, key, ...) else complete$get(key, missing, ...)
   }
 
   list(
     get = get,
-    set = function(key, value, ttl = NULL, cost = NULL) invisible(ignore_write(key, ttl, cost)),
-    exists = complete$exists,
-    keys = complete$keys,
-    remove = function(key) invisible(ignore_write(key, NULL)),
-    reset = function() invisible(TRUE),
-    prune = function() invisible(TRUE),
-    size = complete$size,
-    info = method_of(cache, "info") %||% complete$info,
-    get_or_set = function(key, value, ttl = NULL, timeout = 60, stale = 0, keep = NULL) {
-      readonly_get_or_set(complete, key, value, ttl, timeout, stale, keep)
-    },
-    set_if_absent = function(key, value, ttl = NULL) !ignore_write(key, ttl),
     take = get,
     mget = function(keys, missing, ...) {
       if (base::missing(missing)) readonly_mget(cache, complete, keys, ...) else complete$mget(keys, missing, ...)
     },
-    mset = function(values, ttl = NULL) invisible(ignore_writes(values, ttl)),
-    key_info = complete$key_info,
-    entries = complete$entries,
-    stats = complete$stats,
+    keys = complete$keys,
+    info = method_of(cache, "info") %||% cache_layered(cache)$info,
     destroy = function() invisible(FALSE),
     is_destroyed = method_of(cache, "is_destroyed"),
     get_caches = function() lapply(cache$get_caches(), cache_readonly)
@@ -73,27 +59,4 @@ readonly_mget <- function(cache, complete, keys, ...) {
     return(cache$mget(keys, ...))
   }
   sapply(check_key_vector(keys), readonly_get, cache = cache, complete = complete, ..., simplify = FALSE)
-}
-
-# Bad arguments are still errors, so that code behaves the same with the wrapper and without.
-ignore_write <- function(key, ttl, cost = NULL) {
-  check_key(key, session$key_limit)
-  if (!is.null(cost)) check_cost(cost)
-  check_ttl(ttl)
-  TRUE
-}
-
-ignore_writes <- function(values, ttl) {
-  .Call(C_check_keys, check_named_list(values), session$key_limit)
-  check_ttl(ttl)
-  TRUE
-}
-
-readonly_get_or_set <- function(cache, key, value, ttl, timeout, stale = 0, keep = NULL) {
-  request <- new_request(ttl, timeout, stale, keep)
-  site <- list(
-    handle = NULL, place = environment(cache$get), write = function(key, boxed, ttl) FALSE,
-    stale_source = lowest_store(cache)$handle
-  )
-  as_result(layer_lookup(cache, key) %||% compute_once(site, key, value, request))
 }

@@ -118,8 +118,7 @@ cache_redis <- function(url = Sys.getenv("REDIS_URL", "redis://127.0.0.1:6379"),
     compress = compress, logfile = logfile, cert_file = cert_file, key_file = key_file, verify = verify
   )
   warn_of_parameters(urls, given$url)
-  place <- list(given$url, settings$prefix)
-  new_cache("cache_redis", store_methods(.Call(C_open, "cache_redis", settings), given, place))
+  new_cache("cache_redis", store_methods(.Call(C_open, "cache_redis", settings), given))
 }
 
 # The same bytes on every machine. Unmarked text that is valid UTF-8 is taken to be that.

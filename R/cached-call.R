@@ -1,10 +1,10 @@
 # One call of a cached function.
 
-# The functions of `cache_of()` call this by name, and so do the cached functions that 0.2.0 saved.
+# The functions of `cache_of()` call this by name, also when they have been saved.
 call_cached <- function(state, action, original) {
   frame <- parent.frame()
   lookup <- if (action == "call") .Call(C_shortcut, state, frame)
-  if (length(lookup) == 1L) lookup[[1L]] else rlang::eval_bare(inline(finish_call, state, lookup, action), frame)
+  if (length(lookup) == 1L) lookup$value else rlang::eval_bare(inline(finish_call, state, lookup, action), frame)
 }
 
 # Goes on from where the shortcut in Rust has stopped. It is called from the wrapper's frame.
@@ -15,25 +15,40 @@ finish_call <- function(state, lookup, action = "call") {
     lookup <- shortcut_from(state, frame, action)
   }
   if (length(lookup) == 1L) {
-    return(lookup[[1L]])
+    return(lookup$value)
   }
   memo <- memo_of(state)
   lookup <- finish_lookup(state, memo, lookup, frame)
-  found <- switch(action,
-    call = if (is.null(lookup$found)) find_entry(state, lookup$key$key) else lookup$found[[1L]],
-    refresh = NULL,
+  if (action != "call" && action != "refresh") {
     return(control(state, action, lookup))
-  )
-  if (!is.null(state$depends)) note_depends(state, lookup$inputs, frame)
-  if (!is.null(found)) found <- usable_entry(found, state, lookup)
-  if (!is.null(found) && !is_stale(found)) {
+  }
+  hit <- hit_for(state, lookup, frame, action)
+  if (!is.null(hit) && is.null(hit$is_stale)) {
     note_hit(state, memo, lookup$key)
-    return(shared_result(found, state, lookup))
+    return(shared_result(hit, state, lookup))
   }
   note_miss(state, memo, lookup$key)
   request <- list(frame = frame, caller = parent.frame(2L), action = action, memo = memo)
   if (lookup$arguments$needs_call) request$call <- sys.call(sys.parent())
-  if (is.null(lookup$key)) call_uncached(state, lookup, request) else compute_entry(state, lookup, request, found)
+  if (is.null(lookup$key)) {
+    return(call_uncached(state, lookup, request))
+  }
+
+  # Each function between here and the plain one would cost a recursive function depth.
+  miss <- new_miss(state, lookup, request)
+  on.exit(end_miss(miss))
+  hit <- resolve_miss(memo$handle, lookup$key$key, request = miss$store_request, old = hit, value = {
+    run <- begin_miss(miss)
+    outcome <- .External2(C_evaluate, run$call, run$env)
+    finish_miss(miss, outcome)
+  })
+  result_of_miss(miss, hit)
+}
+
+hit_for <- function(state, lookup, frame, action) {
+  hit <- if (action == "refresh") NULL else lookup$found %||% find_entry(state, lookup$key$key)
+  if (!is.null(state$depends)) note_depends(state, lookup$inputs, frame)
+  if (is.list(hit)) usable_entry(hit, state, lookup)
 }
 
 # The shortcut only takes calls from the wrapper that it knows.
@@ -72,28 +87,24 @@ find_entry <- function(state, key) {
   if (is.null(key)) {
     return(NULL)
   }
-  found <- tryCatch(layer_lookup(state$cache, key), error = identity)
-  if (inherits(found, "error")) {
-    return(note_failure(state, found))
+  hit <- tryCatch(.Call(C_get, memo_of(state)$handle, key), error = identity)
+  if (inherits(hit, "error")) {
+    return(note_failure(state, hit))
   }
   if (state$is_failing) set_failing(state, FALSE)
-  age <- if (state$is_foreign && !is.null(found)) as.double(Sys.time()) - (found[[1L]]$expires %||% Inf) else -Inf
-  if (age < 0) found else if (age < state$stale) as_stale(found)
-}
-
-is_usable <- function(found, state, lookup) {
-  length(unmet_needs(found[[1L]], state, lookup)) == 0L
+  age <- if (is.null(hit$value$expires)) -Inf else as.double(Sys.time()) - hit$value$expires
+  if (age < 0) hit else if (age < state$stale) c(hit, is_stale = TRUE)
 }
 
 # A lower layer may have a newer entry, which another process has written.
-usable_entry <- function(found, state, lookup) {
-  if (is_usable(found, state, lookup)) {
-    return(found)
+usable_entry <- function(hit, state, lookup) {
+  if (is_usable(hit$value, state, lookup)) {
+    return(hit)
   }
-  upper <- Filter(function(leaf) !is.null(frame_of(leaf)$handle), utils::head(leaves_of(state$cache), -1L))
+  upper <- Filter(is_writable_store, utils::head(leaves_of(state$cache), -1L))
   for (leaf in upper) tryCatch(leaf$remove(lookup$key$key), error = function(error) note_failure(state, error))
-  found <- if (length(upper) > 0L) find_entry(state, lookup$key$key)
-  if (!is.null(found) && is_usable(found, state, lookup)) found
+  hit <- if (length(upper) > 0L) find_entry(state, lookup$key$key)
+  if (!is.null(hit) && is_usable(hit$value, state, lookup)) hit
 }
 
 note_failure <- function(state, error) {
@@ -107,7 +118,7 @@ note_failure <- function(state, error) {
 call_uncached <- function(state, lookup, request) {
   # If the function fails with its argument, the error says enough.
   if (is.null(lookup$error)) note_uncached(state, lookup$problem)
-  if (!is.null(state$ttl)) add_deadline(as.double(Sys.time()) + seconds_from_now(state$ttl))
+  if (!is.null(state$ttl)) add_deadline(deadline_of(state$ttl))
   how <- invocation(state, lookup, request, state$original)
   outcome <- resuming(withVisible(rlang::eval_bare(how$call, how$env)))
   end_invocation(how)

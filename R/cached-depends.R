@@ -5,7 +5,7 @@
 
 # For a call inside another, once its arguments have been evaluated.
 note_depends <- function(state, inputs, frame) {
-  if (length(session$in_progress) == 0L || is.null(inputs)) {
+  if (session$depth == 0 || is.null(inputs)) {
     return()
   }
   code <- state$depends[[2L]]

@@ -1,9 +1,10 @@
 # What happens inside the calls that are being computed, beyond what their keys hold. The *events* are one list for
 # all of them, and each call takes those since its start. So an outer call inherits from the calls inside it.
-# The uses of files are such a list too, which Rust keeps, with `session$file_count` rows.
+# `session$depth` counts those calls. The uses of files are such a list too, which Rust keeps,
+# with `session$file_count` rows.
 
 add_event <- function(event) {
-  if (length(session$in_progress) > 0L) {
+  if (session$depth > 0) {
     # With a second reference to it, R would copy the list each time.
     events <- session$events
     session$events <- NULL

@@ -1,43 +1,88 @@
-# A call of a cached function that has a key and no entry.
+# A call of a cached function that has a key and no entry. A *miss* is an environment with how far it has come.
 
-# Each function between here and the plain one would cost a recursive function depth.
-compute_entry <- function(state, lookup, request, old) {
+new_miss <- function(state, lookup, request) {
   storage <- storage_for(state, request)
-  storage$request$accepts <- function(found) is_usable(found, state, lookup)
-  if (session$pending_count > 0L) storage$request$on_cycle <- function() uncached_entry(state, lookup, request)
-  turn <- new_turn(storage$site, lookup$key$key, storage$request, old)
-  watch <- NULL
-  on.exit(end_miss(turn, watch))
-  found <- begin_turn(turn)
-  if (!is.null(found)) {
-    return(shared_result(found, state, lookup))
-  }
-  event_count <- length(session$events)
-  file_count <- session$file_count
-  watch <- watch_for(state, lookup, request$memo)
-  if (!is.null(watch)) start_watching(watch$interest, lookup)
-  warnings <- list()
+  depth <- session$depth
+  entry <- watch <- problem <- NULL
+  is_stored <- FALSE
+  store_request <- c(storage$request, list(
+    accepts = function(hit) is_usable(hit$value, state, lookup),
+    write = function(entry, metadata) {
+      is_stored || (is.null(problem) && write_entry(entry, lookup$key$key, metadata, state, storage))
+    },
+    still_holds = function() is.null(entry$needs) || is_usable(entry, state, lookup),
+    on_cycle = function() uncached_entry(state, lookup, request)
+  ))
+  environment()
+}
+
+# Gives the `call` of the plain function and its `env`, to be evaluated at once.
+begin_miss <- function(miss) {
+  state <- miss$state
+  session$depth <- miss$depth + 1
+  miss$event_count <- length(session$events)
+  miss$file_count <- session$file_count
+  watch <- miss$watch <- watch_for(state, miss$lookup, miss$request$memo)
+  if (!is.null(watch)) start_watching(watch$interest, miss$lookup)
   note <- function(warning) {
     if (is_about_resuming(warning)) invokeRestart("muffleWarning")
-    if (!inherits(warning, "cachers_warning")) warnings[[length(warnings) + 1L]] <<- storable_condition(warning)
+    if (!inherits(warning, "cachers_warning")) miss$warnings <- c(miss$warnings, list(storable_condition(warning)))
   }
-  how <- invocation(state, lookup, request, if (is.null(watch)) state$original else watch$f)
-  run <- as.call(list(withCallingHandlers, as.call(list(withVisible, how$call)), warning = note))
-  found <- if (is.null(turn$old)) {
-    list(rlang::eval_bare(run, how$env))
+  how <- miss$how <- invocation(state, miss$lookup, miss$request, if (is.null(watch)) state$original else watch$f)
+  list(call = as.call(list(withCallingHandlers, as.call(list(withVisible, how$call)), warning = note)), env = how$env)
+}
+
+# Gives the entry, or a promise of it.
+finish_miss <- function(miss, outcome) {
+  state <- miss$state
+  end_invocation(miss$how)
+  entry <- c(outcome, no_needs)
+  if (!is.null(miss$warnings)) entry$warnings <- miss$warnings
+  if (!is.null(miss$watch)) entry <- after_watching(entry, miss$watch)
+  if (length(session$events) > miss$event_count || session$file_count > miss$file_count || isFALSE(state$files)) {
+    outer <- outer_call(state, miss, sys.nframe())
+    rows <- .Call(C_file_rows_since, miss$file_count)
+    entry["needs"] <- list(needs_of(events_since(miss$event_count), rows, state, outer))
+  }
+  storage <- miss$storage
+  miss$is_stored <- storage$is_plain && is.null(entry$needs) &&
+    .Call(C_store_if_plain, storage$handle, miss$lookup, entry, storage$request$metadata)
+  miss$entry <- entry
+  if (miss$is_stored) entry else checked_entry(entry, miss)
+}
+
+# Finds out whether there is a `problem` with storing it.
+checked_entry <- function(entry, miss) {
+  if (miss$storage$expires) add_deadline(own_deadline(miss$state, miss$storage))
+  parts <- mutable_parts(entry$value)
+  miss$problem <- effect_of_call(miss$state, miss$request$memo, miss$lookup, entry$value, parts) %||%
+    entry$needs$problem
+  if (is.null(miss$problem) && is_promise(entry$value)) {
+    return(promised_entry(entry))
+  }
+  if (!is.null(parts)) entry$is_mutable <- TRUE
+  entry
+}
+
+# What the caller is to have, given the hit from `resolve_miss()`.
+result_of_miss <- function(miss, hit) {
+  entry <- miss$entry
+  if (is.null(entry) || !is.null(hit$is_stale)) {
+    return(shared_result(hit, miss$state, miss$lookup))
+  }
+  if (!is.null(miss$problem)) note_uncached(miss$state, miss$problem, miss$lookup$key)
+  value <- if (is.object(hit$value)) {
+    promises::then(hit$value, function(entry) replay_entry(entry, miss$lookup$key$key, miss$state, FALSE))
   } else {
-    or_stale(turn, list(rlang::eval_bare(run, how$env)))
+    entry$value
   }
-  end_invocation(how)
-  if (!is.null(turn$old) && is_stale(found)) {
-    return(shared_result(found, state, lookup))
-  }
-  entry <- c(found[[1L]], no_needs)
-  if (length(warnings) > 0L) entry$warnings <- warnings
-  finish_miss(entry, state, list(
-    lookup = lookup, memo = request$memo, turn = turn, storage = storage, watch = watch, how = how,
-    event_count = event_count, file_count = file_count
-  ))
+  if (entry$visible) value else invisible(value)
+}
+
+end_miss <- function(miss) {
+  if (!is.null(miss$watch)) stop_watching(miss$watch)
+  session$depth <- miss$depth
+  if (miss$depth == 0 && length(session$events) + session$file_count > 0) forget_events()
 }
 
 # For an asynchronous call from inside itself, as a retry is whose count is ignored.
@@ -46,21 +91,6 @@ uncached_entry <- function(state, lookup, request) {
   entry <- withVisible(rlang::eval_bare(how$call, how$env))
   end_invocation(how)
   if (is_promise(entry$value)) promised_entry(entry) else entry
-}
-
-# `miss` has what `compute_entry()` has worked out.
-finish_miss <- function(entry, state, miss) {
-  if (!is.null(miss$watch)) entry <- after_watching(entry, miss$watch)
-  if (length(session$events) > miss$event_count || session$file_count > miss$file_count || isFALSE(state$files)) {
-    outer <- outer_call(state, miss, sys.nframe())
-    rows <- .Call(C_file_rows_since, miss$file_count)
-    entry["needs"] <- list(needs_of(events_since(miss$event_count), rows, state, outer))
-  }
-  store <- miss$storage$plain_store
-  is_stored <- !is.null(store) && is.null(entry$needs) &&
-    .Call(C_store_if_plain, store, miss$lookup, entry, miss$storage$request$ttl)
-  value <- if (is_stored) entry$value else store_entry(entry, state, miss)
-  if (entry$visible) value else invisible(value)
 }
 
 no_needs <- list(needs = NULL)
@@ -86,12 +116,6 @@ after_watching <- function(entry, watch) {
   entry
 }
 
-end_miss <- function(turn, watch) {
-  if (!is.null(watch)) stop_watching(watch)
-  end_turn(turn)
-  if (length(session$events) + session$file_count > 0 && length(session$in_progress) == 0L) forget_events()
-}
-
 # What `needs_of()` has to know of the call.
 outer_call <- function(state, miss, frame) {
   list(
@@ -100,45 +124,14 @@ outer_call <- function(state, miss, frame) {
   )
 }
 
-# Gives what the caller is to have.
-store_entry <- function(entry, state, miss) {
-  lookup <- miss$lookup
-  turn <- miss$turn
-  if (miss$storage$expires) add_deadline(own_deadline(state, miss$storage))
-  parts <- mutable_parts(entry$value)
-  problem <- effect_of_call(state, miss$memo, lookup, entry$value, parts)
-  if (!is.null(entry$needs)) {
-    problem <- problem %||% entry$needs$problem
-    turn$request <- with_needs(turn$request, entry, state, lookup)
-  }
-  if (!is.null(problem)) {
-    turn$is_stored <- FALSE
-    note_uncached(state, problem, lookup$key)
-  } else if (is_promise(entry$value)) {
-    promised <- finish_turn(turn, list(promised_entry(entry)))[[1L]]
-    return(promises::then(promised, function(entry) replay_entry(entry, turn$key, state, gives_warnings = FALSE)))
-  } else {
-    if (!is.null(parts)) entry$is_mutable <- TRUE
-    finish_turn(turn, list(entry))
-  }
-  entry$value
-}
-
-with_needs <- function(request, entry, state, lookup) {
-  deadline <- entry$needs$deadline
-  if (!is.null(deadline)) request$ttl <- with_terms(request$ttl, deadline = min(deadline, request$ttl$deadline))
-  request$still_holds <- function() is_usable(list(entry), state, lookup)
-  request
-}
-
 # The result of another process, a promise of this one, or a stale result.
-shared_result <- function(found, state, lookup) {
+shared_result <- function(hit, state, lookup) {
   key <- lookup$key$key
-  if (is_promise(found[[1L]])) {
-    return(promises::then(found[[1L]], function(entry) replay_entry(entry, key, state)))
+  if (is_promise(hit$value)) {
+    return(promises::then(hit$value, function(entry) replay_entry(entry, key, state)))
   }
-  if (length(session$in_progress) > 0L) pass_on_needs(found[[1L]], state, lookup$key)
-  replay_entry(found[[1L]], key, state)
+  if (session$depth > 0) pass_on_needs(hit$value, state, lookup$key)
+  replay_entry(hit$value, key, state)
 }
 
 # Why a hit could not stand for this call, or `NULL`.

@@ -28,6 +28,10 @@ needs_of <- function(events, rows, state, outer) {
   })
 }
 
+is_usable <- function(entry, state, lookup) {
+  length(unmet_needs(entry, state, lookup)) == 0L
+}
+
 # What no longer holds, in words for `explain()`. It loads the packages that a hit needs.
 unmet_needs <- function(entry, state, lookup) {
   needs <- entry[["needs"]]

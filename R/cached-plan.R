@@ -23,15 +23,14 @@ renew_routine <- function(state, code = memo$routine$code) {
 }
 
 new_routine <- function(state, code, arguments) {
-  inside <- if (!state$is_failing) inside_of(state$cache)
-  if (!is.null(inside$stack)) plan_of(inside$stack)
   memo <- memo_of(state)
   .Call(C_new_routine, list(
     code = code, environment = environment(state$original) %||% baseenv(), inputs = arguments$inputs,
     caller = inline(parent.frame), looks_at_caller = arguments$looks_at_caller, home = memo$home,
     checks_code_first = "..." %in% arguments$by_value, given = memo$routine$given,
     ignores_files = isFALSE(state$files), has_depends = !is.null(state$depends), session = session,
-    store = inside$handle %||% if (!state$is_foreign) inside$stack$top
+    # Only R can go on after an error in a cache that is not ours.
+    store = if (!state$is_failing && !.Call(C_has_foreign, memo$handle)) memo$handle
   ))
 }
 

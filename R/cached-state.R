@@ -28,6 +28,7 @@ memo_of <- function(state) {
   memo <- if (!is.null(state$memo)) rlang::wref_value(state$memo)
   if (is.null(memo)) {
     memo <- new.env(parent = emptyenv())
+    memo$handle <- handle_of(state$cache)
     state$memo <- rlang::new_weakref(state, memo)
   }
   memo

@@ -3,44 +3,43 @@
 # Where and how this call's result is to be stored.
 storage_for <- function(state, request) {
   memo <- request$memo
-  if (is.null(memo$storage)) memo$storage <- new_storage(state)
+  if (is.null(memo$storage)) memo$storage <- new_storage(state, memo$handle)
   storage <- memo$storage
-  if (request$action == "refresh" || state$is_foreign || state$is_failing) storage$site["handle"] <- list(NULL)
+  if (request$action == "refresh" || state$is_foreign || state$is_failing) {
+    storage$request[c("skips_claim", "stale")] <- list(TRUE, 0)
+  }
   if (request$action == "refresh") {
     set_failing(state, FALSE)
     storage$request$timeout <- 0
-    storage$site$stale_source <- NULL
   }
   storage
 }
 
-new_storage <- function(state) {
+new_storage <- function(state, handle) {
   leaves <- leaves_of(state$cache)
   max_age <- max(vapply(leaves, max_age_of, 0))
+  expires <- max_age < Inf || !is.null(state$ttl)
   is_memory <- vapply(leaves, inherits, NA, "cache_mem")
-  storage <- list(
-    site = site_of(state$cache), max_age = max_age, expires = max_age < Inf || !is.null(state$ttl),
-    memory_layers = leaves[is_memory], serializes = !all(is_memory),
-    request = c(
-      new_request(with_terms(state$ttl, owner = state$owner), 60, state$stale, keeping_entries(state$keep)),
-      list(may_recur = TRUE, on_failure = function(error) note_failure(state, error))
-    )
+  request <- new_request(state$ttl, 60, state$stale, NULL)
+  request$metadata$owner <- state$owner
+  list(
+    handle = handle, max_age = max_age, expires = expires, memory_layers = leaves[is_memory],
+    serializes = !all(is_memory), is_plain = !expires && is.null(c(state$keep, state$pack)) && is_plain_memory(state),
+    request = c(request, may_recur = TRUE, on_failure = function(error) note_failure(state, error))
   )
-  if (!storage$expires && is.null(c(state$keep, state$pack))) storage$plain_store <- plain_store_of(state$cache)
-  write <- storage$site$write
-  storage$site$write <- function(key, boxed, ttl) write_entry(boxed[[1L]], key, ttl, state, storage, write)
-  storage
 }
 
 # The shortcut in Rust can write to a memory cache that runs none of the user's code, and learns no costs.
-plain_store_of <- function(cache) {
-  frame <- if (inherits(cache, "cache_mem")) frame_of(cache)
-  settings <- frame$given
-  if (is.null(settings$size_fn) && !isTRUE(settings$copy) && !identical(settings$evict, "cost")) frame$handle
+is_plain_memory <- function(state) {
+  if (state$is_foreign || !inherits(state$cache, "cache_mem")) {
+    return(FALSE)
+  }
+  settings <- state$cache$info()
+  is.null(settings$size_fn) && !isTRUE(settings$copy) && settings$evict != "cost"
 }
 
-keeping_entries <- function(keep) {
-  if (!is.null(keep)) function(entry) keep(entry$value)
+is_writable_store <- function(leaf) {
+  !is.null(own_handle(leaf)) && !inherits(leaf, "cache_readonly")
 }
 
 max_age_of <- function(leaf) {
@@ -51,11 +50,19 @@ max_age_of <- function(leaf) {
 
 # When an entry that is written now expires at the latest.
 own_deadline <- function(state, storage) {
-  as.double(Sys.time()) + min(seconds_from_now(state$ttl), storage$max_age)
+  min(deadline_of(state$ttl), as.double(Sys.time()) + storage$max_age)
+}
+
+deadline_of <- function(ttl) {
+  if (is.object(ttl)) as.double(check_ttl(ttl)) else as.double(Sys.time()) + (ttl %||% Inf)
 }
 
 # Tells whether the store that others look in has taken it.
-write_entry <- function(entry, key, ttl, state, storage, write) {
+write_entry <- function(entry, key, metadata, state, storage) {
+  if (!is.null(state$keep) && !is_kept(state$keep, entry)) {
+    return(FALSE)
+  }
+  if (!is.null(entry$needs$deadline)) metadata$deadline <- entry$needs$deadline
   if (!is.null(state$pack)) entry <- packed_entry(entry, state)
   contents <- .Call(C_contents_of, entry$value)
   if (!is.null(contents)) entry <- with_contents(entry, contents, state)
@@ -64,13 +71,13 @@ write_entry <- function(entry, key, ttl, state, storage, write) {
   if (state$is_foreign) {
     entry$owner <- state$owner
     entry$expires <- min(entry$needs$deadline, Inf)
-    ttl <- NULL
+    metadata <- NULL
   }
   if (storage$serializes && !is.null(entry$needs$pointer)) {
-    return(write_to_memory(entry, key, ttl, state, storage$memory_layers))
+    return(write_to_memory(entry, key, metadata, state, storage$memory_layers))
   }
   # One warning has said that the cache is out of order.
-  !state$is_failing && write(key, list(entry), ttl)
+  !state$is_failing && .Call(C_offer, storage$handle, key, entry, metadata)
 }
 
 packed_entry <- function(entry, state) {
@@ -88,7 +95,7 @@ with_contents <- function(entry, contents, state) {
   entry
 }
 
-write_to_memory <- function(entry, key, ttl, state, layers) {
+write_to_memory <- function(entry, key, metadata, state, layers) {
   problem <- list(reason = "pointer", subject = "a pointer")
   if (length(layers) == 0L) {
     note_uncached(state, problem, list(key = key))
@@ -97,7 +104,7 @@ write_to_memory <- function(entry, key, ttl, state, layers) {
     inform_once(state, "uncached", text)
   }
   # An older result must not come back once this one has left memory.
-  if (!is.null(method_of(state$cache, "remove"))) remove_entry(state$cache, key)
-  for (layer in layers) if (!inherits(layer, "cache_readonly")) layer_set(layer, key, entry, ttl)
+  if (!is.null(method_of(state$cache, "remove"))) .Call(C_remove, memo_of(state)$handle, key)
+  for (layer in layers) .Call(C_offer, handle_of(layer), key, entry, metadata)
   FALSE
 }

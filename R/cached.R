@@ -175,15 +175,14 @@ cached <- function(f, cache = cache_mem(), ttl = NULL, stale = 0, keep = NULL, i
     stop_argument("depends", "a one-sided formula or `NULL`", depends)
   }
   check_packing(pack, unpack)
-  leaves <- leaves_of(cache)
   # Stored: the names of these fields are part of a saved function.
   state <- list2env(parent = emptyenv(), list(
     original = f, cache = cache, ttl = check_ttl(ttl), stale = check_seconds(stale, "stale"), keep = keep,
     ignore = check_ignore(ignore, f), depends = depends, files = check_flag(files, "files"), pack = pack,
     unpack = unpack, name = name_in(written), written = if (is_path(written)) written,
     owner = owner_of(written, f, parent.frame()),
-    is_foreign = !all(vapply(leaves, function(leaf) !is.null(frame_of(leaf)), NA)),
-    shares_values = !all(vapply(leaves, inherits, NA, c("cache_disk", "cache_redis"))),
+    is_foreign = .Call(C_has_foreign, handle_of(cache)),
+    shares_values = !all(vapply(leaves_of(cache), inherits, NA, c("cache_disk", "cache_redis"))),
     hits = 0, misses = 0, uncached = 0, is_failing = FALSE
   ))
   structure(wrapper_for(state, "call"), class = c("cachers_cached", "function"))

@@ -19,12 +19,10 @@ namespace <- environment()
 .onLoad <- function(libname, pkgname) {
   # Where native code finds the functions that it calls.
   callable <- list2env(list(bare_object_size = without_structure(utils::object.size)), parent = asNamespace(pkgname))
-  limits <- .Call(C_initialize, callable, stand_in_classes, viewed_classes, changing_classes, shared_classes)
-  session$key_limit <- limits[[1L]]
-  session$disk_key_limit <- limits[[2L]]
+  .Call(C_initialize, callable, stand_in_classes, viewed_classes, changing_classes, shared_classes)
   session$is_loaded <- TRUE
-  session$in_progress <- session$events <- session$layers <- list()
-  session$guesses_left <- session$file_count <- 0
+  session$events <- session$layers <- list()
+  session$depth <- session$guesses_left <- session$file_count <- 0
   session$pending <- fastmap::fastmap()
   session$pending_count <- 0L
   session$watchers <- new.env(parent = emptyenv())

@@ -68,14 +68,28 @@ check_limits <- function(max_size, max_age, max_n, max_idle, evict) {
   )
 }
 
-# For caches that are written in R. Those with a store leave this to Rust.
-check_key <- function(key, limit) {
-  .Call(C_check_keys, one_key(key, limit), limit)
+# Rust calls this too. It gives `NULL`, plain seconds, or a `POSIXct`.
+check_ttl <- function(ttl) {
+  # Version 0.2.0 saved the deadline of a cached function in such a list.
+  if (inherits(ttl, "cachers_terms")) ttl <- .POSIXct(ttl$deadline)
+  if (is.null(ttl)) {
+    NULL
+  } else if (inherits(ttl, "POSIXt") && is_plain_number(as.double(ttl))) {
+    .POSIXct(as.double(ttl))
+  } else {
+    check_seconds(ttl, "ttl", "seconds or a difftime, 0 or more, or a date-time")
+  }
 }
 
-one_key <- function(key, limit) {
-  if (!is.character(key) || length(key) != 1L) stop_invalid_key(key, limit)
-  as.vector(key)
+# Rust calls this.
+check_cost <- function(cost) {
+  check_seconds(cost, "cost")
+}
+
+# Callers that were written for cachem take `as.numeric()` of an age to be seconds.
+in_seconds <- function(span) {
+  if (is.object(span) && inherits(span, "difftime")) units(span) <- "secs"
+  span
 }
 
 check_key_vector <- function(keys) {

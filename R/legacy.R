@@ -53,9 +53,10 @@ check_exec_missing <- function(missing, exec_missing) {
   }
 }
 
-# These closures are saved with the cache, like those in store.R.
+# These closures are saved with the cache, like those in store-methods.R.
 as_legacy <- function(cache, default, executes) {
   force(executes)
+  handle <- own_handle(cache)
   is_sentinel <- is.key_missing(default)
   chained <- function(result) {
     force(result)
@@ -64,10 +65,10 @@ as_legacy <- function(cache, default, executes) {
 
   own <- list(
     get = function(key, missing = default, exec_missing = executes) {
-      legacy_unbox(layer_lookup(cache, key), key, missing, exec_missing)
+      legacy_unbox(.Call(C_get, handle, key), key, missing, exec_missing)
     },
     take = function(key, missing = default, exec_missing = executes) {
-      legacy_unbox(layer_lookup(cache, key, "take"), key, missing, exec_missing)
+      legacy_unbox(.Call(C_take, handle, key), key, missing, exec_missing)
     },
     mget = function(keys, missing = default, exec_missing = executes) legacy_mget(cache, keys, missing, exec_missing),
     set = function(key, value, ttl = NULL, cost = NULL) {
@@ -89,24 +90,17 @@ as_legacy <- function(cache, default, executes) {
   self
 }
 
-legacy_unbox <- function(found, key, missing, exec_missing) {
-  if (!is.null(found)) {
-    return(found[[1L]])
-  }
-  # A layered cache above this one is asking, and wants its own sentinel back.
-  if (identical(missing, absent)) {
-    return(missing)
+legacy_unbox <- function(hit, key, missing, exec_missing) {
+  if (!is.null(hit)) {
+    return(hit$value)
   }
   check_exec_missing(missing, exec_missing)
   if (exec_missing) (missing)(key) else missing
 }
 
 legacy_mget <- function(cache, keys, missing, exec_missing) {
-  keys <- check_key_vector(keys)
-  unbox_one <- function(found, key) legacy_unbox(found, key, missing, exec_missing)
-  values <- Map(unbox_one, layer_lookup_many(cache, keys), keys)
-  names(values) <- keys
-  values
+  hits <- lapply(cache$mget(keys, absent), as_hit)
+  Map(function(hit, key) legacy_unbox(hit, key, missing, exec_missing), hits, as.character(names(hits)))
 }
 
 legacy_mset <- function(cache, values, ttl, is_sentinel) {
@@ -119,10 +113,11 @@ legacy_keep <- function(keep, is_sentinel) {
   check_function(keep, "keep")
   function(value) {
     storable(value, is_sentinel)
-    is_kept(keep, list(value))
+    is_kept(keep, list(value = value))
   }
 }
 
+# Rust calls this too.
 storable <- function(value, is_sentinel) {
   if (is_sentinel && is.key_missing(value)) {
     raise("value", "Can't store `key_missing()`, because this cache gives it for a miss.")

@@ -42,24 +42,6 @@ resolve_missing <- function(missing) {
   if (rlang::is_quosure(missing)) rlang::eval_tidy(missing) else missing
 }
 
-# A hit travels in a list of one and a miss as `NULL`, so that any value can be a hit.
-unbox <- function(found, missing) {
-  if (is.null(found)) resolve_missing(missing) else found[[1L]]
-}
-
-unbox_all <- function(found, keys, missing) {
-  values <- vector("list", length(found))
-  is_hit <- lengths(found) > 0L
-  values[is_hit] <- lapply(found[is_hit], .subset2, 1L)
-  values[!is_hit] <- lapply(found[!is_hit], function(none) resolve_missing(missing))
-  names(values) <- keys
-  values
-}
-
-# What we pass as `missing` to another cache, to tell its misses from anything that it stores.
-absent <- structure(list(), class = "cachers_absent")
-
-box_unless_absent <- function(value) {
-  found <- list(value)
-  if (!inherits(found[[1L]], "cachers_absent")) found
+unbox <- function(hit, missing) {
+  if (is.null(hit)) resolve_missing(missing) else hit$value
 }

@@ -1,19 +1,19 @@
-# The methods of every cache that has a store in Rust: memory, disk and Redis.
+# The methods of every cache.
 #
 # A saved cache keeps these closures. So whatever they call by name, routines
 # included, must go on taking the same arguments in every release.
 
-new_cache <- function(kind, methods) {
+# `own` has the methods that a kind adds or replaces.
+new_cache <- function(kind, methods, own = NULL) {
+  if (!is.null(own)) methods[names(own)] <- own
   class(methods) <- c(kind, "cachers", "cachem")
   methods
 }
 
-# `given` is what `info()` shows. `place` names a store that other objects can share.
-# `site` is worked out on the first miss.
-store_methods <- function(handle, given, place = NULL, site = store_site(handle, place)) {
+# `given` is what `info()` shows.
+store_methods <- function(handle, given) {
   force(handle)
   default <- missing_default(given[["missing"]])
-  if (is.null(place)) place <- environment()
 
   list(
     get = if (is.call(default)) {
@@ -46,8 +46,9 @@ store_methods <- function(handle, given, place = NULL, site = store_site(handle,
     info = function() given,
     get_or_set = function(key, value, ttl = NULL, timeout = 60, stale = 0, keep = NULL) {
       request <- if (nargs() == 2L) usual_request else new_request(ttl, timeout, stale, keep)
-      found <- .Call(C_get, handle, key)
-      if (length(found) == 1L) found[[1L]] else as_result(found %||% compute_once(site, key, value, request))
+      hit <- .Call(C_get_before_set, handle, key, request$metadata)
+      # A longer hit has more to say than its value.
+      if (length(hit) == 1L) hit$value else as_result(hit %||% resolve_miss(handle, key, value, request))
     },
     set_if_absent = function(key, value, ttl = NULL) .Call(C_set_if_absent, handle, key, value, ttl),
     take = function(key, missing = default) unbox(.Call(C_take, handle, key), missing),
@@ -61,7 +62,10 @@ store_methods <- function(handle, given, place = NULL, site = store_site(handle,
 
 store_mget <- function(handle, keys, missing) {
   keys <- check_key_vector(keys)
-  unbox_all(.Call(C_mget, handle, keys, FALSE), keys, missing)
+  batch <- .Call(C_mget, handle, keys)
+  values <- `names<-`(batch$values, keys)
+  if (length(batch$missed) > 0L) values[batch$missed] <- lapply(batch$missed, function(at) resolve_missing(missing))
+  values
 }
 
 store_mset <- function(handle, values, ttl) {
@@ -70,28 +74,28 @@ store_mset <- function(handle, values, ttl) {
 
 store_key_info <- function(handle, key) {
   columns <- .Call(C_key_info, handle, key)
-  if (length(columns[[1L]]) > 0L) do.call(new_key_info, columns)
+  if (length(columns$key) > 0L) with_times(columns)
 }
 
 store_entries <- function(handle) {
-  list2DF(do.call(new_key_info, .Call(C_entries, handle)))
+  list2DF(with_times(.Call(C_entries, handle)))
 }
 
 store_stats <- function(handle, exact = TRUE) {
-  do.call(new_stats, as.list(.Call(C_stats, handle, check_flag(exact, "exact"))))
+  do.call(new_stats, .Call(C_stats, handle, check_flag(exact, "exact")))
 }
 
-new_key_info <- function(key, size, written, used, expires, cost) {
-  list(
-    key = key, size = size, written = .POSIXct(written), used = .POSIXct(used), expires = .POSIXct(expires), cost = cost
-  )
+with_times <- function(columns) {
+  times <- c("written", "used", "expires")
+  columns[times] <- lapply(columns[times], .POSIXct)
+  columns
 }
 
 new_stats <- function(hits, misses, sets, evictions, expirations, errors, n, bytes, seconds_saved = NA) {
   list(
     hits = hits, misses = misses, hit_rate = if (hits + misses > 0) hits / (hits + misses) else NA_real_,
     sets = sets, evictions = evictions, expirations = expirations, errors = errors,
-    n = as.integer(n), bytes = if (is.na(bytes)) NA_real_ else bytes, seconds_saved = seconds_saved
+    n = as.integer(n), bytes = bytes, seconds_saved = seconds_saved
   )
 }
 

@@ -180,7 +180,8 @@ test_that("a `write_fn` may use its own layered cache", {
     list(cache$remove("a"), saveRDS(value, file))
   }))
   expect_identical(filled(cache, "a")$get("a"), "a")
-  expect_identical(session$locks, list())
+  dirs <- vapply(cache$get_caches(), function(layer) layer$info()$dir, "")
+  expect_identical(list.files(dirs, "[.]claim$", all.files = TRUE, recursive = TRUE), character())
 })
 
 test_that("hits in the top layer count for it and for each stack around it, also in a copy", {
@@ -223,5 +224,52 @@ test_that("mget() asks each layer once for a batch, and each copy keeps its own 
   expect_lt(statistic(server, "total_reads_processed") - before, 50)
   for (layer in layers[c(1L, 3L)]) {
     expect_equal(unname(vapply(keys, seconds_left, 0, cache = layer)), 100 * (1:50), tolerance = 0.05)
+  }
+})
+
+test_that("a cache whose method has been replaced is called through that method", {
+  inner <- cache_mem()
+  spied <- inner
+  written <- character()
+  spied$set <- function(key, value) inner$set(written <<- c(written, key), value)
+  expect_identical(filled(cache_layered(cache_mem(max_n = 0), spied), "a")$get("a"), "a")
+  expect_identical(written, "a")
+})
+
+test_that("a layer that cannot hold key_missing() refuses it, and nothing changes", {
+  cache <- filled(cache_layered(memoryCache(), cache_mem()), "a")
+  expect_cachers_error(cache$set("a", key_missing()), "value", "key_missing")
+  expect_identical(cache$get_caches()[[2L]]$get("a"), "a")
+})
+
+test_that("nesting ends in an error, long before the stack does", {
+  nest <- function(depth) Reduce(function(inner, level) cache_layered(cache_mem(), inner), seq_len(depth), bottom)
+  bottom <- filled(cache_mem(), "a")
+  expect_identical(nest(200L)$get("a"), "a")
+  expect_cachers_error(nest(201L), "argument", "nested at most 200")
+})
+
+test_that("a last layer that is not ours locks the computation with its own get_or_set", {
+  inner <- cache_mem()
+  events <- character()
+  last <- c(inner[c("get", "set")], get_or_set = function(key, value, timeout) {
+    events <<- c(events, "lock")
+    on.exit(events <<- c(events, "unlock"))
+    if (key == "theirs") "another's" else value
+  })
+  cache <- cache_layered(cache_mem(), last)
+  expect_identical(cache$get_or_set("a", length(events)), 1L)
+  expect_identical(cache$get_or_set("b", 2, keep = isFALSE), 2)
+  expect_identical(cache$get_or_set("theirs", stop("computed")), "another's")
+  expect_cachers_error(cache$get_or_set("c", cache$get_or_set("c", 1)), "recursion")
+  expect_identical(list(events, inner$keys(), cache$get_caches()[[1L]]$keys()), list(rep(c("lock", "unlock"), 4L), "a", "a"))
+})
+
+test_that("an interrupt or an error in a lower layer still clears the layers above, and goes on", {
+  for (leave in list(function() stop("down"), function() rlang::interrupt())) {
+    top <- filled(cache_mem(), "a")
+    cache <- cache_layered(top, c(bare_layer(), remove = function(key) leave()))
+    expect_identical(tryCatch(cache$remove("a"), condition = function(condition) "left"), "left")
+    expect_false(top$exists("a"))
   }
 })

@@ -63,3 +63,20 @@ test_that("a cached function falls back on a stale result in a read-only view", 
   expect_warning(value <- cached(fetch, cache_readonly(cache), stale = 500)(), class = "cachers_warning_stale")
   expect_identical(value, "old")
 })
+
+test_that("a change to the wrapped cache wins over a promise that the view has pending", {
+  skip_if_not_installed("promises")
+  inner <- cache_mem()
+  view <- cache_readonly(inner)
+  view$get_or_set("a", promises::promise_resolve("old"))
+  inner$reset()
+  expect_identical(settled(view$get_or_set("a", promises::promise_resolve("new"))), "new")
+})
+
+test_that("a cached function gets no expired result through a view of a cache that is not ours", {
+  skip_if_not_installed("cachem")
+  inner <- cachem::cache_mem()
+  f <- function() stats::runif(1)
+  first <- cached(f, inner, ttl = 0)()
+  expect_false(cached(f, cache_readonly(inner))() == first)
+})

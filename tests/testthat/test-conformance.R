@@ -85,7 +85,7 @@ test_kinds("every method refuses a bad key, shows it and states the rule", funct
 
 test_kinds("a key may be as long as its kind allows, and may be ALTREP or have names", function(make) {
   cache <- make()
-  longest <- strrep("a", longest_key(cache))
+  longest <- strrep("a", if (any(vapply(leaves_of(cache), inherits, NA, "cache_disk"))) 80 else 2^20)
   cache$set(longest, 1)
   cache$set(as.character(12L), 2)
   expect_identical(list(cache$get(longest), cache$get(c(name = "12"))), list(1, 2))

@@ -186,3 +186,21 @@ test_that("calls in which nothing more is tracked have the keys that 0.2.0 gave 
   }, normalizePath(test_path("fixtures", "calls.R")))
   expect_identical(paste(names(keys), keys), readLines(test_path("fixtures", "calls.txt")))
 })
+
+test_that("the layered caches and views that older releases saved can be layers, and be viewed", {
+  for (version in c("v1", "v2")) {
+    saved <- local_saved_caches(version)
+    cache <- cache_layered(cache_mem(), saved$layered, saved$readonly)
+    cache$set("new", 1, ttl = 500)
+    expect_identical(list(cache$get("number"), cache_readonly(saved$layered)$get("new")), list(pi, 1))
+    expect_equal(seconds_left(saved$layered, "new"), 500, tolerance = 0.05)
+  }
+})
+
+test_that("a cached function of v2 keeps its deadline", {
+  g <- cached(function() 1)
+  # As that release saved a date-time.
+  assign("ttl", structure(list(seconds = Inf, deadline = as.double(Sys.time()) + 500), class = "cachers_terms"), state_of(g))
+  g()
+  expect_equal(seconds_left(cache_of(g)$cache, cache_of(g)$cache$keys()), 500, tolerance = 0.05)
+})

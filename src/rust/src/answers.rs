@@ -1,38 +1,80 @@
-//! The forms in which hits and descriptions of entries go to R.
+//! The forms in which hits, descriptions of entries and statistics go to R.
 
 use crate::failure::Result;
-use crate::r::{self, Value};
-use crate::store::Hit;
-use crate::terms::known_cost;
+use crate::r::record::record;
+use crate::r::{self, Kept, Value};
+use crate::store::foreign::Columns;
+use crate::store::{Hit, UNKNOWN_SIZE, UNKNOWN_TIME};
+use cachers_core::Totals;
 use cachers_core::clock::{Time, to_seconds};
 use cachers_core::limits::EntryInfo;
+use cachers_core::tally::Counts;
+
+record! {
+    pub struct PlainHit { value }
+}
+
+record! {
+    pub struct AsyncHit { value, is_async }
+}
+
+record! {
+    /// The results of `mget()`, and the numbers of those that are misses.
+    pub struct Batch { values, missed }
+}
+
+record! {
+    pub struct Stats { hits, misses, sets, evictions, expirations, errors, n, bytes, seconds_saved }
+}
 
 /// A hit goes in a list, so that R can tell any stored value from a miss, which is `NULL`.
 #[inline]
-pub fn boxed(found: Option<Hit>) -> Result<Value> {
+pub fn boxed(found: Option<&Hit>) -> Result<Value> {
     match found {
-        Some(Hit { value, notes, .. }) if !notes.is_async => r::list(&[*value]),
-        other => boxed_with_terms(other),
+        None => Ok(Value::null()),
+        Some(hit) if hit.notes.is_async => {
+            AsyncHit { value: *hit.value, is_async: Value::logical(true) }.to_r()
+        }
+        Some(hit) => PlainHit { value: *hit.value }.to_r(),
     }
 }
 
-/// A second element has what a copy must keep: `c(is_async, owner, cost, deadline)`.
-pub fn boxed_with_terms(found: Option<Hit>) -> Result<Value> {
-    let Some(Hit { value, notes, expires }) = found else { return Ok(Value::null()) };
-    let terms = [notes.is_async.into(), notes.owner.into(), known_cost(notes.saving()), to_seconds(expires)];
-    r::list(&[*value, *r::doubles(terms.into_iter())?.keep()])
+fn or_na(number: Option<f64>) -> f64 {
+    number.unwrap_or_else(r::na_double)
 }
 
-/// `list(key, size, written, used, expires, cost)`, without names.
 pub fn columns(entries: &[EntryInfo]) -> Result<Value> {
-    let times =
-        |time: fn(&EntryInfo) -> Time| r::doubles(entries.iter().map(time).map(to_seconds)).map(Value::keep);
-    r::list(&[
-        *r::texts(entries.iter().map(|entry| entry.key.key().as_str()))?.keep(),
-        *r::doubles(entries.iter().map(|entry| entry.size as f64))?.keep(),
-        *times(|entry| entry.written)?,
-        *times(|entry| entry.used)?,
-        *times(|entry| entry.expires)?,
-        *r::doubles(entries.iter().map(|entry| known_cost(entry.notes.cost)))?.keep(),
-    ])
+    let column = |number: &dyn Fn(&EntryInfo) -> Option<f64>| -> Result<Kept> {
+        r::doubles(entries.iter().map(number).map(or_na)).map(Value::keep)
+    };
+    let seconds = |time: Time| (time != UNKNOWN_TIME).then(|| to_seconds(time));
+    // The least cost that can be stored stands for none at all.
+    let cost = |cost: Time| (cost > 0).then(|| if cost == 1 { 0.0 } else { to_seconds(cost) });
+    Columns {
+        key: *r::texts(entries.iter().map(|entry| entry.key.key().as_str()))?.keep(),
+        size: *column(&|entry| (entry.size != UNKNOWN_SIZE).then_some(entry.size as f64))?,
+        written: *column(&|entry| seconds(entry.written))?,
+        used: *column(&|entry| seconds(entry.used))?,
+        expires: *column(&|entry| seconds(entry.expires))?,
+        cost: *column(&|entry| cost(entry.notes.cost))?,
+    }
+    .to_r()
+}
+
+pub fn stats(counts: Counts, totals: Option<Totals>) -> Result<Value> {
+    let number = |number: Option<f64>| r::double(or_na(number)).map(Value::keep);
+    let count = |count: u64| number(Some(count as f64));
+    let bytes = totals.map(|totals| totals.bytes).filter(|&bytes| bytes != UNKNOWN_SIZE.into());
+    Stats {
+        hits: *count(counts.hits)?,
+        misses: *count(counts.misses)?,
+        sets: *count(counts.sets)?,
+        evictions: *count(counts.evictions)?,
+        expirations: *count(counts.expirations)?,
+        errors: *count(counts.errors)?,
+        n: *number(totals.map(|totals| totals.count as f64))?,
+        bytes: *number(bytes.map(|bytes| bytes as f64))?,
+        seconds_saved: *number(Some(to_seconds(counts.saved)))?,
+    }
+    .to_r()
 }

@@ -1,104 +1,64 @@
-//! What every kind of store shares: checking keys, counting, timing, logging and holding claims.
+//! What every kind of store shares: checking keys, counting, timing and logging.
 
 use crate::changes;
 use crate::failure::{Failure, Result};
+use crate::leaf::Parts;
 use crate::r::{self, Value};
 use crate::state::State;
-use crate::store::{self, Hit, Hold, RKey, Settings, Store, Write};
-use crate::terms::{terms_for_each, terms_of};
-use cachers_core::clock::{Clock, MILLISECOND, NEVER, SystemClock, Time};
-use cachers_core::key::OwnedKey;
-use cachers_core::limits::Policy;
+use crate::store::{Deliver, Hit, RKey, Store, Write};
+use cachers_core::Condition;
+use cachers_core::clock::{Clock, NEVER, SystemClock, Time};
 use cachers_core::stopwatch::{Stopwatch, work_time};
-use cachers_core::tally::Tally;
-use cachers_core::terms::Terms;
-use cachers_core::{Claim, Condition, Host};
+use cachers_core::tally::{Counts, Tally};
 use std::cell::RefCell;
-use std::collections::HashMap;
 use std::rc::Rc;
-
-/// How long an entry must stay for every waiter to find it.
-const WAITERS_NOTICE: Time = 100 * MILLISECOND;
 
 /// The R objects in it belong to the handle's state, which is alive during every call.
 pub struct Cache {
     pub store: Box<dyn Store>,
-    pub tally: Rc<Tally>,
-    /// See [`changes`].
-    pub place: String,
+    pub parts: Parts,
+    tally: Rc<Tally>,
     state: State,
-    claims: RefCell<HashMap<OwnedKey, Hold>>,
     /// Only where entries are evicted by cost.
     stopwatch: Option<RefCell<Stopwatch>>,
 }
 
 impl Cache {
-    /// `is_original` is false for a deserialized copy.
-    pub fn open(state: State, is_original: bool) -> Result<Self> {
-        let settings = Settings::new(state.settings())?;
-        let tally = Rc::new(Tally::new(settings.optional("logfile").is_some()));
-        let host = Host { clock: Box::new(SystemClock), tally: Rc::clone(&tally), poll: r::poll };
-        let store = store::open(state, &settings, is_original, host)?;
-        let stopwatch = (settings.policy() == Policy::Cost).then(RefCell::default);
-        let place =
-            store::shared_place(state, &settings)?.unwrap_or_else(|| format!("{:p}", Rc::as_ptr(&tally)));
-        Ok(Self { store, tally, place, state, claims: RefCell::default(), stopwatch })
+    pub fn new(store: Box<dyn Store>, parts: Parts, tally: Rc<Tally>, state: State) -> Self {
+        let stopwatch = parts.learns_costs().then(RefCell::default);
+        Self { store, parts, tally, state, stopwatch }
     }
 
     pub fn learns_costs(&self) -> bool {
         self.stopwatch.is_some()
     }
 
-    /// Starts timing the work on these keys.
-    #[inline]
-    pub fn note_misses(&self, keys: &[RKey]) {
-        if let Some(stopwatch) = &self.stopwatch {
-            let now = work_time();
-            keys.iter().for_each(|key| stopwatch.borrow_mut().start(key.key(), now));
-        }
-    }
-
-    /// A read that is neither counted nor logged. After a hit, no write is the answer to an earlier miss.
-    pub fn peek(&self, key: RKey, grace: Time) -> Result<Option<Hit>> {
-        let found = self.store.get(key, grace)?;
-        self.stopwatch
-            .iter()
-            .filter(|_| found.is_some())
-            .for_each(|watch| watch.borrow_mut().cancel(key.key()));
-        Ok(found)
-    }
-
-    #[inline]
-    fn cost_unless_given(&self, keys: &[RKey], terms: Terms) -> Time {
-        if let Some(stopwatch) = self.stopwatch.as_ref().filter(|_| terms.notes.cost > 0) {
-            keys.iter().for_each(|key| stopwatch.borrow_mut().cancel(key.key()));
-            return 0;
-        }
-        self.take_cost(keys)
-    }
-
-    /// Each key's equal share of the time since they were missed, or 0 if none was.
-    #[inline]
-    pub fn take_cost(&self, keys: &[RKey]) -> Time {
-        let Some(stopwatch) = &self.stopwatch else { return 0 };
-        let now = work_time();
-        let longest = keys.iter().filter_map(|key| stopwatch.borrow_mut().stop(key.key(), now)).max();
-        longest.map_or(0, |time| (time / keys.len() as Time).max(1))
+    pub fn counts(&self) -> Result<Counts> {
+        self.store.counts(self.tally.counts())
     }
 
     /// Runs one method. Log lines are written after it, because writing them runs R code.
     #[inline]
-    pub fn run(&self, method: impl FnOnce(&Self) -> Result<Value>) -> Result<Value> {
+    pub fn run<T>(&self, method: impl FnOnce(&Self) -> Result<T>) -> Result<T> {
         let result = method(self);
         if let Err(Failure::Error { message, .. }) = &result {
             self.tally.tolerated(format_args!("error: {message}"));
         }
-        let Some(lines) = self.tally.take_lines() else { return result };
-        let _kept = result.as_ref().ok().map(|value| value.keep());
-        let lines = r::texts(lines.iter().map(String::as_str))?.keep();
-        let kind = r::text(&self.state.kind())?.keep();
-        r::call(c"write_log", &[self.state.settings().field("logfile")?, *kind, *lines])?;
+        if let Some(lines) = self.tally.take_lines() {
+            let lines = r::texts(lines.iter().map(String::as_str))?.keep();
+            let kind = r::text(&self.state.kind())?.keep();
+            r::call(c"write_log", &[self.state.settings().field("logfile")?, *kind, *lines])?;
+        }
         result
+    }
+
+    /// The same for a routine, whose result nothing else keeps alive.
+    #[inline]
+    pub fn answer(&self, method: impl FnOnce(&Self) -> Result<Value>) -> Result<Value> {
+        if !self.tally.is_logging() {
+            return self.run(method);
+        }
+        self.run(|cache| method(cache).map(Value::keep)).map(|answer| *answer)
     }
 
     #[inline]
@@ -111,17 +71,7 @@ impl Cache {
     }
 
     #[inline]
-    pub fn get(&self, key: Value) -> Result<Option<Hit>> {
-        self.read(self.key(key)?)
-    }
-
-    /// For a caller that will ask again after a miss.
-    pub fn read_counting_hits(&self, key: RKey) -> Result<Option<Hit>> {
-        Ok(self.store.get(key, 0)?.and_then(|hit| self.count_read(key, Some(hit))))
-    }
-
-    #[inline]
-    pub fn read(&self, key: RKey) -> Result<Option<Hit>> {
+    pub fn get(&self, key: RKey) -> Result<Option<Hit>> {
         self.tally.log(format_args!("get: key \"{key}\""));
         let found = self.count_read(key, self.store.get(key, 0)?);
         if found.is_none() {
@@ -130,8 +80,49 @@ impl Cache {
         Ok(found)
     }
 
+    pub fn get_many(&self, keys: &[RKey], deliver: Deliver<'_>) -> Result<()> {
+        let mut missed = Vec::new();
+        keys.iter().for_each(|key| self.tally.log(format_args!("get: key \"{key}\"")));
+        self.store.get_many(keys, &mut |index, found| {
+            missed.extend((found.is_none() && self.learns_costs()).then_some(keys[index]));
+            deliver(index, self.count_read(keys[index], found))
+        })?;
+        self.note_misses(&missed);
+        Ok(())
+    }
+
+    /// A read that is neither counted nor logged.
+    pub fn peek(&self, key: RKey, grace: Time) -> Result<Option<Hit>> {
+        let found = self.store.peek(key, grace)?;
+        if found.is_some() {
+            self.stop_timing(key);
+        }
+        Ok(found)
+    }
+
+    /// After another's value has come, no write is the answer to the earlier miss.
+    pub fn stop_timing(&self, key: RKey) {
+        if let Some(stopwatch) = &self.stopwatch {
+            stopwatch.borrow_mut().cancel(key.key());
+        }
+    }
+
+    pub fn take(&self, key: RKey) -> Result<Option<Hit>> {
+        self.tally.log(format_args!("take: key \"{key}\""));
+        self.note_change(Some(key));
+        Ok(self.count_read(key, self.store.take(key)?))
+    }
+
+    pub fn exists(&self, key: RKey) -> Result<bool> {
+        let exists = self.store.exists(key)?;
+        if !exists {
+            self.note_misses(&[key]);
+        }
+        Ok(exists)
+    }
+
     #[inline]
-    pub fn count_read(&self, key: RKey, found: Option<Hit>) -> Option<Hit> {
+    fn count_read(&self, key: RKey, found: Option<Hit>) -> Option<Hit> {
         let (counter, outcome) =
             if found.is_some() { (&self.tally.hits, "found") } else { (&self.tally.misses, "is missing") };
         counter.bump();
@@ -142,102 +133,101 @@ impl Cache {
         found
     }
 
+    /// Starts timing the work on these keys.
     #[inline]
-    pub fn set(
+    fn note_misses(&self, keys: &[RKey]) {
+        if let Some(stopwatch) = &self.stopwatch {
+            let now = work_time();
+            keys.iter().for_each(|key| stopwatch.borrow_mut().start(key.key(), now));
+        }
+    }
+
+    #[inline]
+    pub fn set(&self, write: Write, condition: Condition) -> Result<bool> {
+        self.set_by(write, condition, |write| self.store.set(write.key, write.value, write.terms, condition))
+    }
+
+    /// See [`Store::offer`].
+    pub fn offer(&self, write: Write) -> Result<bool> {
+        self.set_by(write, Condition::Always, |write| self.store.offer(write))
+    }
+
+    #[inline]
+    fn set_by(
         &self,
-        key: Value,
-        value: Value,
-        ttl: Value,
-        cost: Value,
+        write: Write,
         condition: Condition,
-    ) -> Result<Value> {
-        let (key, terms) = (self.key(key)?, terms_of(ttl, cost)?);
-        let terms = or_costing(terms, self.cost_unless_given(&[key], terms));
+        set: impl FnOnce(Write) -> Result<bool>,
+    ) -> Result<bool> {
+        let stored = self.admit(write, self.learn_cost(&[write]), condition)?.map_or(Ok(false), set)?;
+        if stored && condition == Condition::IfAbsent {
+            self.note_change(Some(write.key));
+        }
+        self.tally.sets.add(stored.into());
+        Ok(stored)
+    }
+
+    /// Tells whether all were stored.
+    pub fn set_many(&self, writes: Vec<Write>) -> Result<bool> {
+        let (count, cost) = (writes.len(), self.learn_cost(&writes));
+        let admitted =
+            writes.into_iter().filter_map(|write| self.admit(write, cost, Condition::Always).transpose());
+        let stored = self.store.set_many(&admitted.collect::<Result<Vec<_>>>()?)?;
+        self.tally.sets.add(stored as u64);
+        Ok(stored == count)
+    }
+
+    /// Each key's equal share of the time since they were missed. It is 0 if none was, or the cost is given.
+    #[inline]
+    fn learn_cost(&self, writes: &[Write]) -> Time {
+        let Some(mut stopwatch) = self.stopwatch.as_ref().map(RefCell::borrow_mut) else { return 0 };
+        if writes.first().is_some_and(|write| write.terms.notes.cost > 0) {
+            writes.iter().for_each(|write| stopwatch.cancel(write.key.key()));
+            return 0;
+        }
+        let now = work_time();
+        let longest = writes.iter().filter_map(|write| stopwatch.stop(write.key.key(), now)).max();
+        longest.map_or(0, |time| (time / writes.len() as Time).max(1))
+    }
+
+    /// `None` for a write whose deadline has passed. It stores nothing, but the value before it is out of date.
+    #[inline]
+    fn admit(&self, mut write: Write, learned_cost: Time, condition: Condition) -> Result<Option<Write>> {
+        let Write { key, terms, .. } = write;
         self.tally.log(format_args!("set: key \"{key}\""));
+        if terms.notes.cost == 0 {
+            write.terms.notes.cost = learned_cost;
+        }
         if condition == Condition::Always {
             self.note_change(Some(key));
         }
-        if is_over(terms) {
-            if condition == Condition::Always {
-                self.supersede(key)?;
-            }
-            return Ok(Value::logical(false));
+        if terms.deadline == NEVER || terms.deadline > SystemClock.now() || self.store.passes_writes_on() {
+            return Ok(Some(write));
         }
-        let stored = self.store.set(key, value, terms, condition)?;
-        if stored && condition == Condition::IfAbsent {
-            self.note_change(Some(key));
+        // Unlike `remove`, these ride out an outage as `set` would.
+        if condition == Condition::Always
+            && (self.store.exists(key)? || self.store.get(key, NEVER)?.is_some())
+        {
+            self.store.remove(key)?;
         }
-        self.tally.sets.add(stored.into());
-        Ok(Value::logical(stored))
+        Ok(None)
     }
 
-    /// `values` is a list as long as `keys`.
-    pub fn set_many(&self, keys: Value, values: Value, ttl: Value) -> Result<Value> {
-        let keys = self.keys(keys)?;
-        let terms = terms_for_each(ttl, keys.len())?;
-        let cost = terms.first().map_or(0, |&terms| self.cost_unless_given(&keys, terms));
-        let mut writes = Vec::with_capacity(keys.len());
-        for (index, (&key, terms)) in keys.iter().zip(terms).enumerate() {
-            self.tally.log(format_args!("set: key \"{key}\""));
-            self.note_change(Some(key));
-            match is_over(terms) {
-                true => self.supersede(key)?,
-                false => writes.push(Write { key, value: values.at(index)?, terms: or_costing(terms, cost) }),
-            }
-        }
-        let stored = self.store.set_many(&writes)?;
-        self.tally.sets.add(stored as u64);
-        Ok(Value::logical(stored == keys.len()))
+    pub fn remove(&self, key: RKey) -> Result<()> {
+        self.tally.log(format_args!("remove: key \"{key}\""));
+        self.note_change(Some(key));
+        self.store.remove(key)
+    }
+
+    pub fn reset(&self) -> Result<()> {
+        self.tally.log(format_args!("reset"));
+        self.note_change(None);
+        self.store.reset()
     }
 
     /// Without a key, all of them have changed.
     #[inline]
     pub fn note_change(&self, key: Option<RKey>) {
-        changes::note(&self.place, key.as_ref().map(|key| key.key()));
+        changes::note(&self.parts.lowest().place, key.as_ref().map(RKey::key));
     }
-
-    /// A write whose deadline has passed stores nothing, but the value before it is out of date.
-    #[cold]
-    fn supersede(&self, key: RKey) -> Result<()> {
-        // Unlike `remove`, these ride out an outage as `set` would.
-        if self.store.exists(key)? || self.store.get(key, NEVER)?.is_some() {
-            self.store.remove(key)?;
-        }
-        Ok(())
-    }
-
-    /// False if another process is computing this key.
-    pub fn claim(&self, key: RKey) -> Result<bool> {
-        let Claim::Granted(hold) = self.store.claim(key)? else { return Ok(false) };
-        self.claims.borrow_mut().extend(hold.map(|hold| (key.key().to_owned(), hold)));
-        Ok(true)
-    }
-
-    /// `is_stored` is `None` unless a value was computed under the claim. If that value has not stayed,
-    /// each waiter would take the claim in turn and compute while the rest went on waiting.
-    pub fn release(&self, key: RKey, is_stored: Option<bool>) -> Result<()> {
-        let hold = self.claims.borrow_mut().remove(&key.key().to_owned());
-        let (Some(hold), Some(is_stored)) = (hold, is_stored) else { return Ok(()) };
-        let info = match is_stored.then(|| self.store.info(key)) {
-            Some(Err(Failure::Jump)) => return Err(Failure::Jump),
-            info => info.and_then(Result::ok).flatten(),
-        };
-        if info.is_none_or(|info| info.expires < SystemClock.now() + WAITERS_NOTICE) {
-            hold.waive();
-        }
-        Ok(())
-    }
-}
-
-#[inline]
-fn or_costing(mut terms: Terms, cost: Time) -> Terms {
-    if terms.notes.cost == 0 {
-        terms.notes.cost = cost;
-    }
-    terms
-}
-
-#[inline]
-fn is_over(terms: Terms) -> bool {
-    terms.deadline != NEVER && terms.deadline <= SystemClock.now()
 }

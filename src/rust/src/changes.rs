@@ -1,6 +1,4 @@
 //! Counts this process's changes to the keys that have a pending promise, so that a later change wins over it.
-//!
-//! A *place* names what a store keeps its entries in. Objects on one directory or one Redis prefix share it.
 
 use cachers_core::key::{Key, OwnedKey};
 use std::cell::{Cell, RefCell};
@@ -26,14 +24,11 @@ fn with_places<T>(work: impl FnOnce(&mut Places) -> T) -> T {
     BY_PLACE.with(|places| work(&mut places.borrow_mut()))
 }
 
-/// Gives the number of changes so far.
-pub fn watch(place: &str, key: Key<'_>) -> u32 {
+pub fn watch(place: &str, key: Key<'_>) {
     IS_ANY_WATCHED.set(true);
     with_places(|places| {
-        let watched = places.entry(place.to_owned()).or_default().entry(key.to_owned()).or_default();
-        watched.watchers += 1;
-        watched.changes
-    })
+        places.entry(place.to_owned()).or_default().entry(key.to_owned()).or_default().watchers += 1;
+    });
 }
 
 pub fn unwatch(place: &str, key: Key<'_>) {

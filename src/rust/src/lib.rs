@@ -3,18 +3,21 @@
 //! All `unsafe` code is in this crate, and nearly all of it in the module `r`.
 
 mod answers;
-mod boundary;
 mod cache;
 mod changes;
+mod computing;
 mod failure;
 mod files;
 mod handle;
 mod inspect;
+mod kinds;
+mod layers;
+mod leaf;
 mod r;
 mod routines;
 mod shortcut;
 mod state;
 mod store;
 mod terms;
-mod top_hit;
 mod track;
+mod waiting;

@@ -1,18 +1,19 @@
-//! The usual call of a cached function: a hit in a plain store or a top layer, and the end of a miss in memory.
+//! The usual call of a cached function: a hit in a cache of ours, and the end of a miss in memory.
 //! In R, the steps take three times as long.
 
-use crate::answers::boxed;
+use crate::answers::{PlainHit, boxed};
 use crate::cache::Cache;
 use crate::failure::{Failure, Result};
 use crate::files::changed_files;
+use crate::handle;
 use crate::inspect::contents::contents_of;
 use crate::inspect::mutable_parts;
-use crate::r::{self, Type, Value, known_symbol};
-use crate::store::Hit;
+use crate::r::{self, Value, known_symbol};
+use crate::store::{Hit, Write};
+use crate::terms::terms_of_metadata;
 use crate::track::call::{Call, Key, Lookup, Routine, effect_of_call, has_data_table};
 use crate::track::plan::{Plan, refresh};
 use crate::track::watch::Watch;
-use crate::{handle, top_hit};
 use cachers_core::Condition;
 
 /// In `state`, `memo` is a weak reference to an environment whose `routine` is a [`Routine`]. `frame` is that of
@@ -46,27 +47,26 @@ pub fn take(state: Value, frame: Value) -> Result<Value> {
     if call.key.is_null() || routine.store.is_null() {
         return call.into_lookup(*inputs, Value::null());
     }
-    let found = match find(routine.store, Key::from_r(*call.key).key) {
+    let key = Key::from_r(*call.key).key;
+    let found = match handle::resolve(routine.store)?.run(|cache| cache.get(cache.key(key)?)) {
         // R asks again, and goes on without the cache.
-        Err(Failure::Error { .. }) => Value::null(),
+        Err(Failure::Error { .. }) => return call.into_lookup(*inputs, Value::null()),
         found => found?,
-    }
-    .keep();
-    match found.plain_len(Type::VECSXP) {
-        Some(1) if is_ready(found.plain_at(0), routine)? => {
+    };
+    match found {
+        Some(Hit { value: entry, notes, .. }) if !notes.is_async && is_ready(*entry, routine)? => {
             routine.hits.write_double(0, routine.hits.as_number().unwrap_or_default() + 1.0);
             Routine { last_hit: *call.key, ..Routine::from_r(*record) }.write_to(*record);
-            r::list(&[found.plain_at(0).plain_at(0)])
+            PlainHit { value: entry.plain_at(0) }.to_r()
         }
-        _ if *found == Value::logical(false) => call.into_lookup(*inputs, *r::list(&[Value::null()])?.keep()),
-        Some(_) => call.into_lookup(*inputs, *r::list(&[*found])?.keep()),
-        None => call.into_lookup(*inputs, Value::null()),
+        None => call.into_lookup(*inputs, Value::logical(false)),
+        found => call.into_lookup(*inputs, *boxed(found.as_ref())?.keep()),
     }
 }
 
 /// The usual end of a miss: stores an entry in memory, if there is nothing more to say about the call or its value.
 /// Otherwise it gives `false`, and R does all the steps.
-pub fn store_if_plain(handle: Value, lookup: Value, entry: Value, terms: Value) -> Result<bool> {
+pub fn store_if_plain(handle: Value, lookup: Value, entry: Value, metadata: Value) -> Result<bool> {
     let (key, value) = (Key::from_r(Lookup::from_r(lookup).key), entry.plain_at(0));
     let is_plain = !value.is_environment()
         && contents_of(value)?.is_null()
@@ -77,21 +77,14 @@ pub fn store_if_plain(handle: Value, lookup: Value, entry: Value, terms: Value) 
         return Ok(false);
     }
     let entry = if has_data_table()? { r::call(c"with_copied_value", &[entry])? } else { entry }.keep();
-    let set = |cache: &Cache| cache.set(key.key, *entry, terms, Value::null(), Condition::Always);
+    let terms = terms_of_metadata(metadata)?;
+    let set = |cache: &Cache| {
+        cache.set(Write { key: cache.key(key.key)?, value: *entry, terms }, Condition::Always)
+    };
     match handle::resolve(handle)?.run(set) {
         Err(Failure::Error { .. }) => Ok(false),
         stored => stored.map(|_| true),
     }
-}
-
-/// A boxed entry, `FALSE` for a miss, or `NULL` if lower layers may have it.
-fn find(store: Value, key: Value) -> Result<Value> {
-    if store.kind() == Type::VECSXP {
-        return boxed(top_hit::find(store, key, Cache::read_counting_hits)?.flatten());
-    }
-    let or_false =
-        |found: Option<Hit>| if found.is_some() { boxed(found) } else { Ok(Value::logical(false)) };
-    handle::resolve(store)?.run(|cache| or_false(cache.get(key)?))
 }
 
 /// Whether the entry holds, and giving its value is all that is left to do.
@@ -108,7 +101,7 @@ fn is_ready(entry: Value, routine: Routine) -> Result<bool> {
         return Ok(true);
     }
     // A call around this one inherits what it depends on.
-    if r::look_up_field(known_symbol!("in_progress")?, routine.session)?.len()? > 0 {
+    if r::look_up_field(known_symbol!("depth")?, routine.session)?.as_number() != Some(0.0) {
         return Ok(false);
     }
     for (name, need) in needs.named_elements()? {

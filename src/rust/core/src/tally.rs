@@ -45,15 +45,44 @@ pub struct Tally {
     lines: Option<RefCell<Vec<String>>>,
 }
 
+/// A tally's counters at one moment.
+#[derive(Debug, Clone, Copy)]
+pub struct Counts {
+    pub hits: u64,
+    pub misses: u64,
+    pub sets: u64,
+    pub evictions: u64,
+    pub expirations: u64,
+    pub errors: u64,
+    pub saved: Time,
+}
+
 impl Tally {
     pub fn new(logging: bool) -> Self {
         Self { lines: logging.then(RefCell::default), ..Self::default() }
     }
 
     #[inline]
+    pub fn is_logging(&self) -> bool {
+        self.lines.is_some()
+    }
+
+    #[inline]
     pub fn log(&self, line: Arguments<'_>) {
         if let Some(lines) = &self.lines {
             lines.borrow_mut().push(line.to_string());
+        }
+    }
+
+    pub fn counts(&self) -> Counts {
+        Counts {
+            hits: self.hits.get(),
+            misses: self.misses.get(),
+            sets: self.sets.get(),
+            evictions: self.evictions.get(),
+            expirations: self.expirations.get(),
+            errors: self.errors.get(),
+            saved: self.saved.get(),
         }
     }
 

@@ -19,6 +19,11 @@ impl Terms {
     }
 }
 
+/// A cost of 0 means that it is not known, so one that is known is at least 1.
+pub fn cost_from(seconds: f64) -> Time {
+    if seconds.is_nan() { 0 } else { ((seconds * 1e9).round() as Time).max(1) }
+}
+
 /// Facts about an entry that are not part of its value.
 ///
 /// Stored as a tag, a length and that many bytes for each note that is set. An entry with none has

@@ -80,6 +80,12 @@ unsafe extern "C" {
     pub fn cachers_closure_body(closure: SEXP) -> SEXP;
     pub fn cachers_unwatched(object: SEXP) -> SEXP;
     pub fn cachers_try(call: SEXP, frame: SEXP, outcome: SEXP) -> c_int;
+    pub fn cachers_catch(
+        run: unsafe extern "C" fn(*mut c_void),
+        data: *mut c_void,
+        error: *mut SEXP,
+    ) -> c_int;
+    pub fn cachers_clean_up(run: unsafe extern "C" fn(*mut c_void), data: *mut c_void);
     pub fn cachers_perform(request: *mut Request) -> c_int;
     pub fn cachers_serialize(stream: *mut Stream) -> c_int;
     pub fn cachers_unserialize(stream: *mut Stream) -> c_int;

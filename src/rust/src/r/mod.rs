@@ -1,6 +1,7 @@
 //! R, as the rest of the crate sees it. Whatever can make R jump returns a `Result`.
 
 mod ballast;
+mod boundary;
 pub mod callback;
 mod environment;
 pub mod ffi;
@@ -9,11 +10,14 @@ pub mod mapping;
 pub mod page;
 mod parts;
 pub mod record;
+mod recovery;
 pub mod signals;
 pub mod stream;
 mod value;
 
+pub use boundary::boundary;
 pub use environment::*;
 pub use guarded::*;
 pub use parts::*;
+pub use recovery::{catching, clean_up};
 pub use value::{Encoding, Kept, Kind, Type, Value, Vector, na_double};

@@ -105,6 +105,11 @@ impl Value {
         Kept(self)
     }
 
+    /// Tells this object from every other that is alive.
+    pub fn address(self) -> String {
+        format!("{:p}", self.0)
+    }
+
     pub fn is_null(self) -> bool {
         self == Self::null()
     }

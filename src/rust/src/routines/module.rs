@@ -1,19 +1,18 @@
 //! The routines that are not called once for each entry. R has checked their arguments, so that
 //! extendr's conversions cannot fail, and each body runs in [`answer`] or [`Handle::answer`].
 
-use crate::answers::columns;
-use crate::boundary::boundary;
+use crate::answers::{self, columns};
 use crate::cache::Cache;
 use crate::failure::{Result, damaged};
 use crate::inspect::Classes;
-use crate::r::{self, Value};
+use crate::leaf::Kind;
+use crate::r::record::record;
+use crate::r::{self, Value, boundary};
 use crate::store::disk::{self, DiskStore};
 use crate::store::{Settings, redis};
 use crate::track::call::Routine;
 use crate::{handle, inspect, track};
-use cachers_core::clock::{NEVER, from_seconds, to_seconds};
-use cachers_core::key::{DISK_KEY_LIMIT, KEY_LIMIT};
-use cachers_core::stopwatch;
+use cachers_core::clock::{NEVER, to_seconds};
 use extendr_api::{Environment, List, Robj, Strings, extendr, extendr_module};
 
 fn answer(body: impl FnOnce() -> Result<Value>) -> Robj {
@@ -31,7 +30,7 @@ impl From<&Robj> for Handle {
 
 impl Handle {
     fn answer(&self, method: impl FnOnce(&Cache) -> Result<Value>) -> Robj {
-        answer(|| handle::resolve(self.0)?.run(method))
+        answer(|| handle::resolve(self.0)?.answer(method))
     }
 
     fn answer_on_disk(&self, method: impl FnOnce(&DiskStore) -> Result<Value>) -> Robj {
@@ -39,7 +38,7 @@ impl Handle {
     }
 }
 
-/// `callable` is where Rust finds R functions. Gives the longest keys: in general, and on disk.
+/// `callable` is where Rust finds R functions.
 #[extendr]
 fn initialize(
     callable: Environment,
@@ -55,7 +54,7 @@ fn initialize(
     cachers_core::threads::set_shield(r::signals::shield);
     // A panic is reported as an R error, and R's console is not ours to write to.
     std::panic::set_hook(Box::new(|_| {}));
-    answer(|| r::doubles([KEY_LIMIT as f64, DISK_KEY_LIMIT as f64].into_iter()))
+    Value::null().into()
 }
 
 #[extendr]
@@ -171,11 +170,7 @@ fn random_text(length: i32) -> Robj {
 
 #[extendr]
 fn reset(cache: Handle) -> Robj {
-    cache.answer(|cache| {
-        cache.tally.log(format_args!("reset"));
-        cache.note_change(None);
-        cache.store.reset().map(|()| Value::logical(true))
-    })
+    cache.answer(|cache| cache.reset().map(|()| Value::logical(true)))
 }
 
 #[extendr]
@@ -210,36 +205,20 @@ fn owned(cache: Handle, owner: f64, prefix: &str) -> Robj {
     })
 }
 
-/// Hits, misses, sets, evictions, expirations, errors, entries, bytes and seconds saved.
 #[extendr]
 fn stats(cache: Handle, exact: bool) -> Robj {
     cache.answer(|cache| {
-        let totals = cache
-            .store
-            .totals(exact)?
-            .map_or([f64::NAN; 2], |totals| [totals.count as f64, totals.bytes as f64]);
-        let tally = &cache.tally;
-        let counters =
-            [&tally.hits, &tally.misses, &tally.sets, &tally.evictions, &tally.expirations, &tally.errors];
-        r::doubles(
-            [&counters.map(|counter| counter.get() as f64)[..], &totals, &[to_seconds(tally.saved.get())]]
-                .concat()
-                .into_iter(),
-        )
+        // Finding the totals may drop entries that have expired.
+        let totals = cache.store.totals(exact)?;
+        answers::stats(cache.counts()?, totals)
     })
 }
 
+/// Whether a cache that is not ours lies anywhere inside this one.
 #[extendr]
-fn learns_costs(cache: Handle) -> Robj {
-    cache.answer(|cache| Ok(Value::logical(cache.learns_costs())))
-}
-
-/// Stops the clock of work for so many seconds, which were spent waiting for another process.
-#[extendr]
-fn note_wait(seconds: f64) -> Robj {
-    answer(|| {
-        stopwatch::note_wait(from_seconds(seconds));
-        Ok(Value::null())
+fn has_foreign(cache: Handle) -> Robj {
+    cache.answer(|cache| {
+        Ok(Value::logical(cache.parts.all().any(|leaf| matches!(leaf.kind, Kind::Foreign(_)))))
     })
 }
 
@@ -256,12 +235,17 @@ fn is_destroyed(cache: Handle, throw: bool) -> Robj {
     })
 }
 
-/// The sets since the last prune, and its time.
+record! {
+    /// The sets since the last prune, and its time.
+    pub struct Throttle { counter, time }
+}
+
 #[extendr]
 fn throttle(cache: Handle) -> Robj {
     cache.answer_on_disk(|store| {
         let (counter, time) = store.disk.throttle_state();
-        r::doubles([counter as f64, to_seconds(time)].into_iter())
+        Throttle { counter: *r::double(counter as f64)?.keep(), time: *r::double(to_seconds(time))?.keep() }
+            .to_r()
     })
 }
 
@@ -294,8 +278,7 @@ extendr_module! {
     fn entries;
     fn owned;
     fn stats;
-    fn learns_costs;
-    fn note_wait;
+    fn has_foreign;
     fn destroy;
     fn is_destroyed;
     fn throttle;

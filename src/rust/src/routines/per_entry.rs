@@ -1,264 +1,215 @@
 //! The routines that are called once for each entry.
-//!
-//! They are bare, not `#[extendr]`, whose wrapper enters each argument and the result in a locked
-//! table. Measured on `size()`, that adds 0.6 µs, which is a quarter of a whole hit in memory.
 
-use crate::answers::{boxed, boxed_with_terms, columns};
-use crate::boundary::boundary;
+use super::bare::routines;
+use crate::answers::{Batch, boxed, columns};
 use crate::cache::Cache;
-use crate::inspect::contents;
+use crate::computing::{self, Outcome, Patience};
+use crate::failure::Result;
+use crate::leaf::Kind;
 use crate::r::record::record;
 use crate::r::{self, Type, Value};
-use crate::store::RKey;
-use crate::terms::known_cost;
-use crate::track::call::{self, Call, Lookup, Routine};
-use crate::track::plan::{self, Plan};
-use crate::track::watch::Watch;
-use crate::{changes, files, handle, inspect};
+use crate::store::{Hit, Settings, Write};
+use crate::terms::{terms_of, terms_of_metadata};
+use crate::{changes, handle};
 use cachers_core::Condition;
-use cachers_core::clock::{from_seconds, to_seconds};
-use cachers_core::stopwatch;
-use extendr_api::metadata::{Arg, Func};
+use cachers_core::clock::{Time, from_seconds, to_seconds};
+use cachers_core::stopwatch::work_time;
+use extendr_api::metadata::Func;
 
 record! {
-    pub struct Outcome { value, error }
-}
-
-fn describe(name: &'static str, func_ptr: *const u8, arguments: &[&'static str]) -> Func {
-    let args = arguments.iter().map(|name| Arg { name, arg_type: "Robj", default: None }).collect();
-    let (rust_name, mod_name, r_name, c_name) = (name, name, name, name);
-    Func {
-        doc: "",
-        rust_name,
-        mod_name,
-        r_name,
-        c_name,
-        args,
-        return_type: "Robj",
-        func_ptr,
-        hidden: false,
-        invisible: None,
+    /// How a computation begins.
+    pub struct Start {
+        /// The same key is being computed around it.
+        is_nested,
+        /// Other processes share the lowest layer.
+        is_shared,
+        /// The lowest layer, if it is not ours.
+        foreign,
+        /// The clock of work in seconds, if the cache learns costs.
+        time,
     }
-}
-
-macro_rules! routines {
-    ($($(#[$doc:meta])* fn $name:ident($($argument:ident),*) $body:block)*) => {
-        vec![$({
-            $(#[$doc])*
-            extern "C" fn $name($($argument: Value),*) -> Value {
-                boundary(|| $body)
-            }
-            describe(stringify!($name), $name as *const u8, &[$(stringify!($argument)),*])
-        }),*]
-    };
 }
 
 /// Routines whose first argument is a handle, which the body gets as its cache.
 macro_rules! methods {
     ($($(#[$doc:meta])* fn $name:ident($cache:ident $(, $argument:ident)*) $body:block)*) => {
-        routines! {$($(#[$doc])* fn $name(handle $(, $argument)*) { handle::resolve(handle)?.run(|$cache| $body) })*}
+        routines! {$(
+            $(#[$doc])*
+            fn $name(handle $(, $argument)*) { handle::resolve(handle)?.answer(|$cache| $body) }
+        )*}
     };
 }
 
-pub fn all() -> impl Iterator<Item = Func> {
-    let functions = routines! {
-        fn check_keys(keys, limit) {
-            RKey::many(keys, limit.as_number().unwrap_or_default() as usize).map(|_| Value::null())
-        }
+#[inline]
+fn write_entry(cache: &Cache, [key, value, ttl, cost]: [Value; 4], condition: Condition) -> Result<Value> {
+    cache
+        .set(Write { key: cache.key(key)?, value, terms: terms_of(ttl, cost)? }, condition)
+        .map(Value::logical)
+}
 
-        fn cache_key(values, native_is_utf8) {
-            r::text(&format!("{:032x}", inspect::cache_key(values, Some(native_is_utf8.is_true()))?))
-        }
+fn span_of(seconds: Value) -> Time {
+    from_seconds(seconds.as_number().unwrap_or_default())
+}
 
-        fn shortcut(state, frame) {
-            crate::shortcut::take(state, frame)
-        }
+fn in_lowest<T>(cache: &Cache, method: impl FnOnce(&Cache) -> Result<T>) -> Result<T> {
+    handle::resolve(cache.parts.lowest().handle)?.run(method)
+}
 
-        fn store_if_plain(handle, lookup, entry, terms) {
-            crate::shortcut::store_if_plain(handle, lookup, entry, terms).map(Value::logical)
-        }
+pub fn all() -> Vec<Func> {
+    [plain_methods(), for_get_or_set(), for_old_releases()].into_iter().flatten().collect()
+}
 
-        fn refresh_plan(plan) {
-            plan::refresh(plan).map(Value::logical)
-        }
-
-        /// A lookup with the inputs, or with the error that an argument gave.
-        fn gather_inputs(routine, frame) {
-            match r::try_call(Routine::from_r(routine).inputs, frame)? {
-                Ok(inputs) => Lookup { inputs: *inputs, ..Lookup::empty() }.to_r(),
-                Err(error) => Lookup { error: *error, ..Lookup::empty() }.to_r(),
-            }
-        }
-
-        fn call_key(routine, inputs, frame) {
-            Call::new(routine, inputs, frame, true)?.into_lookup(inputs, Value::null())
-        }
-
-        fn effect_of_call(routine, lookup) {
-            call::effect_of_call(routine, lookup)
-        }
-
-        fn forget_last_hit(routine) {
-            Routine { last_hit: Value::null(), ..Routine::from_r(routine) }.write_to(routine);
-            Ok(Value::null())
-        }
-
-        /// `frame` is that of the caller.
-        fn try_in(code, frame) {
-            match r::try_call(code, frame)? {
-                Ok(value) => Outcome { value: *value, ..Outcome::empty() }.to_r(),
-                Err(error) => Outcome { error: *error, ..Outcome::empty() }.to_r(),
-            }
-        }
-
-        fn changed_fields(plan) {
-            Watch::from_r(Plan::from_r(plan).watch).changed_fields()
-        }
-
-        fn mutable_parts(value, counts_frames) {
-            inspect::mutable_parts(value, counts_frames.is_true())
-        }
-
-        fn contents_of(value) {
-            contents::contents_of(value)
-        }
-
-        fn note_file_uses(role, strings, aspect) {
-            r::double(files::note_uses(role, strings, aspect)? as f64)
-        }
-
-        fn note_file_facts(facts) {
-            r::double(files::note_facts(facts)? as f64)
-        }
-
-        fn file_rows_since(count) {
-            files::rows_since(count.as_number().unwrap_or_default() as usize)
-        }
-
-        fn places_of(strings, aspect) {
-            files::places_of(strings, aspect)
-        }
-
-        fn forget_file_uses(with_rows) {
-            files::forget_uses(with_rows.is_true());
-            Ok(Value::null())
-        }
-
-        /// A boxed hit, or else whether the top layer was asked.
-        fn top_hit(top, key) {
-            match crate::top_hit::find(top, key, Cache::read)? {
-                Some(Some(hit)) => boxed(Some(hit)),
-                other => Ok(Value::logical(other.is_some())),
-            }
-        }
-
-        /// Seconds on the clock of work, less those in `since`.
-        fn work_time(since) {
-            r::double(to_seconds(stopwatch::work_time()) - since.as_number().unwrap_or_default())
-        }
-
-        fn copy(key, boxed_value) {
-            let frozen = r::stream::freeze(key, boxed_value)?.keep();
-            Ok(r::stream::thaw(*frozen)?.map_or(boxed_value, |copy| *copy))
-        }
-    };
-    functions.into_iter().chain(methods! {
+fn plain_methods() -> Vec<Func> {
+    methods! {
         fn get(cache, key) {
-            boxed(cache.get(key)?)
+            boxed(cache.get(cache.key(key)?)?.as_ref())
         }
 
         /// The value itself, or `fallback`. R has nothing left to do.
         fn get_or(cache, key, fallback) {
-            Ok(cache.get(key)?.map_or(fallback, |hit| *hit.value))
+            Ok(cache.get(cache.key(key)?)?.map_or(fallback, |hit| *hit.value))
         }
 
-        /// For callers that wait for a value or take a stale one.
-        fn peek(cache, key, grace) {
-            boxed(cache.peek(cache.key(key)?, from_seconds(grace.as_number().unwrap_or_default()))?)
+        fn peek(cache, key) {
+            boxed(cache.peek(cache.key(key)?, 0)?.as_ref())
         }
 
         fn take(cache, key) {
-            let key = cache.key(key)?;
-            cache.tally.log(format_args!("take: key \"{key}\""));
-            cache.note_change(Some(key));
-            boxed(cache.count_read(key, cache.store.take(key)?))
+            boxed(cache.take(cache.key(key)?)?.as_ref())
         }
 
-        fn mget(cache, keys, with_terms) {
+        fn mget(cache, keys) {
             let (keys, mut missed) = (cache.keys(keys)?, Vec::new());
-            keys.iter().for_each(|key| cache.tally.log(format_args!("get: key \"{key}\"")));
-            let wrap = if with_terms.is_true() { boxed_with_terms } else { boxed };
-            let results = r::allocate(Type::VECSXP, keys.len())?.keep();
-            cache.store.get_many(&keys, &mut |index, found| {
-                missed.extend(found.is_none().then_some(keys[index]));
-                wrap(cache.count_read(keys[index], found)).map(|result| results.set(index, result))
+            let values = r::allocate(Type::VECSXP, keys.len())?.keep();
+            cache.get_many(&keys, &mut |index, found| {
+                match found {
+                    Some(hit) => values.set(index, *hit.value),
+                    None => missed.push(index as f64 + 1.0),
+                }
+                Ok(())
             })?;
-            cache.note_misses(&missed);
-            Ok(*results)
+            Batch { values: *values, missed: *r::doubles(missed.into_iter())?.keep() }.to_r()
         }
 
         fn set(cache, key, value, ttl) {
-            cache.set(key, value, ttl, Value::null(), Condition::Always)
+            write_entry(cache, [key, value, ttl, Value::null()], Condition::Always)
         }
 
         fn set_with_cost(cache, key, value, ttl, cost) {
-            cache.set(key, value, ttl, cost, Condition::Always)
-        }
-
-        /// What a write of these keys would learn, for a caller that will pass it on.
-        fn take_cost(cache, keys) {
-            r::double(known_cost(cache.take_cost(&cache.keys(keys)?)))
+            write_entry(cache, [key, value, ttl, cost], Condition::Always)
         }
 
         fn set_if_absent(cache, key, value, ttl) {
-            cache.set(key, value, ttl, Value::null(), Condition::IfAbsent)
+            write_entry(cache, [key, value, ttl, Value::null()], Condition::IfAbsent)
         }
 
+        /// `values` is a list as long as `keys`.
         fn mset(cache, keys, values, ttl) {
-            cache.set_many(keys, values, ttl)
+            let (keys, terms) = (cache.keys(keys)?, terms_of(ttl, Value::null())?);
+            let mut writes = Vec::with_capacity(keys.len());
+            for (index, key) in keys.into_iter().enumerate() {
+                writes.push(Write { key, value: values.at(index)?, terms });
+            }
+            cache.set_many(writes).map(Value::logical)
         }
 
         fn exists(cache, key) {
-            let key = cache.key(key)?;
-            let exists = cache.store.exists(key)?;
-            if !exists {
-                cache.note_misses(&[key]);
-            }
-            Ok(Value::logical(exists))
+            cache.exists(cache.key(key)?).map(Value::logical)
         }
 
         fn remove(cache, key) {
-            let key = cache.key(key)?;
-            cache.tally.log(format_args!("remove: key \"{key}\""));
-            cache.note_change(Some(key));
-            cache.store.remove(key).map(|()| Value::logical(true))
+            cache.remove(cache.key(key)?).map(|()| Value::logical(true))
         }
 
         /// Columns of one row, or of none.
         fn key_info(cache, key) {
             columns(cache.store.info(cache.key(key)?)?.as_slice())
         }
+    }
+}
 
-        fn watch_changes(cache, key) {
-            r::double(changes::watch(&cache.place, cache.key(key)?.key()).into())
+/// `store-get-or-set.R` describes the `request` and its `metadata`. The `frame` stands for one call.
+fn for_get_or_set() -> Vec<Func> {
+    methods! {
+        fn get_before_set(cache, key, metadata) {
+            let key = cache.key(key)?;
+            cache.store.check_computing(terms_of_metadata(metadata)?)?;
+            boxed(cache.get(key)?.as_ref())
         }
 
-        fn count_changes(cache, key) {
-            r::double(changes::count(&cache.place, cache.key(key)?.key()).map_or(f64::NAN, f64::from))
+        fn get_stale(cache, key, grace) {
+            let key = cache.key(key)?;
+            boxed(in_lowest(cache, |lowest| lowest.peek(key, span_of(grace)))?.as_ref())
         }
 
-        fn unwatch_changes(cache, key) {
-            changes::unwatch(&cache.place, cache.key(key)?.key());
+        fn begin_computing(cache, key, frame) {
+            let lowest = cache.parts.lowest();
+            let time = cache.learns_costs().then(|| r::double(to_seconds(work_time()))).transpose()?;
+            Start {
+                is_nested: Value::logical(computing::begin(&lowest.place, cache.key(key)?, frame)),
+                is_shared: Value::logical(lowest.kind == Kind::Shared),
+                foreign: if let Kind::Foreign(object) = lowest.kind { object } else { Value::null() },
+                time: *time.unwrap_or_else(Value::null).keep(),
+            }
+            .to_r()
+        }
+
+        /// Gives another process's result, or the stale hit `old`, or `NULL` if the caller is to compute.
+        fn await_claim(cache, key, frame, request, old) {
+            let (key, fields) = (cache.key(key)?, Settings::new(request)?);
+            let accepts = |hit: &Hit| Ok(r::call(c"is_accepted", &[*boxed(Some(hit))?.keep(), request])?.is_true());
+            let (timeout, stale) = (fields.span("timeout")?, fields.span("stale")?);
+            let patience = Patience { timeout, stale, has_stale: !old.is_null(), accepts: &accepts };
+            match in_lowest(cache, |lowest| computing::claim(lowest, key, frame, &patience))? {
+                Outcome::Compute => Ok(Value::null()),
+                Outcome::TakeStale => Ok(old),
+                Outcome::Found(hit) => {
+                    cache.stop_timing(key);
+                    boxed(Some(&hit))
+                }
+            }
+        }
+
+        fn offer(cache, key, value, metadata) {
+            cache.offer(Write { key: cache.key(key)?, value, terms: terms_of_metadata(metadata)? }).map(Value::logical)
+        }
+
+        /// `is_stored` is `NULL` unless a value was computed for which others may be waiting.
+        fn end_computing(cache, key, frame, is_stored) {
+            if let Some(hold) = computing::end(frame).filter(|_| !is_stored.is_null()) {
+                let key = cache.key(key)?;
+                in_lowest(cache, |lowest| computing::release(lowest, key, hold, is_stored.is_true()))?;
+            }
             Ok(Value::null())
         }
 
-        fn claim(cache, key) {
-            cache.claim(cache.key(key)?).map(Value::logical)
+        fn place(cache) {
+            r::text(&cache.parts.lowest().place)
         }
 
-        fn release(cache, key, is_stored) {
-            let is_stored = (!is_stored.is_null()).then(|| is_stored.is_true());
-            cache.release(cache.key(key)?, is_stored).map(|()| Value::null())
+        fn note_change(cache, key) {
+            cache.note_change(Some(cache.key(key)?));
+            Ok(Value::null())
         }
-    })
+
+        fn watch_changes(cache, key, is_watching) {
+            let (key, change) = (cache.key(key)?, if is_watching.is_true() { changes::watch } else { changes::unwatch });
+            cache.parts.all().for_each(|leaf| change(&leaf.place, key.key()));
+            Ok(Value::null())
+        }
+
+        fn count_changes(cache, key) {
+            let key = cache.key(key)?;
+            r::double(cache.parts.all().filter_map(|leaf| changes::count(&leaf.place, key.key())).map(f64::from).sum())
+        }
+    }
+}
+
+fn for_old_releases() -> Vec<Func> {
+    routines! {
+        /// The layered caches that 0.2.0 saved ask this first. `FALSE` sends them on to `layered_get()`.
+        fn top_hit(_top, _key) {
+            Ok(Value::logical(false))
+        }
+    }
 }

@@ -231,7 +231,10 @@ impl Store for DiskStore {
     }
 
     fn keys(&self) -> Result<Vec<OwnedKey>> {
-        self.look(Disk::keys)
+        self.look(Disk::keys).map(|mut keys| {
+            keys.sort_unstable();
+            keys
+        })
     }
 
     fn entries(&self, grace: Time) -> Result<Vec<EntryInfo>> {

@@ -46,6 +46,11 @@ impl RKey {
         self.key
     }
 
+    /// For a key that goes on to a cache with a lower limit.
+    pub fn check_len(self, limit: usize) -> Result<()> {
+        if self.key.as_str().len() <= limit { Ok(()) } else { Err(refuse(*self.to_r()?, limit)) }
+    }
+
     /// For R functions that put the key into a message.
     pub fn to_r(self) -> Result<r::Kept> {
         as_vector(self.string).map(Value::keep)

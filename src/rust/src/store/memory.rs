@@ -1,7 +1,7 @@
 //! The store behind `cache_mem()`.
 
 use super::pages::Pages;
-use super::{Hit, Hold, RKey, Settings, Store};
+use super::{Hit, RKey, Settings, Store};
 use crate::failure::{Result, damaged};
 use crate::inspect::{mutable_parts, object_size};
 use crate::r::{self, Kept, Type, Value, stream};
@@ -12,7 +12,7 @@ use cachers_core::ledger::Slot;
 use cachers_core::limits::EntryInfo;
 use cachers_core::memory::Memory;
 use cachers_core::terms::Terms;
-use cachers_core::{Claim, Condition, Host, Totals};
+use cachers_core::{Condition, Host, Totals};
 use std::cell::RefCell;
 
 pub struct MemoryStore {
@@ -137,10 +137,5 @@ impl Store for MemoryStore {
 
     fn totals(&self, is_exact: bool) -> Result<Option<Totals>> {
         Ok(Some(self.memory.borrow_mut().totals(is_exact, &self.pages)))
-    }
-
-    /// No other process shares the store.
-    fn claim(&self, _key: RKey) -> Result<Claim<Hold>> {
-        Ok(Claim::Granted(None))
     }
 }

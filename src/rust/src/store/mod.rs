@@ -1,8 +1,9 @@
 //! The places where entries live. Each one implements [`Store`] and gets every method of a cache.
 
 pub mod disk;
+pub mod foreign;
 mod key;
-mod memory;
+pub mod memory;
 mod pages;
 pub mod redis;
 mod settings;
@@ -10,16 +11,20 @@ mod settings;
 pub use key::RKey;
 pub use settings::Settings;
 
-use crate::failure::{Result, damaged};
+use crate::failure::Result;
 use crate::r::{self, Kept, Value};
-use crate::state::State;
 use cachers_core::clock::Time;
 use cachers_core::disk::LockFile;
 use cachers_core::key::{KEY_LIMIT, OwnedKey};
 use cachers_core::limits::EntryInfo;
 use cachers_core::redis::Lease;
+use cachers_core::tally::Counts;
 use cachers_core::terms::{Notes, Terms};
-use cachers_core::{Claim, Condition, Host, Totals};
+use cachers_core::{Claim, Condition, Totals};
+
+/// For what a cache that is not ours does not tell about an entry.
+pub const UNKNOWN_SIZE: u64 = u64::MAX;
+pub const UNKNOWN_TIME: Time = Time::MIN;
 
 pub struct Hit {
     pub value: Kept,
@@ -75,7 +80,11 @@ pub trait Store {
     fn entries(&self, grace: Time) -> Result<Vec<EntryInfo>>;
     /// `None` if the store cannot be asked just now. Only exact totals may take a scan.
     fn totals(&self, is_exact: bool) -> Result<Option<Totals>>;
-    fn claim(&self, key: RKey) -> Result<Claim<Hold>>;
+
+    /// The sole right to compute a key, where other processes share the store.
+    fn claim(&self, _key: RKey) -> Result<Claim<Hold>> {
+        Ok(Claim::Granted(None))
+    }
 
     fn count(&self) -> Result<usize> {
         Ok(self.totals(true)?.map_or(0, |totals| totals.count))
@@ -103,31 +112,48 @@ pub trait Store {
         Ok(stored)
     }
 
+    // The rest differ only in stores that are made of other caches.
+
+    /// A read that no cache inside counts, and that copies nothing.
+    fn peek(&self, key: RKey, grace: Time) -> Result<Option<Hit>> {
+        self.get(key, grace)
+    }
+
+    /// Stores a value that `get_or_set()` has computed, in every layer that will take it. Tells whether the lowest did.
+    fn offer(&self, write: Write) -> Result<bool> {
+        self.set(write.key, write.value, write.terms, Condition::Always)
+    }
+
+    /// Fails if the store cannot do what this call of `get_or_set()` asks.
+    fn check_computing(&self, _terms: Terms) -> Result<()> {
+        Ok(())
+    }
+
+    /// What `stats()` shows, given this cache's own counts.
+    fn counts(&self, own: Counts) -> Result<Counts> {
+        Ok(own)
+    }
+
+    /// Whether it is for another cache to judge a write whose deadline has passed.
+    fn passes_writes_on(&self) -> bool {
+        false
+    }
+
     fn as_disk(&self) -> Option<&disk::DiskStore> {
         None
     }
 }
 
+/// For a store that has its own `get_many`.
+pub fn get_as_batch(get_many: impl FnOnce(Deliver<'_>) -> Result<()>) -> Result<Option<Hit>> {
+    let mut hit = None;
+    get_many(&mut |_, found| {
+        hit = found;
+        Ok(())
+    })?;
+    Ok(hit)
+}
+
 fn poll_now_and_then(index: usize) -> Result<()> {
     if index % 256 == 255 { Ok(r::poll()?) } else { Ok(()) }
-}
-
-pub fn open(state: State, settings: &Settings, is_original: bool, host: Host) -> Result<Box<dyn Store>> {
-    Ok(match state.kind().as_str() {
-        "cache_mem" => Box::new(memory::MemoryStore::open(state, settings, host)?),
-        "cache_disk" => Box::new(disk::DiskStore::open(settings, is_original, host)?),
-        "cache_redis" => Box::new(redis::RedisStore::open(settings, host)?),
-        _ => return Err(damaged()),
-    })
-}
-
-/// What objects on the same entries have in common, or `None` for a store that is its object's own.
-pub fn shared_place(state: State, settings: &Settings) -> Result<Option<String>> {
-    Ok(match state.kind().as_str() {
-        "cache_disk" => Some(format!("{:?}", [settings.path("dir")?, settings.path("extension")?])),
-        "cache_redis" => {
-            Some(format!("{} {:?}", redis::server(settings)?.public_url(), settings.bytes("prefix")?))
-        }
-        _ => None,
-    })
 }

@@ -29,7 +29,7 @@ record! {
         checks_code_first,
         /// The wrapper's own environment.
         home,
-        /// A handle, the top of a stack of layers, or `NULL` if R has to look.
+        /// A handle, or `NULL` if R has to look.
         store,
         ignores_files,
         has_depends,
@@ -82,7 +82,7 @@ record! {
         problem,
         key,
         before,
-        /// In a list, since it may be `NULL` for a miss.
+        /// A hit, or `FALSE` for a miss.
         found,
     }
 }

@@ -46,8 +46,7 @@ impl Model {
     /// `entry` is not among the live ones, here and below.
     fn log_cost(&self, entry: &Entry) -> f64 {
         let log = |entry: &Entry| (entry.cost.min(3600 * SECOND) as f64 / 1e9).log2();
-        let known: Vec<_> =
-            self.live.iter().chain([&*entry]).filter(|other| other.cost > 0).map(log).collect();
+        let known: Vec<_> = self.live.iter().chain([entry]).filter(|other| other.cost > 0).map(log).collect();
         if entry.cost > 0 { log(entry) } else { known.iter().sum::<f64>() / known.len().max(1) as f64 }
     }
 

@@ -1,7 +1,6 @@
 //! Puts a value together: R reads its outline, and asks for the vector behind each mark.
 
 use super::place::Place;
-use crate::boundary::boundary;
 use crate::failure::{Failure, Result};
 use crate::r::mapping::Mapping;
 use crate::r::{self, Kept, Type, Value, stream};
@@ -43,7 +42,7 @@ pub fn read(file: MappedFile, threads: usize, max_size: u64) -> Result<cachers_c
 /// `view.c` calls this for each mark. The name is used nowhere else.
 #[unsafe(no_mangle)]
 extern "C" fn cachers_restore_vector(place: Value) -> Value {
-    boundary(|| {
+    r::boundary(|| {
         let refuse = || Failure::new("format", "it names a vector that is not in its file");
         let source = BEING_READ.with(|current| current.borrow().clone()).ok_or_else(refuse)?;
         let place = Place::from_r(place).ok_or_else(refuse)?;

@@ -1,7 +1,7 @@
 //! Where every call from R ends.
 
+use super::value::Value;
 use crate::failure::{Failure, Result};
-use crate::r::Value;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// Turns a failure or a panic into an R error, which `init.c` lets go once Rust has returned.

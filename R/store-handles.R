@@ -1,0 +1,57 @@
+# From any cache to its *handle*, the object by which Rust knows it. The names of the settings here are stored.
+
+# `recent` is the handle of a memory cache for the keys that were read lately, since not every layer records reads.
+open_layers <- function(layers, logfile = NULL, max_idle = Inf, recent = NULL) {
+  layers <- lapply(unname(layers), describe_layer)
+  .Call(C_open, "cache_layered", list(layers = layers, search_log = logfile, max_idle = max_idle, recent = recent))
+}
+
+describe_layer <- function(cache) {
+  handle <- own_handle(cache)
+  list(
+    handle = handle %||% .Call(C_open, "foreign", list(cache = cache)), class = class(cache)[[1L]],
+    is_foreign = is.null(handle), lacks = if (is.null(handle)) lacking_in(cache),
+    refuses_sentinel = !is.null(handle) && isTRUE(environment(cache$set)$is_sentinel)
+  )
+}
+
+open_view <- function(cache) {
+  .Call(C_open, "cache_readonly", list(viewed = handle_of(cache)))
+}
+
+# As the only layer of a layered cache, any cache gets all our methods, and clear errors for what it cannot do.
+handle_of <- function(cache) {
+  own_handle(cache) %||% open_layers(list(cache))
+}
+
+# `NULL` for a cache that is not ours. One whose methods have been replaced counts as such, so that they are called.
+own_handle <- function(cache) {
+  is_ours <- function(method) is.function(method) && identical(parent.env(environment(method) %||% baseenv()), namespace)
+  used <- c("get", "set", "exists", "remove", "reset", "mget", "mset", "take", "set_if_absent")
+  if (inherits(cache, "cachers") && all(vapply(unclass(cache)[used], is_ours, NA))) handle_in(environment(cache$set))
+}
+
+# The frame that a cache's methods share has the handle, except in `memoryCache()` and in what older releases saved.
+handle_in <- function(frame) {
+  if (!is.null(frame$handle)) {
+    frame$handle
+  } else if (!is.null(frame$stack)) {
+    handle_of_stack(frame$stack)
+  } else if (!is.null(frame$complete)) {
+    frame$handle <- open_view(frame$complete)
+  } else {
+    own_handle(frame$cache)
+  }
+}
+
+# Versions 0.1.0 and 0.2.0 kept the settings of a layered cache in such an environment.
+handle_of_stack <- function(stack) {
+  stack$handle <- stack$handle %||% open_layers(stack$layers, stack$logfile, stack$max_idle, own_handle(stack$recent))
+  stack$handle
+}
+
+# The caches in a layered cache and in those inside it, from the top down.
+leaves_of <- function(cache) {
+  is_layered <- inherits(cache, "cache_layered") && !is.null(own_handle(cache))
+  if (is_layered) do.call(c, lapply(unname(cache$get_caches()), leaves_of)) else list(cache)
+}

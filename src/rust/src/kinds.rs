@@ -1,0 +1,66 @@
+//! Opens each kind of cache from its state.
+
+use crate::cache::Cache;
+use crate::failure::{Failure, Result, damaged};
+use crate::layers::{LayeredStore, Link, ReadOnlyStore, Resolve};
+use crate::leaf::{Kind, Leaf, Parts};
+use crate::r::{self, Value};
+use crate::state::State;
+use crate::store::disk::DiskStore;
+use crate::store::foreign::ForeignStore;
+use crate::store::memory::MemoryStore;
+use crate::store::redis::{self, RedisStore};
+use crate::store::{Settings, Store};
+use cachers_core::Host;
+use cachers_core::clock::SystemClock;
+use cachers_core::limits::Policy;
+use cachers_core::tally::Tally;
+use std::rc::Rc;
+
+/// A call goes through each level on the C stack.
+const DEEPEST_NESTING: usize = 200;
+
+/// `is_original` is false for a deserialized copy. `resolve` finds the caches inside this one.
+pub fn open(handle: Value, state: State, is_original: bool, resolve: Resolve) -> Result<Cache> {
+    let settings = Settings::new(state.settings())?;
+    let tally = Rc::new(Tally::new(settings.optional("logfile").is_some()));
+    let host = Host { clock: Box::new(SystemClock), tally: Rc::clone(&tally), poll: r::poll };
+    let learns_costs = settings.policy() == Policy::Cost;
+    let leaf =
+        |kind, place| Parts { leaves: vec![Leaf { handle, kind, place, learns_costs }], ..Parts::default() };
+    let (store, parts): (Box<dyn Store>, _) = match state.kind().as_str() {
+        "cache_mem" => {
+            (Box::new(MemoryStore::open(state, &settings, host)?), leaf(Kind::Private, handle.address()))
+        }
+        "cache_disk" => {
+            let place = format!("{:?}", [settings.path("dir")?, settings.path("extension")?]);
+            (Box::new(DiskStore::open(&settings, is_original, host)?), leaf(Kind::Shared, place))
+        }
+        "cache_redis" => {
+            let place = format!("{} {:?}", redis::server(&settings)?.public_url(), settings.bytes("prefix")?);
+            (Box::new(RedisStore::open(&settings, host)?), leaf(Kind::Shared, place))
+        }
+        "foreign" => {
+            let cache = settings.get("cache");
+            (Box::new(ForeignStore { cache }), leaf(Kind::Foreign(cache), cache.address()))
+        }
+        "cache_readonly" => {
+            let link = Link { handle: settings.get("viewed"), resolve };
+            let inner = &resolve(link.handle)?.parts;
+            let (viewed, depth) = (inner.all().cloned().collect(), inner.depth + 1);
+            (Box::new(ReadOnlyStore(link)), Parts { viewed, depth, ..leaf(Kind::ReadOnly, handle.address()) })
+        }
+        "cache_layered" => {
+            let (store, parts) = LayeredStore::open(&settings, resolve)?;
+            (Box::new(store), parts)
+        }
+        _ => return Err(damaged()),
+    };
+    if parts.depth > DEEPEST_NESTING {
+        return Err(Failure::new(
+            "argument",
+            format!("Caches can be nested at most {DEEPEST_NESTING} deep."),
+        ));
+    }
+    Ok(Cache::new(store, parts, tally, state))
+}

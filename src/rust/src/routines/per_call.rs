@@ -1,0 +1,102 @@
+//! The routines that are called once for each call of a cached function, or for each key that is made.
+
+use super::bare::routines;
+use crate::inspect::contents;
+use crate::r::record::record;
+use crate::r::{self, Value};
+use crate::track::call::{self, Call, Lookup, Routine};
+use crate::track::plan::{self, Plan};
+use crate::track::watch::Watch;
+use crate::{files, inspect};
+use extendr_api::metadata::Func;
+
+record! {
+    pub struct Outcome { value, error }
+}
+
+pub fn all() -> Vec<Func> {
+    routines! {
+        fn cache_key(values, native_is_utf8) {
+            r::text(&format!("{:032x}", inspect::cache_key(values, Some(native_is_utf8.is_true()))?))
+        }
+
+        fn shortcut(state, frame) {
+            crate::shortcut::take(state, frame)
+        }
+
+        fn store_if_plain(handle, lookup, entry, metadata) {
+            crate::shortcut::store_if_plain(handle, lookup, entry, metadata).map(Value::logical)
+        }
+
+        fn refresh_plan(plan) {
+            plan::refresh(plan).map(Value::logical)
+        }
+
+        /// A lookup with the inputs, or with the error that an argument gave.
+        fn gather_inputs(routine, frame) {
+            match r::try_call(Routine::from_r(routine).inputs, frame)? {
+                Ok(inputs) => Lookup { inputs: *inputs, ..Lookup::empty() }.to_r(),
+                Err(error) => Lookup { error: *error, ..Lookup::empty() }.to_r(),
+            }
+        }
+
+        fn call_key(routine, inputs, frame) {
+            Call::new(routine, inputs, frame, true)?.into_lookup(inputs, Value::null())
+        }
+
+        fn effect_of_call(routine, lookup) {
+            call::effect_of_call(routine, lookup)
+        }
+
+        fn forget_last_hit(routine) {
+            Routine { last_hit: Value::null(), ..Routine::from_r(routine) }.write_to(routine);
+            Ok(Value::null())
+        }
+
+        /// `frame` is that of the caller.
+        fn try_in(code, frame) {
+            match r::try_call(code, frame)? {
+                Ok(value) => Outcome { value: *value, ..Outcome::empty() }.to_r(),
+                Err(error) => Outcome { error: *error, ..Outcome::empty() }.to_r(),
+            }
+        }
+
+        fn changed_fields(plan) {
+            Watch::from_r(Plan::from_r(plan).watch).changed_fields()
+        }
+
+        fn mutable_parts(value, counts_frames) {
+            inspect::mutable_parts(value, counts_frames.is_true())
+        }
+
+        fn contents_of(value) {
+            contents::contents_of(value)
+        }
+
+        fn note_file_uses(role, strings, aspect) {
+            r::double(files::note_uses(role, strings, aspect)? as f64)
+        }
+
+        fn note_file_facts(facts) {
+            r::double(files::note_facts(facts)? as f64)
+        }
+
+        fn file_rows_since(count) {
+            files::rows_since(count.as_number().unwrap_or_default() as usize)
+        }
+
+        fn places_of(strings, aspect) {
+            files::places_of(strings, aspect)
+        }
+
+        fn forget_file_uses(with_rows) {
+            files::forget_uses(with_rows.is_true());
+            Ok(Value::null())
+        }
+
+        fn copy(key, boxed_value) {
+            let frozen = r::stream::freeze(key, boxed_value)?.keep();
+            Ok(r::stream::thaw(*frozen)?.map_or(boxed_value, |copy| *copy))
+        }
+    }
+}
