@@ -1,6 +1,6 @@
 # An entry's *needs*: what must hold for it to be a hit, beside its key. Stored: `NULL`, or a list with any of
 #
-#   files, listings   as in `files-record.R` and `files-listings.R`
+#   files, listings   as in `cached-files-record.R` and `cached-files-listings.R`
 #   ignores_files     `TRUE` if files were not watched
 #   depends           as in `cached-depends.R`
 #   deadline          when it expires, for the calls around it

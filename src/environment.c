@@ -16,7 +16,7 @@ static SEXP R_getVarEx(SEXP symbol, SEXP environment, Rboolean inherits, SEXP ab
 }
 #endif
 
-/* While a miss runs, `files-watchers.R` puts environments of watchers in the way of its code. Each has this
+/* While a miss runs, `cached-files-watchers.R` puts environments of watchers in the way of its code. Each has this
  * attribute, and on a watcher it holds the function itself. The keys of nested calls must not see them. */
 static SEXP watched_symbol;
 

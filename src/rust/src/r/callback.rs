@@ -1,7 +1,7 @@
 //! Calls `read_fn` and `write_fn` through extendr.
 //!
 //! extendr evaluates at top level, where the caller's handlers are hidden and an error loses its
-//! condition. So it is given a closure that returns all that happened as data (see `callbacks.R`).
+//! condition. So it is given a closure that returns all that happened as data (see `store-callbacks.R`).
 
 use super::{Kept, Value, call};
 use crate::failure::{Failure, Result};
