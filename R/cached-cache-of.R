@@ -53,31 +53,6 @@ cache_of <- function(g) {
   ))
 }
 
-# There is no key for a call that is not cached.
-control <- function(state, action, lookup) {
-  if (!is.null(lookup$error)) stop(lookup$error)
-  key <- lookup$key$key
-  switch(action,
-    exists = !is.null(key) && has_entry(state, lookup),
-    remove = invisible(is.null(key) || .Call(C_remove, memo_of(state)$handle, key)),
-    explain = explain_call(state, lookup)
-  )
-}
-
-has_entry <- function(state, lookup) {
-  any(vapply(entries_under(state, lookup$key$key), function(entry) is_usable(entry, state, lookup), NA))
-}
-
-# Each layer's. With caches of ours, looking does not count as a use.
-entries_under <- function(state, key) {
-  hits <- if (state$is_foreign) {
-    list(find_entry(state, key))
-  } else if (state$cache$exists(key)) {
-    lapply(leaves_of(state$cache), function(leaf) .Call(C_peek, handle_of(leaf), key))
-  }
-  lapply(Filter(function(hit) !is.null(hit) && is.null(hit$is_stale), hits), `[[`, "value")
-}
-
 # Columns `key`, `size` and `expires`, with a row for each layer's copy. Stale entries are there too.
 own_entries <- function(state) {
   prefix <- paste0(substr(current_routine(state)$code$key, 1L, 12L), "-")

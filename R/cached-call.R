@@ -82,39 +82,6 @@ note_key <- function(memo, key) {
   if (!is.null(memo$routine$last_hit)) .Call(C_forget_last_hit, memo$routine)
 }
 
-# A hit, or `NULL`. A cache that is not ours knows no `ttl`, so there it may also be a stale entry.
-find_entry <- function(state, key) {
-  if (is.null(key)) {
-    return(NULL)
-  }
-  hit <- tryCatch(.Call(C_get, memo_of(state)$handle, key), error = identity)
-  if (inherits(hit, "error")) {
-    return(note_failure(state, hit))
-  }
-  if (state$is_failing) set_failing(state, FALSE)
-  age <- if (is.null(hit$value$expires)) -Inf else as.double(Sys.time()) - hit$value$expires
-  if (age < 0) hit else if (age < state$stale) c(hit, is_stale = TRUE)
-}
-
-# A lower layer may have a newer entry, which another process has written.
-usable_entry <- function(hit, state, lookup) {
-  if (is_usable(hit$value, state, lookup)) {
-    return(hit)
-  }
-  upper <- Filter(is_writable_store, utils::head(leaves_of(state$cache), -1L))
-  for (leaf in upper) tryCatch(leaf$remove(lookup$key$key), error = function(error) note_failure(state, error))
-  hit <- if (length(upper) > 0L) find_entry(state, lookup$key$key)
-  if (!is.null(hit) && is_usable(hit$value, state, lookup)) hit
-}
-
-note_failure <- function(state, error) {
-  if (!state$is_failing) {
-    set_failing(state, TRUE)
-    caution("unavailable", paste(message_of(error), "Going on without the cache until it works again."), error)
-  }
-  NULL
-}
-
 call_uncached <- function(state, lookup, request) {
   # If the function fails with its argument, the error says enough.
   if (is.null(lookup$error)) note_uncached(state, lookup$problem)
@@ -124,4 +91,15 @@ call_uncached <- function(state, lookup, request) {
   end_invocation(how)
   if (!is.null(lookup$error)) note_uncached(state, lookup$problem)
   if (outcome$visible) outcome$value else invisible(outcome$value)
+}
+
+# There is no key for a call that is not cached.
+control <- function(state, action, lookup) {
+  if (!is.null(lookup$error)) stop(lookup$error)
+  key <- lookup$key$key
+  switch(action,
+    exists = !is.null(key) && has_entry(state, lookup),
+    remove = invisible(is.null(key) || .Call(C_remove, memo_of(state)$handle, key)),
+    explain = explain_call(state, lookup)
+  )
 }

@@ -24,3 +24,7 @@ differences <- function(before, now) {
   is_same <- before[names] == now[names]
   as.character(names[is.na(is_same) | !is_same])
 }
+
+argument_label <- function(name) {
+  sprintf("argument `%s`", name)
+}

@@ -8,7 +8,7 @@ note_depends <- function(state, inputs, frame) {
   if (session$depth == 0 || is.null(inputs)) {
     return()
   }
-  code <- state$depends[[2L]]
+  code <- rlang::f_rhs(state$depends)
   names <- intersect(names(formals_of(state$original)), mentions_in(code)$name)
   values <- settled_values(names, frame)
   if ("..." %in% names) values["..."] <- list(if (is.null(pending_code("...", frame))) eval(quote(list(...)), frame))

@@ -66,29 +66,6 @@ held_values <- function(x, is_all) {
   }
 }
 
-# `NULL`, or which kinds of part a caller could change for all who hold the value.
-mutable_parts <- function(value) {
-  .Call(C_mutable_parts, value, isNamespaceLoaded("data.table"))
-}
-
-# Rust calls this.
-is_own_environment <- function(name, env) {
-  value <- if (!bindingIsActive(name, env)) settled_value(name, env)
-  is.environment(value[[1L]]) && is.null(shared_name(value[[1L]]))
-}
-
-# A data frame inside a model or a plot is left alone.
-map_tables <- function(value, fn, is_inside_object = FALSE, depth = 0L) {
-  if (typeof(value) != "list" || depth >= 20L || !isTRUE(mutable_parts(value)$has_table)) {
-    value
-  } else if (inherits(value, "data.table") || (is.data.frame(value) && !is_inside_object)) {
-    fn(value)
-  } else {
-    elements <- lapply(unclass(value), map_tables, fn, is_inside_object || is.object(value), depth + 1L)
-    `attributes<-`(elements, attributes(value))
-  }
-}
-
 # data.table changes vectors in place, and gives each group's rows in the same one. The result may hold such a vector.
 with_own_value <- function(entry, key, state, is_copyable) {
   if (is_copyable && isNamespaceLoaded("data.table") && !is.data.frame(entry$value)) entry <- with_copied_value(entry)

@@ -9,11 +9,6 @@ note_files <- function(role, target, aspect = "") {
   }
 }
 
-# The rows that noting these paths would add.
-places_of <- function(paths, aspect = "") {
-  .Call(C_places_of, as.character(paths), aspect)
-}
-
 paths_in <- function(target) {
   if (is.character(target)) {
     if (!inherits(target, "AsIs")) as.vector(unclass(target))
@@ -46,6 +41,10 @@ note_written <- function(target, append = FALSE) {
 
 note_temporary <- function(paths) {
   note_files("temporary", paths)
+}
+
+note_attached <- function(value) {
+  if (!is.null(session$interest)) session$interest$after_attaching(session$interest)
 }
 
 # A reader that is not watched may be given this.

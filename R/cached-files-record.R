@@ -102,3 +102,8 @@ inherit_files <- function(facts) {
   facts$path <- present_places(facts)
   session$file_count <- .Call(C_note_file_facts, facts)
 }
+
+# The rows that noting these paths would add.
+places_of <- function(paths, aspect = "") {
+  .Call(C_places_of, as.character(paths), aspect)
+}

@@ -46,7 +46,7 @@ new_watch <- function(interest) {
 
 start_watching <- function(interest, lookup) {
   if (interest$runs_scripts) interest$names <- c(interest$names, attached_file_functions(), "::")
-  session$interest <- interest
+  session$interest <- c(interest, after_attaching = watch_again)
   session$guesses_left <- if (interest$guesses) most_guessed else session$guesses_left
   .Call(C_forget_file_uses, FALSE)
   note_sight(lookup, interest$guesses)
@@ -115,12 +115,9 @@ search_position <- function(env) {
 }
 
 # A package that the call attaches stands before the watchers.
-note_attached <- function(value) {
-  interest <- session$interest
-  if (!is.null(interest)) {
-    names <- c(interest$names, if (interest$runs_scripts) attached_file_functions())
-    add_layer(setdiff(names, c("library", "require")), globalenv())
-  }
+watch_again <- function(interest) {
+  names <- c(interest$names, if (interest$runs_scripts) attached_file_functions())
+  add_layer(setdiff(names, c("library", "require")), globalenv())
 }
 
 attached_file_functions <- function() {
@@ -190,10 +187,6 @@ watched_export <- function(value, name) {
     return(value)
   }
   watcher_for(value, name) %||% value
-}
-
-unwatched <- function(x) {
-  if (is.function(x)) attr(x, "cachers_watched") %||% x else x
 }
 
 # The result with the functions themselves in place of any watchers, in its environments too.

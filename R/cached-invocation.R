@@ -79,7 +79,7 @@ with_known_values <- function(f, by_value, request) {
     return(call)
   }
   numbered <- call
-  numbered[positions] <- lapply(positions, function(position) call(".cached_position", position))
+  numbered[positions] <- lapply(positions, function(position) call(".cached_position", position = position))
   matched <- as.list(match.call(f, numbered, expand.dots = FALSE, envir = request$caller))
   dots <- as.list(if ("..." %in% by_value) matched[["..."]])
   names(dots) <- sprintf("..%d", seq_along(dots))
@@ -88,7 +88,7 @@ with_known_values <- function(f, by_value, request) {
   for (name in names(Filter(function(source) rlang::is_call(source, ".cached_position"), sources))) {
     field <- sub("^[.][.]", "dot", name)
     do.call(delayedAssign, list(field, as.name(name), request$frame, values))
-    call[[sources[[name]][[2L]]]] <- call("$", values, as.name(field))
+    call[[sources[[name]]$position]] <- call("$", values, as.name(field))
   }
   call
 }
@@ -162,4 +162,9 @@ promise_home <- function(quosure) {
 
 end_invocation <- function(invocation) {
   if (!is.null(invocation$is_framed)) parent.env(invocation$env) <- globalenv()
+}
+
+# What R tells an S3 method, in its frame.
+dispatch_variables <- function(frame, names) {
+  mget(intersect(names, names(frame)), frame)
 }

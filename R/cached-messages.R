@@ -68,10 +68,6 @@ function_label <- function(state) {
   if (is.null(written)) "a cached function" else sprintf("`%s()`", deparse1(written))
 }
 
-argument_label <- function(name) {
-  sprintf("argument `%s`", name)
-}
-
 # A method of a class says each thing once for all objects.
 inform_once <- function(state, kind, text) {
   memo <- memo_of(state$first_state %||% state)

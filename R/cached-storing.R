@@ -38,10 +38,6 @@ is_plain_memory <- function(state) {
   is.null(settings$size_fn) && !isTRUE(settings$copy) && settings$evict != "cost"
 }
 
-is_writable_store <- function(leaf) {
-  !is.null(own_handle(leaf)) && !inherits(leaf, "cache_readonly")
-}
-
 max_age_of <- function(leaf) {
   info <- method_of(leaf, "info")
   max_age <- if (!is.null(info)) tryCatch(info()$max_age, error = function(error) NULL)

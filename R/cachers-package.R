@@ -13,9 +13,6 @@
 #' @useDynLib cachers, .registration = TRUE, .fixes = "C_"
 "_PACKAGE"
 
-session <- new.env(parent = emptyenv())
-namespace <- environment()
-
 .onLoad <- function(libname, pkgname) {
   # Where native code finds the functions that it calls.
   callable <- list2env(list(bare_object_size = without_structure(utils::object.size)), parent = asNamespace(pkgname))
@@ -39,5 +36,3 @@ without_structure <- function(fn) {
   environment(fn) <- list2env(list(structure = function(x, ...) x), parent = environment(fn))
   fn
 }
-
-`%||%` <- function(x, fallback) if (is.null(x)) fallback else x

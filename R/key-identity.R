@@ -1,26 +1,5 @@
 # Which object a pointer is, and which database a connection leads to.
 
-# An environment for notes on an object. It lasts as long as the object does, and does not keep it alive.
-notes_on <- function(object) {
-  if (is.null(session$notes)) list2env(list(notes = fastmap::fastmap(), notes_kept = 0L), session)
-  address <- rlang::obj_address(object)
-  reference <- session$notes$get(address)
-  # Only once an object has been collected can another get its address.
-  notes <- if (!is.null(reference)) rlang::wref_value(reference)
-  if (is.null(notes)) {
-    if (session$notes$size() > 2L * session$notes_kept + 100L) drop_dead_notes()
-    notes <- new.env(parent = emptyenv())
-    session$notes$set(address, rlang::new_weakref(object, notes))
-  }
-  notes
-}
-
-drop_dead_notes <- function() {
-  references <- session$notes$as_list()
-  session$notes$remove(names(Filter(function(reference) is.null(rlang::wref_key(reference)), references)))
-  session$notes_kept <- session$notes$size()
-}
-
 # Random, so that no other object has it in any process. A fork's copy can change by itself, and gets a new one.
 token_of <- function(object) {
   notes <- notes_on(object)

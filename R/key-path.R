@@ -13,21 +13,22 @@ stop_unhashable <- function(boxed, trail) {
 
 # R code for the end of a trail of `list(owner, part)`, as the walk gives it.
 path_to <- function(trail) {
-  path <- paste0("..", trail[[1L]][[2L]])
+  trail <- lapply(trail, `names<-`, c("owner", "part"))
+  path <- paste0("..", trail[[1L]]$part)
   # The object whose insides the next step picks from.
   opened <- NULL
   for (step in trail[-1L]) {
-    part <- step[[2L]]
+    part <- step$part
     if (is.null(part)) {
-      opened <- step[1L]
+      opened <- step
       next
     }
     path <- if (!is.null(opened)) {
-      path_inside(path, opened[[1L]], part)
+      path_inside(path, opened$owner, part)
     } else if (is.character(part)) {
-      path_to_attribute(path, step[[1L]], part)
+      path_to_attribute(path, step$owner, part)
     } else {
-      name <- attr(step[[1L]], "names", exact = TRUE)[part]
+      name <- attr(step$owner, "names", exact = TRUE)[part]
       if (is_string(name) && nzchar(name)) paste0(path, "$", as_code(name)) else sprintf("%s[[%.0f]]", path, part)
     }
     opened <- NULL

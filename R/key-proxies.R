@@ -54,10 +54,6 @@ stand_in <- function(x, notebook) {
   if (is.list(parts)) list(kind, parts) else parts
 }
 
-by_name <- function(values) {
-  values[byte_order(names(values))]
-}
-
 place_of <- function(cache) {
   layers <- method_of(cache, "get_caches")
   info <- method_of(cache, "info")
@@ -67,18 +63,6 @@ place_of <- function(cache) {
     info <- as.list(info())
     info[intersect(c("dir", "url", "prefix"), names(info))]
   }
-}
-
-# A method that is held apart from its cache, as in `lookup <- cache$get`.
-is_cache_method <- function(fn) {
-  is_cache_frame(environment(fn))
-}
-
-# The environment that the methods of one of our caches, or of cachem's, have in common.
-is_cache_frame <- function(env) {
-  is.environment(env) && is.null(shared_name(env)) &&
-    isTRUE(shared_name(parent.env(env)) %in% c("namespace:cachers", "namespace:cachem")) &&
-    any(c("handle", "stack", "complete", "executes", "logfile_") %in% names(env))
 }
 
 memoised_parts <- function(home) {
@@ -99,10 +83,6 @@ table_parts <- function(table) {
   pairs <- list()
   utils::maphash(table, function(key, value) pairs[[length(pairs) + 1L]] <<- list(key = key, value = value))
   pairs[byte_order(vapply(pairs, function(pair) cache_key(pair$key), ""))]
-}
-
-is_reference_object <- function(env) {
-  binds(env, ".refClassDef") && binds(env, ".self")
 }
 
 reference_fields <- function(env) {

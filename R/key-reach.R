@@ -3,16 +3,6 @@
 # With one of these, a function can reach its caller's variables.
 caller_functions <- c("parent.frame", "eval.parent", "sys.frame", "sys.frames", "dynGet", "caller_env")
 
-mentions_in <- function(code) {
-  mentions <- .Call(C_mentions, code)
-  names(mentions) <- c("name", "use", "detail")
-  mentions
-}
-
-code_of <- function(fn) {
-  call("function", formals(fn), body(fn))
-}
-
 # Gives a list of `list(name, home, value, fields, is_sure)`, with each value in a list. A variable is not
 # sure if only indirect code might reach it. `fields` is `NULL` unless code reads nothing but those.
 # `homes` are the local environments from `env` up.

@@ -179,3 +179,7 @@ home_of <- function(name, homes) {
   }
   NULL
 }
+
+by_name <- function(values) {
+  values[byte_order(names(values))]
+}

@@ -1,13 +1,5 @@
 # Each check gives its argument back in the plain form that Rust reads.
 
-is_plain_number <- function(x) {
-  is.numeric(x) && length(x) == 1L && !is.na(x)
-}
-
-is_string <- function(x) {
-  is.character(x) && length(x) == 1L && !is.na(x)
-}
-
 # A size is a number too, but given as a count or an age it is a slip.
 unless_size <- function(x) {
   if (!inherits(x, "object_size")) x

@@ -22,3 +22,8 @@ native_path <- function(path) {
 path_bytes <- function(path) {
   charToRaw(if (.Platform$OS.type == "windows") enc2utf8(path) else path)
 }
+
+# The same bytes on every machine. Unmarked text that is valid UTF-8 is taken to be that.
+utf8_bytes <- function(text) {
+  charToRaw(if (Encoding(text) == "unknown" && validUTF8(text)) text else enc2utf8(text))
+}

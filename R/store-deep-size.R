@@ -34,12 +34,6 @@ deep_size <- function(x) {
   .Call(C_deep_size, list(x))
 }
 
-# A value may refer to these, but they are no part of it.
-shared_classes <- c(
-  "cachem", "ShinySession", "MockShinySession", "session_proxy", "ReactiveValues", "ReactiveVal", "Observable",
-  "Observer", "Context"
-)
-
 # Rust calls these two, for what R's C API does not show.
 
 # `list(formals, body, environment)` or `list(bindings, parent, is_active)`. `NULL` for what is shared.

@@ -1,20 +1,5 @@
 # Calling a cache that is not ours: cachem's, or anything with `get` and `set`. `store/foreign.rs` calls these.
 
-# `NULL` if the cache has no such method. `$` would match part of a name in a
-# list, and is an error for an unknown name in a reference class.
-method_of <- function(cache, name) {
-  method <- if (isS4(cache)) {
-    tryCatch(do.call(`$`, list(cache, name)), error = function(error) NULL)
-  } else {
-    .subset2(cache, name)
-  }
-  if (is.function(method)) method
-}
-
-is_cache_like <- function(x) {
-  (is.list(x) || is.environment(x)) && !is.null(method_of(x, "get")) && !is.null(method_of(x, "set"))
-}
-
 has_argument <- function(method, name) {
   !is.null(method) && name %in% names(formals(method))
 }

@@ -55,3 +55,7 @@ leaves_of <- function(cache) {
   is_layered <- inherits(cache, "cache_layered") && !is.null(own_handle(cache))
   if (is_layered) do.call(c, lapply(unname(cache$get_caches()), leaves_of)) else list(cache)
 }
+
+is_writable_store <- function(leaf) {
+  !is.null(own_handle(leaf)) && !inherits(leaf, "cache_readonly")
+}

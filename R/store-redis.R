@@ -121,11 +121,6 @@ cache_redis <- function(url = Sys.getenv("REDIS_URL", "redis://127.0.0.1:6379"),
   new_cache("cache_redis", store_methods(.Call(C_open, "cache_redis", settings), given))
 }
 
-# The same bytes on every machine. Unmarked text that is valid UTF-8 is taken to be that.
-utf8_bytes <- function(text) {
-  charToRaw(if (Encoding(text) == "unknown" && validUTF8(text)) text else enc2utf8(text))
-}
-
 warn_unavailable <- function(cause) {
   caution("unavailable", paste(cause, "Going on without it, and without further warnings until it is back."))
 }

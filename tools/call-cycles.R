@@ -8,16 +8,15 @@ uses_between <- function(files) {
     vapply(assignments, function(assignment) deparse(assignment[[2L]], backtick = FALSE), "")
   })
   home <- stats::setNames(rep(basename(files), lengths(defined)), unlist(defined))
-  uses <- Map(basename(files), code, f = function(file, statements) {
+  Map(basename(files), code, f = function(file, statements) {
     used <- intersect(unlist(lapply(statements, names_used)), names(home)[home != file])
     split(used, home[used])
   })
-  uses
 }
 
 # Calls in quoted code count too, since it is evaluated sooner or later.
 names_used <- function(statement) {
-  c(codetools::findGlobals(as.function(list(statement))), quoted_calls(statement))
+  c(codetools::findGlobals(as.function(c(alist(... = ), list(statement)))), quoted_calls(statement))
 }
 
 quoted_calls <- function(code, is_quoted = FALSE) {

@@ -120,7 +120,7 @@ pub fn holds_reference(key: Value, value: Value) -> Result<bool> {
     Ok(written.is_ok_and(|(_, saw_reference)| saw_reference))
 }
 
-/// `list(bytes, aside)`: a copy of the value that nothing can change. See `copy.R`.
+/// `list(bytes, aside)`: a copy of the value that nothing can change. See `shared-copy.R`.
 pub fn freeze(key: Value, value: Value) -> Result<Value> {
     let aside = call(c"new_aside", &[])?.keep();
     let mut bytes = Vec::new();

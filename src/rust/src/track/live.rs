@@ -1,5 +1,5 @@
 //! *Live* parts, which are read at each call because no variable shows that they have changed: reactive values,
-//! active bindings, options and the like. The functions that read them are in `track-live.R`.
+//! active bindings, options and the like. The functions that read them are in `key-live.R`.
 
 use super::bindings::Bindings;
 use super::leads::{Depth, Leads, is_snapshot, new_fingerprint};

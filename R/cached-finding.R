@@ -1,0 +1,48 @@
+# Looking for the entry of a call in the cache.
+
+# A hit, or `NULL`. A cache that is not ours knows no `ttl`, so there it may also be a stale entry.
+find_entry <- function(state, key) {
+  if (is.null(key)) {
+    return(NULL)
+  }
+  hit <- tryCatch(.Call(C_get, memo_of(state)$handle, key), error = identity)
+  if (inherits(hit, "error")) {
+    return(note_failure(state, hit))
+  }
+  if (state$is_failing) set_failing(state, FALSE)
+  age <- if (is.null(hit$value$expires)) -Inf else as.double(Sys.time()) - hit$value$expires
+  if (age < 0) hit else if (age < state$stale) c(hit, is_stale = TRUE)
+}
+
+# A lower layer may have a newer entry, which another process has written.
+usable_entry <- function(hit, state, lookup) {
+  if (is_usable(hit$value, state, lookup)) {
+    return(hit)
+  }
+  upper <- Filter(is_writable_store, utils::head(leaves_of(state$cache), -1L))
+  for (leaf in upper) tryCatch(leaf$remove(lookup$key$key), error = function(error) note_failure(state, error))
+  hit <- if (length(upper) > 0L) find_entry(state, lookup$key$key)
+  if (!is.null(hit) && is_usable(hit$value, state, lookup)) hit
+}
+
+note_failure <- function(state, error) {
+  if (!state$is_failing) {
+    set_failing(state, TRUE)
+    caution("unavailable", paste(message_of(error), "Going on without the cache until it works again."), error)
+  }
+  NULL
+}
+
+has_entry <- function(state, lookup) {
+  any(vapply(entries_under(state, lookup$key$key), function(entry) is_usable(entry, state, lookup), NA))
+}
+
+# Each layer's. With caches of ours, looking does not count as a use.
+entries_under <- function(state, key) {
+  hits <- if (state$is_foreign) {
+    list(find_entry(state, key))
+  } else if (state$cache$exists(key)) {
+    lapply(leaves_of(state$cache), function(leaf) .Call(C_peek, handle_of(leaf), key))
+  }
+  lapply(Filter(function(hit) !is.null(hit) && is.null(hit$is_stale), hits), `[[`, "value")
+}
