@@ -44,7 +44,7 @@ quoting_of <- function(fn, also_quoted) {
   reads_call <- any(called %in% call_readers) || !is.null(Find(has_spying_helper, family))
   read <- if (reads_call) names else c(also_quoted, unlist(lapply(family, quoted_by_member, names)))
   read <- intersect(names, c(read, if (any(called %in% code_runners)) run_arguments(fn)))
-  forwards <- !"..." %in% read && !is.null(Find(function(member) forwards_to_reader(member, new_notebook()), family))
+  forwards <- !"..." %in% read && !is.null(Find(function(member) forwards_to_reader(member, new_visited()), family))
   list(
     quoted = c(read, if (forwards && "..." %in% names) "..."), is_called_as_written = reads_call || length(read) > 0L,
     reads_call = reads_call || (length(read) > 0L && length(read) == length(names)),
@@ -95,7 +95,7 @@ reads_callers_code <- function(name, home) {
 }
 
 # A receiver that cannot be found might read them too.
-forwards_to_reader <- function(fn, notebook, depth = 1L) {
+forwards_to_reader <- function(fn, visited, depth = 1L) {
   mentions <- mentions_of(fn)
   for (row in which(mentions$use == "forwarded")) {
     name <- mentions$name[[row]]
@@ -103,7 +103,7 @@ forwards_to_reader <- function(fn, notebook, depth = 1L) {
       return(TRUE)
     }
     receiver <- unwrapped(function_named(name, mentions$detail[[row]], environment(fn)))
-    if (is.null(receiver) || reads_dots(receiver, notebook, depth)) {
+    if (is.null(receiver) || reads_dots(receiver, visited, depth)) {
       return(TRUE)
     }
   }
@@ -117,13 +117,13 @@ function_named <- function(name, package, env) {
   if (!is.null(home)) get0(name, home, mode = "function")
 }
 
-reads_dots <- function(receiver, notebook, depth) {
-  if (typeof(receiver) != "closure" || !is.null(seen_before(notebook, receiver, "dots"))) {
+reads_dots <- function(receiver, visited, depth) {
+  if (typeof(receiver) != "closure" || !is.null(seen_before(visited, receiver, "dots"))) {
     return(FALSE)
   }
   reads <- function(member) {
     any(called_in(mentions_of(member)) %in% code_readers) || length(quoted_names(member)) > 0L ||
-      forwards_to_reader(member, notebook, depth + 1L)
+      forwards_to_reader(member, visited, depth + 1L)
   }
   # rlang's functions read them from C.
   is_of_rlang <- identical(package_of(environment(receiver)), "rlang")

@@ -16,7 +16,7 @@
 .onLoad <- function(libname, pkgname) {
   # Where native code finds the functions that it calls.
   callable <- list2env(list(bare_object_size = without_structure(utils::object.size)), parent = asNamespace(pkgname))
-  .Call(C_initialize, callable, stand_in_classes, viewed_classes, changing_classes, shared_classes)
+  .Call(C_initialize, callable, proxy_classes, viewed_classes, changing_classes, shared_classes)
   session$is_loaded <- TRUE
   session$events <- session$layers <- list()
   session$depth <- session$guesses_left <- session$file_count <- 0

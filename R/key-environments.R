@@ -3,13 +3,13 @@
 
 # A name, for what is the same in every process. Otherwise `list(formals, body, scope)` for a
 # closure, and `list(bindings, scope of the parent, is_active)` for an environment.
-key_parts <- function(x, notebook) {
+key_parts <- function(x, visited) {
   if (is.primitive(x)) {
     primitive_name(x)
   } else if (is.function(x)) {
-    list(as.list(formals(x)), body(x), if (!is_cache_method(x)) scope_of(x, environment(x), notebook))
+    list(as.list(formals(x)), body(x), if (!is_cache_method(x)) scope_of(x, environment(x), visited))
   } else {
-    shared_name(x) %||% environment_parts(x, notebook)
+    shared_name(x) %||% environment_parts(x, visited)
   }
 }
 
@@ -17,7 +17,7 @@ primitive_name <- function(fn) {
   sub(".*\"(.*)\".*", "\\1", deparse(fn))
 }
 
-environment_parts <- function(env, notebook) {
+environment_parts <- function(env, visited) {
   if (is_reference_object(env)) {
     return(reference_parts(env$.refClassDef, reference_fields(env)))
   }
@@ -25,7 +25,7 @@ environment_parts <- function(env, notebook) {
   bindings <- bindings_in(env, names, promise_preview)
   # Only its methods look above the enclosure of an R6 object, and each counts by what it reaches.
   is_enclosure <- inherits(bindings[["self"]], "R6") && all(names %in% c("self", "private", "super", ".__active__"))
-  list(bindings, scope_of(NULL, parent.env(env), notebook, is_indirect = !is_enclosure), are_active(names, env))
+  list(bindings, scope_of(NULL, parent.env(env), visited, is_indirect = !is_enclosure), are_active(names, env))
 }
 
 # R6's `clone()` is the same everywhere, and would seem to reach all the variables around the class.
@@ -33,19 +33,19 @@ own_names <- function(env) {
   setdiff(names_in(env), if (binds(env, ".__enclos_env__")) "clone")
 }
 
-formula_scope <- function(formula, notebook) {
-  scope_of(formula, attr(formula, ".Environment", exact = TRUE), notebook)
+formula_scope <- function(formula, visited) {
+  scope_of(formula, attr(formula, ".Environment", exact = TRUE), visited)
 }
 
 # `env` if it is shared. Otherwise the variables that the code reaches, and the shared environment above them.
-scope_of <- function(code, env, notebook, is_indirect = FALSE) {
+scope_of <- function(code, env, visited, is_indirect = FALSE) {
   homes <- local_environments(env)
   if (length(homes) == 0L) {
     return(env)
   }
   variables <- reach(code, env, homes, is_indirect)
   values <- lapply(variables, function(variable) {
-    seen <- seen_before(notebook, variable$home, c(variable$is_sure, variable$name, variable$fields))
+    seen <- seen_before(visited, variable$home, c(variable$is_sure, variable$name, variable$fields))
     if (is.null(seen)) reached_value(variable) else list(seen)
   })
   scope <- as.list(do.call(c, values))

@@ -1,7 +1,7 @@
 # Reading what can change while no variable does. Rust calls these at each call of a cached function that
 # depends on such a thing. Each gives the value in a list.
 
-# Counts as `stand_in()` would have the object count, with the values that were read just now.
+# Counts as `key_proxy()` would have the object count, with the values that were read just now.
 as_view <- function(kind, parts) {
   `class<-`(list(kind, parts), "cachers_view")
 }
@@ -44,7 +44,7 @@ read_path <- function(path, x) {
 
 read_all <- function(x) {
   kind <- class(x)[class(x) %in% changing_classes][[1L]]
-  parts <- stand_ins[[kind]](x)
+  parts <- key_proxies[[kind]](x)
   if (is_session(x)) parts$input <- read_all(parts$input)
   as_view(kind, parts)
 }

@@ -1,4 +1,4 @@
-# What `cache_key()` counts in place of objects whose insides are machinery.
+# The *proxy* of an object whose insides are machinery: what `cache_key()` counts in its place.
 
 only_if <- function(is_real, parts) function(x) if (is_real(x)) parts(x)
 
@@ -17,7 +17,7 @@ graph_sequence_parts <- function(sequence) {
 }
 
 # Each gives `NULL` if the object only has the class's name, and `FALSE` if its state is hidden.
-stand_ins <- list(
+key_proxies <- list(
   cachem = only_if(is_cache_like, function(x) list(class(x), place_of(x))),
   memoised = only_if(is.function, function(x) memoised_parts(environment(x))),
   cachers_cached = only_if(is.function, function(x) mget(c("original", "ignore", "depends"), state_of(x))),
@@ -40,17 +40,17 @@ stand_ins <- list(
   Observer = only_if(is.environment, function(x) list())
 )
 
-stand_in_classes <- names(stand_ins)
+proxy_classes <- names(key_proxies)
 session_classes <- c("ShinySession", "MockShinySession", "session_proxy")
 
 # These can change, and hold themselves, with no variable in between.
 changing_classes <- c("hashtab", "reactivevalues", "reactiveVal", "reactiveExpr", session_classes)
 
 # Rust calls this, for pointers too.
-stand_in <- function(x, notebook) {
-  kind <- c(intersect(class(x), stand_in_classes), "external pointer")[[1L]]
-  seen <- if (kind %in% changing_classes) seen_before(notebook, x, kind)
-  parts <- seen %||% (stand_ins[[kind]] %||% function(x) FALSE)(x)
+key_proxy <- function(x, visited) {
+  kind <- c(intersect(class(x), proxy_classes), "external pointer")[[1L]]
+  seen <- if (kind %in% changing_classes) seen_before(visited, x, kind)
+  parts <- seen %||% (key_proxies[[kind]] %||% function(x) FALSE)(x)
   if (is.list(parts)) list(kind, parts) else parts
 }
 

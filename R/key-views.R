@@ -1,46 +1,46 @@
 # What `cached()` counts in place of environments, and of objects whose insides are machinery. Rust calls these.
 #
-# It goes by the stand-ins of `cache_key()`, but for the objects here. `is_whole` is true for an argument, which
+# It goes by the proxies of `cache_key()`, but for the objects here. `is_whole` is true for an argument, which
 # counts by all that it holds, and false for a variable, which counts by what the code uses of it.
 
 # Each gives a list, `NULL` if the object counts by itself, or the reason why calls cannot be cached.
 views <- list(
-  cachem = function(x, is_whole, notebook) if (is_whole) stand_ins$cachem(x) else if (is_cache_like(x)) list(),
-  connection = function(x, is_whole, notebook) if (!is.null(attr(x, "conn_id"))) open_connection_parts(x, is_whole),
-  promise = function(x, is_whole, notebook) {
+  cachem = function(x, is_whole, visited) if (is_whole) key_proxies$cachem(x) else if (is_cache_like(x)) list(),
+  connection = function(x, is_whole, visited) if (!is.null(attr(x, "conn_id"))) open_connection_parts(x, is_whole),
+  promise = function(x, is_whole, visited) {
     if (is.environment(attr(x, "promise_impl"))) list(token_of(attr(x, "promise_impl")))
   },
-  Pool = function(x, is_whole, notebook) if (is.environment(x)) pool_parts(x),
-  ggplot = function(x, is_whole, notebook) plot_parts(x),
-  ggproto = function(x, is_whole, notebook) {
-    if (is.environment(x)) seen_before(notebook, x, "ggproto") %||% ggproto_parts(x, notebook)
+  Pool = function(x, is_whole, visited) if (is.environment(x)) pool_parts(x),
+  ggplot = function(x, is_whole, visited) plot_parts(x),
+  ggproto = function(x, is_whole, visited) {
+    if (is.environment(x)) seen_before(visited, x, "ggproto") %||% ggproto_parts(x, visited)
   },
-  R6ClassGenerator = function(x, is_whole, notebook) {
+  R6ClassGenerator = function(x, is_whole, visited) {
     if (is.environment(x)) {
-      watch_view(notebook, function() list(as.list.environment(x), x$get_inherit()))
+      watch_view(visited, function() list(as.list.environment(x), x$get_inherit()))
       generator_parts(x)
     }
   },
-  refObjectGenerator = function(x, is_whole, notebook) if (isS4(x)) watched_class_parts(x$def, notebook),
-  refClassRepresentation = function(x, is_whole, notebook) if (isS4(x)) watched_class_parts(x, notebook),
-  classRepresentation = function(x, is_whole, notebook) if (isS4(x)) s4_class_parts(x),
-  ClassUnionRepresentation = function(x, is_whole, notebook) {
+  refObjectGenerator = function(x, is_whole, visited) if (isS4(x)) watched_class_parts(x$def, visited),
+  refClassRepresentation = function(x, is_whole, visited) if (isS4(x)) watched_class_parts(x, visited),
+  classRepresentation = function(x, is_whole, visited) if (isS4(x)) s4_class_parts(x),
+  ClassUnionRepresentation = function(x, is_whole, visited) {
     if (isS4(x)) list(x@className, sort(names(x@subclasses), method = "radix"))
   }
 )
 
-viewed_classes <- c("cachers_view", union(names(views), stand_in_classes))
+viewed_classes <- c("cachers_view", union(names(views), proxy_classes))
 
 # `list(kind, parts)`, or as for `views`.
-tracked_view <- function(x, notebook, is_whole) {
+tracked_view <- function(x, visited, is_whole) {
   if (inherits(x, "cachers_view")) {
     return(unclass(x))
   }
   kind <- class(x)[class(x) %in% viewed_classes][1L]
   parts <- if (kind %in% names(views)) {
-    views[[kind]](x, is_whole, notebook)
+    views[[kind]](x, is_whole, visited)
   } else if (!is.na(kind)) {
-    return(stand_in(x, notebook))
+    return(key_proxy(x, visited))
   } else if (isS4(x) && inherits(x, "DBIConnection")) {
     kind <- "database"
     connection_parts(x)
@@ -52,9 +52,9 @@ tracked_view <- function(x, notebook, is_whole) {
 }
 
 # For an object that can be changed in place: the view holds as long as `look()` gives the same.
-watch_view <- function(notebook, look) {
+watch_view <- function(visited, look) {
   seen <- look()
-  notebook$checks <- c(notebook$checks, inline(function() identical(look(), seen)))
+  visited$checks <- c(visited$checks, inline(function() identical(look(), seen)))
 }
 
 # Reading moves a connection on. One that is only written to is a log, and a socket leads to remote data.
@@ -76,17 +76,17 @@ plot_parts <- function(plot) {
 }
 
 # ggplot2 keeps the results of building a plot in its layers.
-ggproto_parts <- function(object, notebook) {
+ggproto_parts <- function(object, visited) {
   home <- .getNamespace("ggplot2")
   fields <- function() {
     names <- names(object)
     mget(names[!startsWith(names, "computed_") & names != "super"], object)
   }
   if (identical(home[[class(object)[[1L]]]], object)) {
-    watch_view(notebook, function() .subset2(object, "default_aes"))
+    watch_view(visited, function() .subset2(object, "default_aes"))
     return(list(class(object), .subset2(object, "default_aes"), package_versions("ggplot2")))
   }
-  watch_view(notebook, fields)
+  watch_view(visited, fields)
   parent <- .subset2(object, "super")
   list(class(object), by_name(fields()), if (is.function(parent)) parent())
 }
@@ -96,8 +96,8 @@ s4_class_parts <- function(definition) {
   list(definition@className, definition@slots, names(definition@contains), definition@prototype, definition@validity)
 }
 
-watched_class_parts <- function(definition, notebook) {
-  watch_view(notebook, function() as.list(definition@refMethods, all.names = TRUE))
+watched_class_parts <- function(definition, visited) {
+  watch_view(visited, function() as.list(definition@refMethods, all.names = TRUE))
   reference_class_parts(definition)
 }
 

@@ -1,17 +1,17 @@
 # The objects that one walk has visited.
 
-new_notebook <- function() {
+new_visited <- function() {
   list2env(list(count = 0L), parent = emptyenv())
 }
 
 # `NULL` the first time, and then a mark with the number of that time. This is what ends a cycle.
-seen_before <- function(notebook, owner, part) {
+seen_before <- function(visited, owner, part) {
   id <- paste(c(rlang::obj_address(owner), part), collapse = " ")
-  if (!is.null(notebook[[id]])) {
-    return(structure(list(notebook[[id]]$number), class = "cachers_seen"))
+  if (!is.null(visited[[id]])) {
+    return(structure(list(visited[[id]]$number), class = "cachers_seen"))
   }
-  notebook$count <- notebook$count + 1L
+  visited$count <- visited$count + 1L
   # The owner is kept, so that nothing else gets its address.
-  notebook[[id]] <- list(number = notebook$count, owner = owner)
+  visited[[id]] <- list(number = visited$count, owner = owner)
   NULL
 }

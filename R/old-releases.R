@@ -7,7 +7,7 @@ layer_lookup <- function(cache, key, name = "get") {
 
 store_site <- function(handle, place) list(handle = handle)
 
-compute_once <- function(site, key, value, request) resolve_miss(site$handle, key, value, request)
+compute_once <- function(store, key, value, request) resolve_miss(store$handle, key, value, request)
 
 store_get_or_set <- function(handle, place, key, value, ttl, timeout) {
   forward(handle)$get_or_set(key, value, ttl, timeout)

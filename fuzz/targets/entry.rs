@@ -2,7 +2,7 @@
 #![no_main]
 
 use cachers_core::entry::{EntryReader, EntryWriter, Packing, Stamp, peek_stamp};
-use cachers_core::terms::Notes;
+use cachers_core::write_options::Notes;
 use std::io::Read;
 
 fn read(file: &[u8]) -> Option<Vec<u8>> {

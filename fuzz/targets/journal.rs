@@ -7,7 +7,7 @@ use cachers_core::disk::{Disk, Options};
 use cachers_core::entry::{EntryWriter, Packing};
 use cachers_core::key::Key;
 use cachers_core::limits::{Limits, Policy};
-use cachers_core::terms::Terms;
+use cachers_core::write_options::WriteOptions;
 use cachers_core::{Condition, Error, Host};
 use std::path::Path;
 
@@ -39,7 +39,7 @@ fn open(dir: &Path, policy: Policy) -> Disk {
 fn set(disk: &Disk, name: &str) {
     let key = Key::new(name.as_bytes(), 80).unwrap();
     let packing = Packing { compress: false, threads: 1 };
-    disk.write(key, Terms::PLAIN, Condition::Always, |file, stamp| {
+    disk.write(key, WriteOptions::PLAIN, Condition::Always, |file, stamp| {
         Ok::<_, Error>(EntryWriter::new(file, stamp, packing).write_whole(b"value").map(drop))
     })
     .unwrap();

@@ -4,7 +4,7 @@
 use cachers_core::Result;
 use cachers_core::entry::{EntryReader, Packing, Stamp};
 use cachers_core::mapped::{Contents, MappedWriter, ReadAt, verify};
-use cachers_core::terms::Notes;
+use cachers_core::write_options::Notes;
 use std::io::Read;
 use std::sync::Arc;
 

@@ -202,7 +202,7 @@ test_that("hits in the top layer count for it and for each stack around it, also
   expect_cachers_error(cache_layered(top, cache_disk())$get(strrep("a", 81)), "key")
 })
 
-test_that("mget() asks each layer once for a batch, and each copy keeps its own terms", {
+test_that("mget() asks each layer once for a batch, and each copy keeps its own deadline", {
   server <- local_redis()
   bottom <- cache_redis(server$url, "bottom")
   keys <- paste0("k", 1:50)

@@ -144,7 +144,9 @@ impl Cache {
 
     #[inline]
     pub fn set(&self, write: Write, condition: Condition) -> Result<bool> {
-        self.set_by(write, condition, |write| self.store.set(write.key, write.value, write.terms, condition))
+        self.set_by(write, condition, |write| {
+            self.store.set(write.key, write.value, write.options, condition)
+        })
     }
 
     /// See [`Store::offer`].
@@ -181,7 +183,7 @@ impl Cache {
     #[inline]
     fn learn_cost(&self, writes: &[Write]) -> Time {
         let Some(mut stopwatch) = self.stopwatch.as_ref().map(RefCell::borrow_mut) else { return 0 };
-        if writes.first().is_some_and(|write| write.terms.notes.cost > 0) {
+        if writes.first().is_some_and(|write| write.options.notes.cost > 0) {
             writes.iter().for_each(|write| stopwatch.cancel(write.key.key()));
             return 0;
         }
@@ -193,15 +195,16 @@ impl Cache {
     /// `None` for a write whose deadline has passed. It stores nothing, but the value before it is out of date.
     #[inline]
     fn admit(&self, mut write: Write, learned_cost: Time, condition: Condition) -> Result<Option<Write>> {
-        let Write { key, terms, .. } = write;
+        let Write { key, options, .. } = write;
         self.tally.log(format_args!("set: key \"{key}\""));
-        if terms.notes.cost == 0 {
-            write.terms.notes.cost = learned_cost;
+        if options.notes.cost == 0 {
+            write.options.notes.cost = learned_cost;
         }
         if condition == Condition::Always {
             self.note_change(Some(key));
         }
-        if terms.deadline == NEVER || terms.deadline > SystemClock.now() || self.store.passes_writes_on() {
+        if options.deadline == NEVER || options.deadline > SystemClock.now() || self.store.passes_writes_on()
+        {
             return Ok(Some(write));
         }
         // Unlike `remove`, these ride out an outage as `set` would.

@@ -18,6 +18,6 @@ mod routines;
 mod shortcut;
 mod state;
 mod store;
-mod terms;
 mod track;
 mod waiting;
+mod write_options;

@@ -10,10 +10,10 @@ use crate::inspect::contents::contents_of;
 use crate::inspect::mutable_parts;
 use crate::r::{self, Value, known_symbol};
 use crate::store::{Hit, Write};
-use crate::terms::terms_of_metadata;
 use crate::track::call::{Call, Key, Lookup, Routine, effect_of_call, has_data_table};
 use crate::track::plan::{Plan, refresh};
 use crate::track::watch::Watch;
+use crate::write_options::options_of_metadata;
 use cachers_core::Condition;
 
 /// In `state`, `memo` is a weak reference to an environment whose `routine` is a [`Routine`]. `frame` is that of
@@ -77,9 +77,9 @@ pub fn store_if_plain(handle: Value, lookup: Value, entry: Value, metadata: Valu
         return Ok(false);
     }
     let entry = if has_data_table()? { r::call(c"with_copied_value", &[entry])? } else { entry }.keep();
-    let terms = terms_of_metadata(metadata)?;
+    let options = options_of_metadata(metadata)?;
     let set = |cache: &Cache| {
-        cache.set(Write { key: cache.key(key.key)?, value: *entry, terms }, Condition::Always)
+        cache.set(Write { key: cache.key(key.key)?, value: *entry, options }, Condition::Always)
     };
     match handle::resolve(handle)?.run(set) {
         Err(Failure::Error { .. }) => Ok(false),

@@ -15,8 +15,8 @@ pub mod memory;
 pub mod redis;
 pub mod stopwatch;
 pub mod tally;
-pub mod terms;
 pub mod threads;
+pub mod write_options;
 
 pub mod random;
 mod wire;

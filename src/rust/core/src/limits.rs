@@ -2,7 +2,7 @@
 
 use crate::clock::{NEVER, SLACK, Time};
 use crate::key::OwnedKey;
-use crate::terms::{Notes, Terms};
+use crate::write_options::{Notes, WriteOptions};
 use serde::{Deserialize, Serialize};
 
 /// Stored in journals: the order of the fields is part of the format.
@@ -19,9 +19,9 @@ pub struct Record {
 }
 
 impl Record {
-    pub fn fresh(size: u64, now: Time, terms: Terms) -> Self {
-        let deadline = now.saturating_add(terms.ttl).min(terms.deadline);
-        Self { size, written: now, used: now, deadline, notes: terms.notes }
+    pub fn fresh(size: u64, now: Time, options: WriteOptions) -> Self {
+        let deadline = now.saturating_add(options.ttl).min(options.deadline);
+        Self { size, written: now, used: now, deadline, notes: options.notes }
     }
 
     /// Whether the two differ only in their last use.
@@ -128,15 +128,18 @@ mod tests {
 
     #[test]
     fn a_stale_entry_lasts_as_long_as_both_sides_allow_and_no_longer_than_its_age() {
-        let record =
-            Record::fresh(0, 100, Terms { notes: Notes { stale: 50, ..Notes::NONE }, ..Terms::lasting(20) });
+        let record = Record::fresh(
+            0,
+            100,
+            WriteOptions { notes: Notes { stale: 50, ..Notes::NONE }, ..WriteOptions::lasting(20) },
+        );
         assert_eq!([0, 10, NEVER].map(|grace| Limits::NONE.ends(&record, grace)), [120, 130, 170]);
         assert_eq!(Limits { max_age: 40, ..Limits::NONE }.ends(&record, NEVER), 140);
     }
 
     #[test]
     fn a_write_from_the_far_future_expires_only_if_its_life_is_limited() {
-        let record = Record::fresh(0, 1000 * SECOND, Terms::PLAIN);
+        let record = Record::fresh(0, 1000 * SECOND, WriteOptions::PLAIN);
         let minute = Limits { max_age: 60 * SECOND, ..Limits::NONE };
         assert!(minute.is_expired(&record, 100 * SECOND));
         assert!(!minute.is_expired(&record, 990 * SECOND));

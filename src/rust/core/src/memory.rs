@@ -5,7 +5,7 @@ use crate::key::{Key, OwnedKey};
 use crate::ledger::{Ghost, Ledger, Saved, Slot, Standing};
 use crate::limits::{EntryInfo, Limits, Record};
 use crate::tally::Cause;
-use crate::terms::{Notes, Terms};
+use crate::write_options::{Notes, WriteOptions};
 use crate::{Host, Totals};
 use std::collections::HashSet;
 
@@ -105,7 +105,7 @@ impl Memory {
 
     /// The entry's notes, and when it expires by the wall clock.
     #[inline]
-    pub fn terms(&self, slot: Slot) -> (Notes, Time) {
+    pub fn notes_and_expiry(&self, slot: Slot) -> (Notes, Time) {
         let record = &self.ledger.row(slot).record;
         (record.notes, self.time.to_wall(self.ledger.limits().expires(record)))
     }
@@ -120,14 +120,18 @@ impl Memory {
         &mut self,
         key: Key<'_>,
         size: u64,
-        terms: Terms,
+        options: WriteOptions,
         shelf: &impl Shelf,
         put: impl FnOnce(Slot),
     ) {
         let now = self.now();
-        let record = Record::fresh(size, now, Terms { deadline: self.time.at_wall(terms.deadline), ..terms });
+        let record = Record::fresh(
+            size,
+            now,
+            WriteOptions { deadline: self.time.at_wall(options.deadline), ..options },
+        );
         let slot = self.ledger.insert(key, record, ());
-        self.may_hold_stale |= terms.notes.stale > 0;
+        self.may_hold_stale |= options.notes.stale > 0;
         put(slot);
         shelf.write_record(slot, &record);
         self.prune_at(now, shelf);
@@ -242,7 +246,7 @@ mod tests {
     fn age_counts_from_the_write_through_reads_and_a_jump_back() {
         let (clock, shelf) = (TestClock::new(), Records::default());
         let mut memory = Memory::new(Limits { max_age: 10 * SECOND, ..Limits::NONE }, clock.host());
-        memory.insert(key("a"), 1, Terms::PLAIN, &shelf, |_| {});
+        memory.insert(key("a"), 1, WriteOptions::PLAIN, &shelf, |_| {});
         for shift in [6 * SECOND, -3600 * SECOND, 3 * SECOND] {
             clock.shift(shift);
             assert!(memory.find_and_use(key("a"), 0, &shelf).is_some());
@@ -256,8 +260,11 @@ mod tests {
     fn a_stale_entry_is_kept_out_of_sight_until_its_time_is_over() {
         let (clock, shelf) = (TestClock::new(), Records::default());
         let mut memory = Memory::new(Limits::NONE, clock.host());
-        let terms = Terms { notes: Notes { stale: 10 * SECOND, ..Notes::NONE }, ..Terms::lasting(SECOND) };
-        memory.insert(key("a"), 1, terms, &shelf, |_| {});
+        let options = WriteOptions {
+            notes: Notes { stale: 10 * SECOND, ..Notes::NONE },
+            ..WriteOptions::lasting(SECOND)
+        };
+        memory.insert(key("a"), 1, options, &shelf, |_| {});
         clock.shift(5 * SECOND);
         assert!(memory.find(key("a"), &shelf).is_none() && memory.keys(&shelf).is_empty());
         assert_eq!(memory.totals(true, &shelf), Totals::default());
@@ -272,7 +279,9 @@ mod tests {
         let (clock, shelf) = (TestClock::new(), Records::default());
         let mut memory = Memory::new(Limits::NONE, clock.host());
         let names = ["a", "b", "c", "d"];
-        names.iter().for_each(|name| memory.insert(key(name), 1, Terms::lasting(9 * SECOND), &shelf, |_| {}));
+        names
+            .iter()
+            .for_each(|name| memory.insert(key(name), 1, WriteOptions::lasting(9 * SECOND), &shelf, |_| {}));
         memory.remove_slot(1, &shelf);
         memory.find_and_use(key("a"), 0, &shelf);
 

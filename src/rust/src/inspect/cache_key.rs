@@ -9,32 +9,32 @@ use std::ffi::CStr;
 
 /// Leaves functions, environments and special objects to R.
 struct AskR {
-    stand_in_classes: Value,
+    proxy_classes: Value,
     /// What R remembers between its calls for one key. Plain data never needs it.
-    notebook: Option<Kept>,
+    visited: Option<Kept>,
 }
 
 impl AskR {
     fn new() -> Self {
-        Self { stand_in_classes: Classes::current().stand_in, notebook: None }
+        Self { proxy_classes: Classes::current().proxy, visited: None }
     }
 
     fn ask(&mut self, walk: &Walk, function: &CStr, value: Value) -> Result<Value> {
-        let notebook = match &self.notebook {
-            Some(notebook) => notebook,
-            None => self.notebook.insert(r::call(c"new_notebook", &[])?.keep()),
+        let visited = match &self.visited {
+            Some(visited) => visited,
+            None => self.visited.insert(r::call(c"new_visited", &[])?.keep()),
         };
-        walk.ask(function, &[value, **notebook])
+        walk.ask(function, &[value, **visited])
     }
 }
 
 impl Guide for AskR {
     const IS_TRACKING: bool = false;
 
-    fn stand_in(&mut self, walk: &Walk, object: Value) -> Result<Value> {
+    fn proxy(&mut self, walk: &Walk, object: Value) -> Result<Value> {
         let is_pointer = matches!(object.kind(), Type::EXTPTRSXP | Type::WEAKREFSXP);
-        if is_pointer || object.has_class_among(self.stand_in_classes) {
-            self.ask(walk, c"stand_in", object)
+        if is_pointer || object.has_class_among(self.proxy_classes) {
+            self.ask(walk, c"key_proxy", object)
         } else {
             Ok(Value::null())
         }

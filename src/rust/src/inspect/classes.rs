@@ -6,8 +6,8 @@ use std::cell::Cell;
 /// Character vectors that the package's namespace keeps alive.
 #[derive(Clone, Copy)]
 pub struct Classes {
-    /// `cache_key()` asks `stand_in()` in R about these.
-    pub stand_in: Value,
+    /// `cache_key()` asks `key_proxy()` in R about these.
+    pub proxy: Value,
     /// `cached()` asks `tracked_view()` in R about these.
     pub viewed: Value,
     /// Those among them that can change while no variable does.
@@ -17,7 +17,7 @@ pub struct Classes {
 }
 
 thread_local! {
-    static CLASSES: Cell<Classes> = Classes { stand_in: Value::null(), viewed: Value::null(), changing: Value::null(), shared: Value::null() }.into();
+    static CLASSES: Cell<Classes> = Classes { proxy: Value::null(), viewed: Value::null(), changing: Value::null(), shared: Value::null() }.into();
 }
 
 impl Classes {

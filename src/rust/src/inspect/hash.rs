@@ -17,7 +17,7 @@ const ELEMENTS_PER_BATCH: usize = 256;
 
 // Marks that no type number uses.
 const SEEN_BEFORE: u8 = 0x80;
-const STAND_IN: u8 = 0x81;
+const PROXY: u8 = 0x81;
 
 enum Task {
     Visit(Value),
@@ -56,7 +56,7 @@ pub trait Guide {
     const IS_TRACKING: bool;
 
     /// What the object counts by, `NULL` if by itself, or `FALSE` if it cannot be seen into.
-    fn stand_in(&mut self, walk: &Walk, object: Value) -> Result<Value>;
+    fn proxy(&mut self, walk: &Walk, object: Value) -> Result<Value>;
     /// What a function or an environment counts by, or `FALSE`.
     fn insides(&mut self, walk: &Walk, value: Value) -> Result<Value>;
     /// What the environment of a formula counts by.
@@ -264,8 +264,8 @@ impl<G: Guide> Hasher<G> {
         let mut children = Vec::new();
         let is_object =
             matches!(kind, Type::EXTPTRSXP | Type::WEAKREFSXP) || (!is_plain && value.has_class());
-        let stand_in = if is_object { self.guide.stand_in(&self.walk, value)? } else { Value::null() };
-        match (stand_in.kind(), kind) {
+        let proxy = if is_object { self.guide.proxy(&self.walk, value)? } else { Value::null() };
+        match (proxy.kind(), kind) {
             (Type::LGLSXP, _) => return Ok(false),
             (Type::NILSXP, _) if is_opaque(kind) => return Ok(false),
             (Type::NILSXP, _) => {
@@ -274,8 +274,8 @@ impl<G: Guide> Hasher<G> {
                 }
             }
             _ => {
-                self.out.write(&[STAND_IN]);
-                self.descend(Step::Insides(value), Task::Visit(stand_in), &mut children);
+                self.out.write(&[PROXY]);
+                self.descend(Step::Insides(value), Task::Visit(proxy), &mut children);
             }
         }
         self.tasks.extend(children.into_iter().rev());

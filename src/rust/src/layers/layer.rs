@@ -6,7 +6,7 @@ use crate::r::{self, Value};
 use crate::store::{Settings, Write};
 use cachers_core::Condition;
 use cachers_core::clock::NEVER;
-use cachers_core::terms::Terms;
+use cachers_core::write_options::WriteOptions;
 use std::rc::Rc;
 
 pub type Resolve = fn(Value) -> Result<Rc<Cache>>;
@@ -38,8 +38,8 @@ pub struct Layer {
     lacks: Vec<Value>,
 }
 
-pub fn expires(terms: Terms) -> bool {
-    terms.ttl.min(terms.deadline) != NEVER
+pub fn expires(options: WriteOptions) -> bool {
+    options.ttl.min(options.deadline) != NEVER
 }
 
 impl Layer {
@@ -61,8 +61,8 @@ impl Layer {
     }
 
     /// A copy must keep the entry's deadline, and that it came from a promise.
-    pub fn can_hold(&self, terms: Terms) -> bool {
-        !self.is_foreign || (!terms.notes.is_async && (!expires(terms) || self.has("ttl")))
+    pub fn can_hold(&self, options: WriteOptions) -> bool {
+        !self.is_foreign || (!options.notes.is_async && (!expires(options) || self.has("ttl")))
     }
 
     pub fn check_value(&self, value: Value) -> Result<()> {

@@ -9,7 +9,7 @@ use cachers_core::clock::Time;
 use cachers_core::key::OwnedKey;
 use cachers_core::limits::EntryInfo;
 use cachers_core::tally::Counts;
-use cachers_core::terms::Terms;
+use cachers_core::write_options::WriteOptions;
 use cachers_core::{Condition, Totals};
 
 pub struct ReadOnlyStore(pub Link);
@@ -41,7 +41,7 @@ impl Store for ReadOnlyStore {
         self.get(key, 0)
     }
 
-    fn set(&self, _key: RKey, _value: Value, _terms: Terms, condition: Condition) -> Result<bool> {
+    fn set(&self, _key: RKey, _value: Value, _options: WriteOptions, condition: Condition) -> Result<bool> {
         Ok(condition == Condition::Always)
     }
 

@@ -16,7 +16,7 @@ use cachers_core::key::{KEY_LIMIT, OwnedKey};
 use cachers_core::limits::EntryInfo;
 use cachers_core::stopwatch::work_time;
 use cachers_core::tally::{Counter, Counts};
-use cachers_core::terms::{Notes, Terms};
+use cachers_core::write_options::{Notes, WriteOptions};
 use cachers_core::{Condition, Totals};
 use std::collections::HashSet;
 use std::time::Duration;
@@ -105,7 +105,7 @@ impl LayeredStore {
                 copies.push(Write {
                     key: keys[at],
                     value: **value,
-                    terms: Terms { ttl: NEVER, deadline: *expires, notes },
+                    options: WriteOptions { ttl: NEVER, deadline: *expires, notes },
                 });
             }
             deliver(at, found)
@@ -117,14 +117,14 @@ impl LayeredStore {
     /// Copies hits from layer `index` into those above. Reading them began at `started`, under the `locks`.
     fn copy_upwards(&self, index: usize, mut copies: Vec<Write>, started: Time, locks: &Locks) -> Result<()> {
         let cost = share_of_time(started, copies.len());
-        for notes in copies.iter_mut().map(|copy| &mut copy.terms.notes) {
+        for notes in copies.iter_mut().map(|copy| &mut copy.options.notes) {
             notes.cost = if self.learns_costs || notes.full_cost > 0 { cost } else { 0 };
         }
         for (above, layer) in self.layers[..index].iter().enumerate() {
             let is_safe = |key| above < self.first_shared || self.lock_store.is_none() || locks.cover(key);
-            let fit = copies
-                .iter()
-                .filter(|copy| copy.terms.deadline > 0 && layer.can_hold(copy.terms) && is_safe(&copy.key));
+            let fit = copies.iter().filter(|copy| {
+                copy.options.deadline > 0 && layer.can_hold(copy.options) && is_safe(&copy.key)
+            });
             let fit: Vec<_> = fit.copied().collect();
             // The reader has its values, and a layer that cannot take a copy must not spoil that.
             if let Err(error) = r::catching(|| layer.set(&fit))? {
@@ -162,7 +162,7 @@ impl LayeredStore {
 
     /// Checks a change, and gives its locks.
     fn begin_write(&self, writes: &[Write], call: &str) -> Result<Locks> {
-        if writes.iter().any(|write| expires(write.terms)) {
+        if writes.iter().any(|write| expires(write.options)) {
             require(&self.layers, "ttl", call)?;
         }
         for layer in &self.layers {
@@ -182,7 +182,7 @@ impl LayeredStore {
         writes: &mut [Write],
         mut write: impl FnMut(&Layer, &[Write]) -> Result<Option<bool>>,
     ) -> Result<()> {
-        let is_costed = self.learns_costs || writes.iter().any(|write| write.terms.notes.cost > 0);
+        let is_costed = self.learns_costs || writes.iter().any(|write| write.options.notes.cost > 0);
         for (index, layer) in self.layers.iter().enumerate().rev() {
             let started = if is_costed { work_time() } else { 0 };
             let step = write(layer, writes).and_then(|is_stored| {
@@ -199,7 +199,7 @@ impl LayeredStore {
                 return Ok(());
             }
             // Only the last layer keeps stale values.
-            writes.iter_mut().for_each(|write| write.terms.notes.stale = 0);
+            writes.iter_mut().for_each(|write| write.options.notes.stale = 0);
         }
         self.sets.add(writes.len() as u64);
         Ok(())
@@ -249,8 +249,9 @@ impl LayeredStore {
     }
 
     fn note_read(&self, key: RKey) -> Result<()> {
-        let note =
-            |cache: &Cache| cache.store.set(key, Value::null(), Terms::PLAIN, Condition::Always).map(drop);
+        let note = |cache: &Cache| {
+            cache.store.set(key, Value::null(), WriteOptions::PLAIN, Condition::Always).map(drop)
+        };
         self.recent.map_or(Ok(()), |recent| recent.with(note))
     }
 
@@ -292,7 +293,7 @@ fn lessen_costs(layer: &Layer, writes: &mut [Write], started: Time) -> Result<()
     let Some(first) = writes.first().map(|write| write.key) else { return Ok(()) };
     let cost = share_of_time(started, writes.len());
     if layer.link.with(|cache| cache.store.exists(first))? {
-        for notes in writes.iter_mut().map(|write| &mut write.terms.notes) {
+        for notes in writes.iter_mut().map(|write| &mut write.options.notes) {
             (notes.full_cost, notes.cost) = (notes.saving(), cost);
         }
     }
@@ -357,8 +358,8 @@ impl Store for LayeredStore {
         self.last().link.with(|cache| cache.take(key))
     }
 
-    fn set(&self, key: RKey, value: Value, terms: Terms, condition: Condition) -> Result<bool> {
-        let writes = &mut [Write { key, value, terms }];
+    fn set(&self, key: RKey, value: Value, options: WriteOptions, condition: Condition) -> Result<bool> {
+        let writes = &mut [Write { key, value, options }];
         if condition == Condition::Always {
             return self.set_all(writes, "set");
         }
@@ -381,7 +382,7 @@ impl Store for LayeredStore {
     fn offer(&self, write: Write) -> Result<bool> {
         let (_locks, mut in_lowest) = (self.lock(Some(&[write.key]), PATIENCE)?, None);
         self.write_upwards(&mut [write], |layer, writes| {
-            let may_take = in_lowest.is_none() || layer.can_hold(write.terms);
+            let may_take = in_lowest.is_none() || layer.can_hold(write.options);
             let is_stored = match r::catching(|| {
                 Ok(may_take && layer.link.with(|cache| cache.offer(writes[0]))?)
             })? {
@@ -394,15 +395,15 @@ impl Store for LayeredStore {
         Ok(in_lowest == Some(true))
     }
 
-    fn check_computing(&self, terms: Terms) -> Result<()> {
-        if expires(terms) {
+    fn check_computing(&self, options: WriteOptions) -> Result<()> {
+        if expires(options) {
             require(&self.layers, "ttl", "get_or_set")?;
         }
         require(std::slice::from_ref(self.last()), "get_or_set", "get_or_set")?;
-        if terms.notes.stale > 0 {
+        if options.notes.stale > 0 {
             self.last().require_ours("stale")?;
         }
-        self.last().link.with(|cache| cache.store.check_computing(terms))
+        self.last().link.with(|cache| cache.store.check_computing(options))
     }
 
     fn exists(&self, key: RKey) -> Result<bool> {

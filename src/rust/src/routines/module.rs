@@ -42,14 +42,13 @@ impl Handle {
 #[extendr]
 fn initialize(
     callable: Environment,
-    stand_in: Strings,
+    proxy: Strings,
     viewed: Strings,
     changing: Strings,
     shared: Strings,
 ) -> Robj {
-    let [stand_in, viewed, changing, shared] =
-        [stand_in, viewed, changing, shared].map(|names| Value::of(&names));
-    Classes { stand_in, viewed, changing, shared }.install();
+    let [proxy, viewed, changing, shared] = [proxy, viewed, changing, shared].map(|names| Value::of(&names));
+    Classes { proxy, viewed, changing, shared }.install();
     r::set_namespace(Value::of(&callable));
     cachers_core::threads::set_shield(r::signals::shield);
     // A panic is reported as an R error, and R's console is not ours to write to.

@@ -9,7 +9,7 @@ use crate::leaf::Kind;
 use crate::r::record::record;
 use crate::r::{self, Type, Value};
 use crate::store::{Hit, Settings, Write};
-use crate::terms::{terms_of, terms_of_metadata};
+use crate::write_options::{options_of, options_of_metadata};
 use crate::{changes, handle};
 use cachers_core::Condition;
 use cachers_core::clock::{Time, from_seconds, to_seconds};
@@ -43,7 +43,7 @@ macro_rules! methods {
 #[inline]
 fn write_entry(cache: &Cache, [key, value, ttl, cost]: [Value; 4], condition: Condition) -> Result<Value> {
     cache
-        .set(Write { key: cache.key(key)?, value, terms: terms_of(ttl, cost)? }, condition)
+        .set(Write { key: cache.key(key)?, value, options: options_of(ttl, cost)? }, condition)
         .map(Value::logical)
 }
 
@@ -105,10 +105,10 @@ fn plain_methods() -> Vec<Func> {
 
         /// `values` is a list as long as `keys`.
         fn mset(cache, keys, values, ttl) {
-            let (keys, terms) = (cache.keys(keys)?, terms_of(ttl, Value::null())?);
+            let (keys, options) = (cache.keys(keys)?, options_of(ttl, Value::null())?);
             let mut writes = Vec::with_capacity(keys.len());
             for (index, key) in keys.into_iter().enumerate() {
-                writes.push(Write { key, value: values.at(index)?, terms });
+                writes.push(Write { key, value: values.at(index)?, options });
             }
             cache.set_many(writes).map(Value::logical)
         }
@@ -133,7 +133,7 @@ fn for_get_or_set() -> Vec<Func> {
     methods! {
         fn get_before_set(cache, key, metadata) {
             let key = cache.key(key)?;
-            cache.store.check_computing(terms_of_metadata(metadata)?)?;
+            cache.store.check_computing(options_of_metadata(metadata)?)?;
             boxed(cache.get(key)?.as_ref())
         }
 
@@ -171,7 +171,7 @@ fn for_get_or_set() -> Vec<Func> {
         }
 
         fn offer(cache, key, value, metadata) {
-            cache.offer(Write { key: cache.key(key)?, value, terms: terms_of_metadata(metadata)? }).map(Value::logical)
+            cache.offer(Write { key: cache.key(key)?, value, options: options_of_metadata(metadata)? }).map(Value::logical)
         }
 
         /// `is_stored` is `NULL` unless a value was computed for which others may be waiting.

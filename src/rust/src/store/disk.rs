@@ -14,7 +14,7 @@ use cachers_core::disk::{self, Destruction, Disk, Found, Options};
 use cachers_core::entry::{EntryWriter, Packing};
 use cachers_core::key::{DISK_KEY_LIMIT, OwnedKey};
 use cachers_core::limits::EntryInfo;
-use cachers_core::terms::Terms;
+use cachers_core::write_options::WriteOptions;
 use cachers_core::{Claim, Condition, Error, ErrorKind, Host, Totals};
 use outage::{Outage, Watch};
 use std::path::Path;
@@ -136,14 +136,20 @@ impl DiskStore {
     }
 
     /// Also tells whether the value holds a reference object, if anybody wants to know.
-    fn write(&self, key: RKey, value: Value, terms: Terms, condition: Condition) -> Result<(bool, bool)> {
+    fn write(
+        &self,
+        key: RKey,
+        value: Value,
+        options: WriteOptions,
+        condition: Condition,
+    ) -> Result<(bool, bool)> {
         self.prepare()?;
         let _quiet = QuietWrites::to_files();
         let name = key.to_r()?;
         let mut holds_reference = false;
         let stored = if let Some(write_fn) = self.write_fn {
             holds_reference = self.warn_ref_objects && stream::holds_reference(*name, value)?;
-            self.disk.write_custom(key.key(), terms, condition, |path| {
+            self.disk.write_custom(key.key(), options, condition, |path| {
                 let outcome = call_back(write_fn, *r::list(&[value, *path_to_r(path)?])?.keep())?;
                 if self.doubts_directory(*outcome)? {
                     self.disk.check_writable(key.key())?;
@@ -154,7 +160,7 @@ impl DiskStore {
             })?
         } else {
             let packing = Packing { compress: self.compress, threads: threads()? };
-            self.disk.write(key.key(), terms, condition, |file, stamp| {
+            self.disk.write(key.key(), options, condition, |file, stamp| {
                 let written = if self.is_mapped {
                     mapped::write(*name, value, file, stamp, packing)?
                 } else {
@@ -197,8 +203,8 @@ impl Store for DiskStore {
         Ok(None)
     }
 
-    fn set(&self, key: RKey, value: Value, terms: Terms, condition: Condition) -> Result<bool> {
-        let written = self.write(key, value, terms, condition);
+    fn set(&self, key: RKey, value: Value, options: WriteOptions, condition: Condition) -> Result<bool> {
+        let written = self.write(key, value, options, condition);
         let (stored, holds_reference) = match condition {
             Condition::Always => self.ride_out(Outage::Unwritable, written)?.unwrap_or_default(),
             Condition::IfAbsent => written?,

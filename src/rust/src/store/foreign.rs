@@ -7,7 +7,7 @@ use crate::r::{self, Kept, Value};
 use cachers_core::clock::{Clock, NEVER, SystemClock, Time, from_seconds, to_seconds};
 use cachers_core::key::{KEY_LIMIT, Key, OwnedKey};
 use cachers_core::limits::EntryInfo;
-use cachers_core::terms::{Notes, Terms, cost_from};
+use cachers_core::write_options::{Notes, WriteOptions, cost_from};
 use cachers_core::{Condition, Totals};
 
 record! {
@@ -75,10 +75,13 @@ impl Store for ForeignStore {
         hit_from(*self.call(c"foreign_lookup", "take", Some(key))?)
     }
 
-    fn set(&self, key: RKey, value: Value, terms: Terms, condition: Condition) -> Result<bool> {
-        let left =
-            if terms.deadline == NEVER { NEVER } else { terms.deadline.saturating_sub(SystemClock.now()) };
-        let seconds = r::double(to_seconds(terms.ttl.min(left).max(0)))?.keep();
+    fn set(&self, key: RKey, value: Value, options: WriteOptions, condition: Condition) -> Result<bool> {
+        let left = if options.deadline == NEVER {
+            NEVER
+        } else {
+            options.deadline.saturating_sub(SystemClock.now())
+        };
+        let seconds = r::double(to_seconds(options.ttl.min(left).max(0)))?.keep();
         let method = r::text(if condition == Condition::Always { "set" } else { "set_if_absent" })?.keep();
         let boxed = r::list(&[value])?.keep();
         Ok(r::call(c"foreign_set", &[self.cache, *method, *key.to_r()?, *boxed, *seconds])?.is_true())

@@ -11,7 +11,7 @@ use cachers_core::key::OwnedKey;
 use cachers_core::ledger::Slot;
 use cachers_core::limits::EntryInfo;
 use cachers_core::memory::Memory;
-use cachers_core::terms::Terms;
+use cachers_core::write_options::WriteOptions;
 use cachers_core::{Condition, Host, Totals};
 use std::cell::RefCell;
 
@@ -40,7 +40,8 @@ impl MemoryStore {
     /// A copy that R cannot read back is a miss, as it would be on disk.
     #[inline]
     fn read(&self, slot: Slot) -> Result<Option<Hit>> {
-        let (value, (notes, expires)) = (self.pages.value(slot).keep(), self.memory.borrow().terms(slot));
+        let (value, (notes, expires)) =
+            (self.pages.value(slot).keep(), self.memory.borrow().notes_and_expiry(slot));
         let value = if self.copies {
             stream::thaw(*value)?.map(with_usable_tables).transpose()?
         } else {
@@ -78,7 +79,7 @@ impl Store for MemoryStore {
         Ok(hit)
     }
 
-    fn set(&self, key: RKey, value: Value, terms: Terms, condition: Condition) -> Result<bool> {
+    fn set(&self, key: RKey, value: Value, options: WriteOptions, condition: Condition) -> Result<bool> {
         let is_forbidden =
             || Ok::<_, crate::failure::Failure>(condition == Condition::IfAbsent && self.exists(key)?);
         if is_forbidden()? {
@@ -99,7 +100,7 @@ impl Store for MemoryStore {
         self.pages.make_room(vacant)?;
         self.memory
             .borrow_mut()
-            .insert(key.key(), size, terms, &self.pages, |slot| self.pages.put(slot, key.string, value));
+            .insert(key.key(), size, options, &self.pages, |slot| self.pages.put(slot, key.string, value));
         Ok(true)
     }
 

@@ -19,7 +19,7 @@ use cachers_core::key::{KEY_LIMIT, OwnedKey};
 use cachers_core::limits::EntryInfo;
 use cachers_core::redis::Lease;
 use cachers_core::tally::Counts;
-use cachers_core::terms::{Notes, Terms};
+use cachers_core::write_options::{Notes, WriteOptions};
 use cachers_core::{Claim, Condition, Totals};
 
 /// For what a cache that is not ours does not tell about an entry.
@@ -37,7 +37,7 @@ pub struct Hit {
 pub struct Write {
     pub key: RKey,
     pub value: Value,
-    pub terms: Terms,
+    pub options: WriteOptions,
 }
 
 /// Keeps a claim on a key until it is dropped.
@@ -69,7 +69,7 @@ pub trait Store {
     fn get(&self, key: RKey, grace: Time) -> Result<Option<Hit>>;
     fn take(&self, key: RKey) -> Result<Option<Hit>>;
     /// False if nothing was stored, and that is no error.
-    fn set(&self, key: RKey, value: Value, terms: Terms, condition: Condition) -> Result<bool>;
+    fn set(&self, key: RKey, value: Value, options: WriteOptions, condition: Condition) -> Result<bool>;
     fn exists(&self, key: RKey) -> Result<bool>;
     fn info(&self, key: RKey) -> Result<Option<EntryInfo>>;
     fn remove(&self, key: RKey) -> Result<()>;
@@ -105,8 +105,8 @@ pub trait Store {
     /// Gives the number stored.
     fn set_many(&self, writes: &[Write]) -> Result<usize> {
         let mut stored = 0;
-        for (index, &Write { key, value, terms }) in writes.iter().enumerate() {
-            stored += usize::from(self.set(key, value, terms, Condition::Always)?);
+        for (index, &Write { key, value, options }) in writes.iter().enumerate() {
+            stored += usize::from(self.set(key, value, options, Condition::Always)?);
             poll_now_and_then(index)?;
         }
         Ok(stored)
@@ -121,11 +121,11 @@ pub trait Store {
 
     /// Stores a value that `get_or_set()` has computed, in every layer that will take it. Tells whether the lowest did.
     fn offer(&self, write: Write) -> Result<bool> {
-        self.set(write.key, write.value, write.terms, Condition::Always)
+        self.set(write.key, write.value, write.options, Condition::Always)
     }
 
     /// Fails if the store cannot do what this call of `get_or_set()` asks.
-    fn check_computing(&self, _terms: Terms) -> Result<()> {
+    fn check_computing(&self, _options: WriteOptions) -> Result<()> {
         Ok(())
     }
 

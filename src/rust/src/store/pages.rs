@@ -18,7 +18,7 @@ use cachers_core::key::KEY_LIMIT;
 use cachers_core::ledger::{Ghost, Slot, Standing};
 use cachers_core::limits::{Policy, Record};
 use cachers_core::memory::{Memory, Shelf};
-use cachers_core::terms::Notes;
+use cachers_core::write_options::Notes;
 use std::cell::RefCell;
 
 const USED_START: usize = 16;

@@ -11,7 +11,7 @@ use cachers_core::key::OwnedKey;
 use cachers_core::limits::{EntryInfo, Limits};
 use cachers_core::redis::{self, BATCH_LEN, Call, MAX_VALUE_LEN, Packed, Partial, Reading, Redis};
 use cachers_core::redis::{Server, TlsOptions, Warned};
-use cachers_core::terms::Terms;
+use cachers_core::write_options::WriteOptions;
 use cachers_core::{Claim, Condition, Error, ErrorKind, Host, Totals};
 use std::cell::RefCell;
 use std::io;
@@ -132,9 +132,9 @@ impl RedisStore {
         &self,
         key: &'a RKey,
         value: Value,
-        terms: Terms,
+        options: WriteOptions,
     ) -> Result<cachers_core::Result<Packed<'a>>> {
-        let stamp = self.redis.stamp(terms);
+        let stamp = self.redis.stamp(options);
         let writer = EntryWriter::new(
             Bounded::default(),
             stamp,
@@ -207,11 +207,11 @@ impl Store for RedisStore {
         self.unpack(key, self.insist(|redis| redis.take(key.key()))?, 0)
     }
 
-    fn set(&self, key: RKey, value: Value, terms: Terms, condition: Condition) -> Result<bool> {
+    fn set(&self, key: RKey, value: Value, options: WriteOptions, condition: Condition) -> Result<bool> {
         match condition {
-            Condition::Always => Ok(self.set_many(&[Write { key, value, terms }])? == 1),
+            Condition::Always => Ok(self.set_many(&[Write { key, value, options }])? == 1),
             Condition::IfAbsent => {
-                let entry = self.pack(&key, value, terms)??;
+                let entry = self.pack(&key, value, options)??;
                 Ok(self.insist(|redis| redis.set_if_absent(&entry))?)
             }
         }
@@ -222,9 +222,9 @@ impl Store for RedisStore {
         let mut rest = writes.iter().peekable();
         while rest.peek().is_some() {
             let (mut batch, mut bytes) = (Partial::<Vec<_>>::default(), 0);
-            for Write { key, value, terms } in rest.by_ref().take(BATCH_LEN) {
+            for Write { key, value, options } in rest.by_ref().take(BATCH_LEN) {
                 if batch.absorb(self.redis.check_available(key.key())).is_some() {
-                    let entry = batch.absorb(self.pack(key, *value, *terms)?);
+                    let entry = batch.absorb(self.pack(key, *value, *options)?);
                     bytes += entry.as_ref().map_or(0, |entry| entry.bytes.len());
                     batch.done.extend(entry);
                 }

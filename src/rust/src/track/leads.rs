@@ -141,7 +141,7 @@ pub struct Probe {
     /// Why the last value could not be seen into.
     pub refusal: Option<String>,
     /// Ends cycles among objects that are no environments.
-    pub notebook: Option<Kept>,
+    pub visited: Option<Kept>,
     spent: usize,
     classes: Classes,
 }
@@ -157,7 +157,7 @@ impl Probe {
             assigned_fields: HashMap::default(),
             stores: HashSet::default(),
             refusal: None,
-            notebook: None,
+            visited: None,
             spent: 0,
             classes: Classes::current(),
         }
@@ -217,7 +217,7 @@ impl Probe {
 impl Guide for Probe {
     const IS_TRACKING: bool = true;
 
-    fn stand_in(&mut self, walk: &Walk, object: Value) -> Result<Value> {
+    fn proxy(&mut self, walk: &Walk, object: Value) -> Result<Value> {
         if !self.has_view(object) {
             return Ok(Value::null());
         }
@@ -234,12 +234,12 @@ impl Guide for Probe {
                 return self.refuse(reason);
             }
         }
-        let notebook = match &self.notebook {
-            Some(notebook) => notebook,
-            None => self.notebook.insert(r::call(c"new_notebook", &[])?.keep()),
+        let visited = match &self.visited {
+            Some(visited) => visited,
+            None => self.visited.insert(r::call(c"new_visited", &[])?.keep()),
         };
         let view =
-            walk.ask(c"tracked_view", &[object, **notebook, Value::logical(self.depth == Depth::Whole)])?;
+            walk.ask(c"tracked_view", &[object, **visited, Value::logical(self.depth == Depth::Whole)])?;
         if view.kind() == Type::STRSXP {
             return self.refuse(view.to_text());
         }

@@ -175,8 +175,8 @@ impl Reader {
         self.probe().depth = depth;
         let digest = self.hasher.digest_alone(value)?;
         let mut leads = std::mem::take(&mut self.probe().leads);
-        if let Some(notebook) = self.probe().notebook.take() {
-            leads.checks = elements_of(self.hold(r::look_up_field(known_symbol!("checks")?, *notebook)?)?);
+        if let Some(visited) = self.probe().visited.take() {
+            leads.checks = elements_of(self.hold(r::look_up_field(known_symbol!("checks")?, *visited)?)?);
         }
         if digest.is_none() {
             let reason = self.probe().refusal.take();

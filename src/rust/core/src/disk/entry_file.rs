@@ -7,7 +7,7 @@ use crate::clock::{self, MILLISECOND, SECOND, SLACK, Time};
 use crate::entry::{self, EntryReader, Stamp};
 use crate::key::Key;
 use crate::limits::Record;
-use crate::terms::Notes;
+use crate::write_options::Notes;
 use crate::{Error, ErrorKind, Poll, Result, foreign, mapped};
 use filetime::FileTime;
 use serde::{Deserialize, Serialize};

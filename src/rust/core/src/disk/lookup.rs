@@ -9,7 +9,7 @@ use super::transaction::Needs;
 use crate::clock::{NEVER, Time};
 use crate::key::Key;
 use crate::limits::{EntryInfo, Policy, Record};
-use crate::terms::Notes;
+use crate::write_options::Notes;
 use crate::{Error, ErrorKind, Result};
 use std::io::{self, BufRead};
 use std::path::Path;

@@ -11,7 +11,7 @@ use crate::clock::NEVER;
 use crate::entry::Stamp;
 use crate::key::Key;
 use crate::limits::Record;
-use crate::terms::Terms;
+use crate::write_options::WriteOptions;
 use crate::{Condition, Error, Result};
 use std::fs::{self, File};
 use std::io::{self, Seek, Write};
@@ -65,12 +65,12 @@ impl Disk {
     pub fn write<E: From<Error>>(
         &self,
         key: Key<'_>,
-        terms: Terms,
+        options: WriteOptions,
         condition: Condition,
         write: impl FnOnce(&File, Stamp) -> std::result::Result<io::Result<()>, E>,
     ) -> std::result::Result<bool, E> {
         let Some(guard) = self.begin_write(key, condition)? else { return Ok(false) };
-        let stamp = Stamp::of(&Record::fresh(0, self.host.clock.now(), terms));
+        let stamp = Stamp::of(&Record::fresh(0, self.host.clock.now(), options));
         let size = write(&guard.file, stamp)?.and_then(|()| (&guard.file).stream_position());
         let size = size.map_err(|cause| self.write_error(key, cause))?;
         let used = self.host.clock.now();
@@ -83,14 +83,14 @@ impl Disk {
     pub fn write_custom<E: From<Error>>(
         &self,
         key: Key<'_>,
-        terms: Terms,
+        options: WriteOptions,
         condition: Condition,
         write: impl FnOnce(&Path) -> std::result::Result<(), E>,
     ) -> std::result::Result<bool, E> {
         let Some(guard) = self.begin_write(key, condition)? else { return Ok(false) };
         let staged = Staged { beside: Some(self.layout.beside_guard(&guard.path)), guard };
         write(staged.path())?;
-        let known = self.adopt(staged.path(), terms).map_err(|cause| self.write_error(key, cause))?;
+        let known = self.adopt(staged.path(), options).map_err(|cause| self.write_error(key, cause))?;
         Ok(self.commit(key, staged, known, condition)?)
     }
 
@@ -118,13 +118,13 @@ impl Disk {
     }
 
     /// Gives a callback's file the mode and the time that one of our own would have.
-    fn adopt(&self, path: &Path, terms: Terms) -> io::Result<Known> {
+    fn adopt(&self, path: &Path, options: WriteOptions) -> io::Result<Known> {
         let file =
             EntryFile::open(path.to_owned())?.ok_or_else(|| io::Error::other("`write_fn` made no file"))?;
         if self.layout.private {
             sys::make_private(path, &file.metadata)?;
         }
-        let record = Record::fresh(file.metadata.len(), self.host.clock.now(), terms);
+        let record = Record::fresh(file.metadata.len(), self.host.clock.now(), options);
         file.set_mtime(record.used);
         self.layout.make_hidden_folder();
         Ok(Known { record, fingerprint: Some(file.fingerprint(&self.layout)?) })

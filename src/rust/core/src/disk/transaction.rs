@@ -10,7 +10,7 @@ use super::{spelling, sys};
 use crate::clock::{SECOND, SLACK, Time};
 use crate::key::Key;
 use crate::limits::Record;
-use crate::terms::Terms;
+use crate::write_options::WriteOptions;
 use crate::{Error, Result};
 use std::cell::RefMut;
 use std::fs::{self, Metadata};
@@ -216,7 +216,7 @@ impl<'a> Transaction<'a> {
         };
         let Some(known) = candidates.into_iter().flatten().find(is_this_file) else {
             return Known {
-                record: Record { used, ..Record::fresh(size, used.min(now), Terms::PLAIN) },
+                record: Record { used, ..Record::fresh(size, used.min(now), WriteOptions::PLAIN) },
                 fingerprint,
             };
         };

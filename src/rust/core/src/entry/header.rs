@@ -2,8 +2,8 @@
 
 use crate::clock::Time;
 use crate::limits::Record;
-use crate::terms::Notes;
 use crate::wire::{self, Integers};
+use crate::write_options::Notes;
 use crate::{Error, ErrorKind, Result};
 use libdeflater::Crc;
 use serde::{Deserialize, Serialize};

@@ -1,7 +1,7 @@
 use super::header::{Frame, Header};
 use super::*;
-use crate::terms::Notes;
 use crate::wire::hex;
+use crate::write_options::Notes;
 use crate::{Error, ErrorKind};
 use std::io::Read;
 

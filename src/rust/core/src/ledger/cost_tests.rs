@@ -2,7 +2,7 @@ use super::tests::validate;
 use super::*;
 use crate::clock::{MILLISECOND, SECOND};
 use crate::key::key;
-use crate::terms::{Notes, Terms};
+use crate::write_options::{Notes, WriteOptions};
 
 #[derive(Clone)]
 struct Entry {
@@ -129,8 +129,8 @@ fn by_cost(max_size: u64, max_n: u64) -> Limits {
 }
 
 fn set(ledger: &mut Ledger<()>, name: &str, size: u64, cost: Time, now: Time) {
-    let terms = Terms { notes: Notes { cost, ..Notes::NONE }, ..Terms::PLAIN };
-    ledger.insert(key(name), Record::fresh(size, now, terms), ());
+    let options = WriteOptions { notes: Notes { cost, ..Notes::NONE }, ..WriteOptions::PLAIN };
+    ledger.insert(key(name), Record::fresh(size, now, options), ());
     while let Some((slot, _)) = ledger.victim(now) {
         let standing = ledger.standing(slot);
         let row = ledger.remove(slot);

@@ -1,7 +1,7 @@
 use super::*;
 use crate::clock::{Clock, SECOND, TestClock};
 use crate::key::key;
-use crate::terms::Terms;
+use crate::write_options::WriteOptions;
 
 /// The contract, done the slow and obvious way.
 struct Model {
@@ -64,7 +64,7 @@ fn random_operations_agree_with_a_naive_model() {
                     let ttl = rng.choice([NEVER, SECOND, 5 * SECOND, 40 * SECOND]).unwrap();
                     // Some writes are learnt of late, as those of other processes are.
                     let delay = rng.choice([0, 0, 3 * SECOND]).unwrap();
-                    let record = Record::fresh(rng.u64(..200), now - delay, Terms::lasting(ttl));
+                    let record = Record::fresh(rng.u64(..200), now - delay, WriteOptions::lasting(ttl));
                     ledger.insert(key(&name), record, ());
                     model.remove(&name);
                     model.entries.push((name, record));
@@ -96,7 +96,11 @@ fn one_max_age_never_needs_the_tree() {
     let clock = TestClock::new();
     let mut ledger = Ledger::new(Limits { max_age: SECOND, max_n: 50, ..Limits::NONE });
     for step in 0..1000 {
-        ledger.insert(key(&format!("k{}", step % 70)), Record::fresh(1, clock.now(), Terms::PLAIN), ());
+        ledger.insert(
+            key(&format!("k{}", step % 70)),
+            Record::fresh(1, clock.now(), WriteOptions::PLAIN),
+            (),
+        );
         if let Some(slot) = ledger.find(key(&format!("k{}", step * 7 % 70))) {
             ledger.touch(slot, clock.now());
         }
@@ -110,7 +114,7 @@ fn one_max_age_never_needs_the_tree() {
 fn causes_come_in_the_order_age_count_size() {
     let mut ledger = Ledger::new(Limits { max_n: 2, max_size: 10, ..Limits::NONE });
     for (name, now, ttl) in [("a", 1, NEVER), ("b", 2, NEVER), ("c", 3, NEVER), ("d", 4, 1)] {
-        ledger.insert(key(name), Record::fresh(10, now, Terms::lasting(ttl)), ());
+        ledger.insert(key(name), Record::fresh(10, now, WriteOptions::lasting(ttl)), ());
     }
     let mut removed = Vec::new();
     while let Some((slot, cause)) = ledger.victim(10) {

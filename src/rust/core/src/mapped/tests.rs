@@ -1,8 +1,8 @@
 use super::contents::{ALIGNMENT, CHUNK_LEN};
 use super::*;
 use crate::entry::{EntryReader, Packing, Stamp};
-use crate::terms::Notes;
 use crate::wire::hex;
+use crate::write_options::Notes;
 use crate::{ErrorKind, Result};
 use std::io::Read;
 use std::sync::Arc;

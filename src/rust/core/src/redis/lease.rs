@@ -60,7 +60,7 @@ impl Bid {
 pub struct Lease {
     /// Dropping the sender tells the thread to release the lease, send back its router, and end.
     /// A message tells it to waive the lease instead.
-    keeper: Option<(Sender<()>, Receiver<Router>)>,
+    renewer: Option<(Sender<()>, Receiver<Router>)>,
     spare: Spare,
     process: u32,
     patience: Patience,
@@ -87,14 +87,14 @@ impl Lease {
             let _ = give_back.send(router);
         };
         // With no thread to be had, the lease simply lapses.
-        let keeper = threads::spawn(keep).ok().map(|_| (stop, given_back));
-        Self { keeper, spare: Rc::clone(spare), process: std::process::id(), patience }
+        let renewer = threads::spawn(keep).ok().map(|_| (stop, given_back));
+        Self { renewer, spare: Rc::clone(spare), process: std::process::id(), patience }
     }
 
     /// Ends a lease whose value could not be kept. For a moment every claim of the key is granted,
     /// so that those who wait compute side by side, and not one after another.
     pub fn waive(self) {
-        if let Some((stop, _)) = self.keeper.as_ref().filter(|_| self.process == std::process::id()) {
+        if let Some((stop, _)) = self.renewer.as_ref().filter(|_| self.process == std::process::id()) {
             let _ = stop.send(());
         }
     }
@@ -102,7 +102,7 @@ impl Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let Some((stop, given_back)) = self.keeper.take() else { return };
+        let Some((stop, given_back)) = self.renewer.take() else { return };
         if self.process != std::process::id() {
             return std::mem::forget((stop, given_back));
         }

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 /// Windows forbids the use of a socket after a timeout, so there a wait is one piece.
 const POLL_INTERVAL: Duration = if cfg!(windows) { Duration::MAX } else { Duration::from_millis(100) };
 /// How long one of a host's addresses may keep the others, and the poll, waiting.
-const CONNECT_TURN: Duration = Duration::from_secs(1);
+const TIME_PER_ADDRESS: Duration = Duration::from_secs(1);
 
 enum Stream {
     Tcp(TcpStream),
@@ -34,13 +34,13 @@ pub struct Socket {
 
 fn connect_tcp(host: &str, port: u16, patience: Duration, poll: Poll) -> io::Result<TcpStream> {
     let mut candidates: Vec<_> = (host, port).to_socket_addrs()?.collect();
-    let turn = CONNECT_TURN.min(patience / candidates.len().max(1) as u32);
+    let share = TIME_PER_ADDRESS.min(patience / candidates.len().max(1) as u32);
     let started = Instant::now();
     let mut failure = io::Error::other("its name has no address");
     while !candidates.is_empty() {
         let left = patience.checked_sub(started.elapsed()).filter(|left| !left.is_zero());
         let candidate = candidates.remove(0);
-        match TcpStream::connect_timeout(&candidate, left.ok_or(ErrorKind::TimedOut)?.min(turn)) {
+        match TcpStream::connect_timeout(&candidate, left.ok_or(ErrorKind::TimedOut)?.min(share)) {
             Ok(stream) => return stream.set_nodelay(true).map(|()| stream),
             Err(cause) if cause.kind() == ErrorKind::TimedOut => candidates.push(candidate),
             Err(cause) => failure = cause,

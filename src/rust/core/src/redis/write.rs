@@ -7,7 +7,7 @@ use crate::clock::NEVER;
 use crate::entry::{Stamp, peek_stamp};
 use crate::key::Key;
 use crate::limits::Record;
-use crate::terms::{Notes, Terms};
+use crate::write_options::{Notes, WriteOptions};
 use crate::{Error, ErrorKind, Result};
 use redis::Value;
 
@@ -32,14 +32,14 @@ impl Redis {
     }
 
     /// The writer's `max_age` goes into the deadline, so that no reader's renewal can pass it.
-    pub fn stamp(&self, terms: Terms) -> Stamp {
-        let record = Record::fresh(0, self.host.clock.now(), terms);
+    pub fn stamp(&self, options: WriteOptions) -> Stamp {
+        let record = Record::fresh(0, self.host.clock.now(), options);
         let deadline = self.limits.end_of_life(&record);
-        let stale = terms
+        let stale = options
             .notes
             .stale
             .min(self.limits.end_of_life(&Record { deadline: NEVER, ..record }).saturating_sub(deadline));
-        Stamp { written: record.written, deadline, notes: Notes { stale, ..terms.notes } }
+        Stamp { written: record.written, deadline, notes: Notes { stale, ..options.notes } }
     }
 
     /// `None` if the entry has expired already.

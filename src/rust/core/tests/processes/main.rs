@@ -7,7 +7,7 @@ use cachers_core::disk::{Disk, Found, LockFile, Options};
 use cachers_core::entry::{EntryWriter, Packing};
 use cachers_core::key::{DISK_KEY_LIMIT, Key};
 use cachers_core::limits::Limits;
-use cachers_core::terms::Terms;
+use cachers_core::write_options::WriteOptions;
 use cachers_core::{Claim, Condition, Error, Host};
 use crew::{Crew, Stage, wait_until};
 use std::fs;
@@ -31,7 +31,7 @@ fn value(version: u8) -> Vec<u8> {
 }
 
 fn store(disk: &Disk, name: &str, version: u8, condition: Condition) -> bool {
-    let stored = disk.write(key(name), Terms::PLAIN, condition, |file, stamp| {
+    let stored = disk.write(key(name), WriteOptions::PLAIN, condition, |file, stamp| {
         let writer = EntryWriter::new(file, stamp, Packing { compress: false, threads: 1 });
         Ok::<_, Error>(writer.write_whole(&value(version)).map(drop))
     });
@@ -41,7 +41,9 @@ fn store(disk: &Disk, name: &str, version: u8, condition: Condition) -> bool {
 /// Only the journal knows the deadline of such an entry.
 fn store_custom(disk: &Disk, name: &str, meanwhile: impl FnOnce()) {
     let write = |path: &Path| fs::write(path, name).map(|()| meanwhile()).map_err(Error::from);
-    assert!(disk.write_custom(key(name), Terms::lasting(3600 * SECOND), Condition::Always, write).unwrap());
+    assert!(
+        disk.write_custom(key(name), WriteOptions::lasting(3600 * SECOND), Condition::Always, write).unwrap()
+    );
 }
 
 fn version_in(disk: &Disk, found: &Found) -> u8 {

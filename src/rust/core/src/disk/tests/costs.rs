@@ -8,7 +8,7 @@ use crate::disk::transaction::Needs;
 use crate::key::key;
 use crate::ledger::{Ghost, Standing};
 use crate::limits::{Limits, Policy};
-use crate::terms::{Notes, Terms};
+use crate::write_options::{Notes, WriteOptions};
 use std::fs;
 
 fn by_cost(max_n: u64) -> Limits {
@@ -16,8 +16,8 @@ fn by_cost(max_n: u64) -> Limits {
 }
 
 fn set_costing(disk: &Disk, name: &str, cost: Time) {
-    let terms = Terms { notes: Notes { cost, ..Notes::NONE }, ..Terms::PLAIN };
-    assert!(write_with(disk, name, b"value", terms, Condition::Always).unwrap());
+    let options = WriteOptions { notes: Notes { cost, ..Notes::NONE }, ..WriteOptions::PLAIN };
+    assert!(write_with(disk, name, b"value", options, Condition::Always).unwrap());
 }
 
 fn learned(disk: &Disk) -> (Vec<(String, Standing)>, Vec<Ghost>) {

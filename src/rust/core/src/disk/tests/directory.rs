@@ -8,7 +8,7 @@ use crate::disk::picture::{BUDGET, Gallery};
 use crate::disk::transaction::Needs;
 use crate::key::key;
 use crate::limits::{Limits, Policy, Record};
-use crate::terms::Terms;
+use crate::write_options::WriteOptions;
 use crate::{Condition, Error, ErrorKind};
 use std::fs;
 use std::io::Read;
@@ -150,8 +150,10 @@ fn a_writer_that_died_after_announcing_leaves_the_old_deadline_or_the_new() {
         fs::write(&staged, "new").unwrap();
         let fingerprint =
             entry_file::EntryFile::open(staged.clone()).unwrap().unwrap().fingerprint(&disk.layout).ok();
-        let known =
-            Known { record: Record::fresh(3, place.clock.now(), Terms::lasting(20 * SECOND)), fingerprint };
+        let known = Known {
+            record: Record::fresh(3, place.clock.now(), WriteOptions::lasting(20 * SECOND)),
+            fingerprint,
+        };
         disk.transact(Needs::Journal, |transaction| transaction.note(Change::Intend("a", known))).unwrap();
         if renamed {
             fs::rename(staged, disk.layout.entry(key("a"))).unwrap();
@@ -192,7 +194,7 @@ fn no_damage_to_the_journal_loses_an_entry_or_a_deadline_that_somebody_knows() {
 #[test]
 fn a_key_in_the_journal_cannot_lead_out_of_the_directory() {
     let place = Place::new();
-    let known = Known { record: Record::fresh(1, 0, Terms::PLAIN), fingerprint: None };
+    let known = Known { record: Record::fresh(1, 0, WriteOptions::PLAIN), fingerprint: None };
     let disk = place.open(Limits::NONE, 1);
     disk.transact(Needs::Journal, |transaction| transaction.note(Change::Put("../outside", known))).unwrap();
     place.audit();
@@ -252,7 +254,7 @@ fn a_sweep_clears_abandoned_writes_and_spares_our_own() {
     abandoned.iter().for_each(|path| fs::write(path, "x").unwrap());
     let write =
         |path: &std::path::Path| fs::write(path, "slow").map_err(Error::from).and_then(|()| disk.prune());
-    assert!(disk.write_custom(key("a"), Terms::PLAIN, Condition::Always, write).unwrap());
+    assert!(disk.write_custom(key("a"), WriteOptions::PLAIN, Condition::Always, write).unwrap());
     assert!(!abandoned.iter().any(|path| path.exists()));
     assert_eq!(fs::read_dir(place.dir.path()).unwrap().count(), 2, "the entry and the hidden folder");
 }

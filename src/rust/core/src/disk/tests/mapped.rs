@@ -6,14 +6,14 @@ use crate::entry::Packing;
 use crate::key::key;
 use crate::limits::Limits;
 use crate::mapped::{MappedWriter, ReadAt};
-use crate::terms::Terms;
+use crate::write_options::WriteOptions;
 use crate::{Condition, Error};
 use std::io::Read;
 
 const VECTOR_LEN: usize = 5 << 20;
 
 fn set_mapped(disk: &Disk, byte: u8) {
-    let stored = disk.write(key("a"), Terms::PLAIN, Condition::Always, |file, stamp| {
+    let stored = disk.write(key("a"), WriteOptions::PLAIN, Condition::Always, |file, stamp| {
         let mut writer = MappedWriter::new(file, stamp, || Ok(()))?;
         writer.add_vector(&vec![byte; VECTOR_LEN])?;
         writer.outline(Packing { compress: true, threads: 1 }).write_whole(&[byte])?;

@@ -7,7 +7,7 @@ use crate::disk::{Disk, LockFile, Options, entry_file};
 use crate::entry::{EntryWriter, Packing};
 use crate::key::key;
 use crate::limits::Limits;
-use crate::terms::Terms;
+use crate::write_options::WriteOptions;
 use crate::{Claim, Condition, Error, Result};
 use std::collections::BTreeMap;
 use std::fs;
@@ -81,11 +81,17 @@ pub fn at_most(max_n: u64) -> Limits {
 }
 
 pub fn write(disk: &Disk, name: &str, bytes: &[u8], ttl: Time, condition: Condition) -> Result<bool> {
-    write_with(disk, name, bytes, Terms::lasting(ttl), condition)
+    write_with(disk, name, bytes, WriteOptions::lasting(ttl), condition)
 }
 
-pub fn write_with(disk: &Disk, name: &str, bytes: &[u8], terms: Terms, condition: Condition) -> Result<bool> {
-    disk.write(key(name), terms, condition, |file, stamp| {
+pub fn write_with(
+    disk: &Disk,
+    name: &str,
+    bytes: &[u8],
+    options: WriteOptions,
+    condition: Condition,
+) -> Result<bool> {
+    disk.write(key(name), options, condition, |file, stamp| {
         Ok(EntryWriter::new(file, stamp, Packing { compress: true, threads: 1 }).write_whole(bytes).map(drop))
     })
 }
@@ -96,7 +102,7 @@ pub fn set(disk: &Disk, name: &str) {
 
 pub fn set_custom(disk: &Disk, name: &str, text: &str, ttl: Time) {
     let write = |path: &std::path::Path| fs::write(path, text).map_err(Error::from);
-    assert!(disk.write_custom(key(name), Terms::lasting(ttl), Condition::Always, write).unwrap());
+    assert!(disk.write_custom(key(name), WriteOptions::lasting(ttl), Condition::Always, write).unwrap());
 }
 
 pub fn hit(disk: &Disk, name: &str) -> bool {

@@ -3,7 +3,7 @@
 use crate::clock::{NEVER, Time};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Terms {
+pub struct WriteOptions {
     /// Counts from the write.
     pub ttl: Time,
     /// A moment of the wall clock, however long the write takes.
@@ -11,7 +11,7 @@ pub struct Terms {
     pub notes: Notes,
 }
 
-impl Terms {
+impl WriteOptions {
     pub const PLAIN: Self = Self::lasting(NEVER);
 
     pub const fn lasting(ttl: Time) -> Self {

@@ -5,7 +5,7 @@ use crate::r::{self, Type, Value};
 use crate::store::Settings;
 use cachers_core::clock::{self, NEVER};
 use cachers_core::stopwatch::work_time;
-use cachers_core::terms::{Terms, cost_from};
+use cachers_core::write_options::{WriteOptions, cost_from};
 
 #[inline]
 fn plain_seconds(span: Value) -> Option<f64> {
@@ -14,35 +14,35 @@ fn plain_seconds(span: Value) -> Option<f64> {
 
 /// From the arguments of `set()`.
 #[inline]
-pub fn terms_of(ttl: Value, cost: Value) -> Result<Terms> {
-    let mut terms = Terms::PLAIN;
+pub fn options_of(ttl: Value, cost: Value) -> Result<WriteOptions> {
+    let mut options = WriteOptions::PLAIN;
     if !ttl.is_null() {
         let ttl = if plain_seconds(ttl).is_some() { ttl } else { r::call(c"check_ttl", &[ttl])? };
         match ttl.as_number() {
-            Some(seconds) => terms.ttl = clock::from_seconds(seconds),
-            None => terms.deadline = clock::from_seconds(ttl.double_at(0).ok_or_else(damaged)?),
+            Some(seconds) => options.ttl = clock::from_seconds(seconds),
+            None => options.deadline = clock::from_seconds(ttl.double_at(0).ok_or_else(damaged)?),
         }
     }
     if !cost.is_null() {
         let checked = || r::call(c"check_cost", &[cost])?.as_number().ok_or_else(damaged);
-        terms.notes.cost = cost_from(plain_seconds(cost).map_or_else(checked, Ok)?);
+        options.notes.cost = cost_from(plain_seconds(cost).map_or_else(checked, Ok)?);
     }
-    Ok(terms)
+    Ok(options)
 }
 
 /// From the `metadata` of a request, which `store-get-or-set.R` describes.
-pub fn terms_of_metadata(metadata: Value) -> Result<Terms> {
+pub fn options_of_metadata(metadata: Value) -> Result<WriteOptions> {
     if metadata.is_null() {
-        return Ok(Terms::PLAIN);
+        return Ok(WriteOptions::PLAIN);
     }
     let fields = Settings::new(metadata)?;
     let number = |name| fields.get(name).as_number();
-    let mut terms = terms_of(fields.get("ttl"), Value::null())?;
-    terms.deadline = terms.deadline.min(number("deadline").map_or(NEVER, clock::from_seconds));
-    terms.notes.stale = number("stale").map_or(0, clock::from_seconds);
-    terms.notes.owner = number("owner").unwrap_or_default() as u32;
-    terms.notes.is_async = fields.flag("is_async");
-    terms.notes.cost =
+    let mut options = options_of(fields.get("ttl"), Value::null())?;
+    options.deadline = options.deadline.min(number("deadline").map_or(NEVER, clock::from_seconds));
+    options.notes.stale = number("stale").map_or(0, clock::from_seconds);
+    options.notes.owner = number("owner").unwrap_or_default() as u32;
+    options.notes.is_async = fields.flag("is_async");
+    options.notes.cost =
         number("started").map_or(0, |started| cost_from(clock::to_seconds(work_time()) - started));
-    Ok(terms)
+    Ok(options)
 }
