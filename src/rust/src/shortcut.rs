@@ -57,7 +57,7 @@ pub fn take(state: Value, frame: Value) -> Result<Value> {
         Some(Hit { value: entry, notes, .. }) if !notes.is_async && is_ready(*entry, routine)? => {
             routine.hits.write_double(0, routine.hits.as_number().unwrap_or_default() + 1.0);
             Routine { last_hit: *call.key, ..Routine::from_r(*record) }.write_to(*record);
-            PlainHit { value: entry.plain_at(0) }.to_r()
+            PlainHit { value: value_of(*entry) }.to_r()
         }
         None => call.into_lookup(*inputs, Value::logical(false)),
         found => call.into_lookup(*inputs, *boxed(found.as_ref())?.keep()),
@@ -67,7 +67,7 @@ pub fn take(state: Value, frame: Value) -> Result<Value> {
 /// The usual end of a miss: stores an entry in memory, if there is nothing more to say about the call or its value.
 /// Otherwise it gives `false`, and R does all the steps.
 pub fn store_if_plain(handle: Value, lookup: Value, entry: Value, metadata: Value) -> Result<bool> {
-    let (key, value) = (Key::from_r(Lookup::from_r(lookup).key), entry.plain_at(0));
+    let (key, value) = (Key::from_r(Lookup::from_r(lookup).key), value_of(entry));
     let is_plain = !value.is_environment()
         && contents_of(value)?.is_null()
         && mutable_parts(value, false)?.is_null()
@@ -85,6 +85,11 @@ pub fn store_if_plain(handle: Value, lookup: Value, entry: Value, metadata: Valu
         Err(Failure::Error { .. }) => Ok(false),
         stored => stored.map(|_| true),
     }
+}
+
+/// See `cached-entry.R`.
+fn value_of(entry: Value) -> Value {
+    entry.plain_at(0)
 }
 
 /// Whether the entry holds, and giving its value is all that is left to do.

@@ -32,7 +32,7 @@ pub fn cost_from(seconds: f64) -> Time {
 pub struct Notes {
     /// The value came from a promise, so callers of `get_or_set()` expect one.
     pub is_async: bool,
-    /// How long after its deadline the value may stand in for a new one.
+    /// How long after its deadline the value may be given while a new one is computed.
     pub stale: Time,
     /// The cached function that wrote it, or 0.
     pub owner: u32,

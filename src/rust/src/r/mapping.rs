@@ -10,6 +10,14 @@ use memmap2::{MmapMut, MmapOptions};
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+/// Mapped text is a dictionary of strings, and for each element its place there. `view.c` has the same type.
+pub type TextCode = u16;
+
+/// The bytes of one element of a mapped vector.
+pub fn element_width(kind: Type) -> usize {
+    kind.width().unwrap_or(size_of::<TextCode>())
+}
+
 /// A quarter of what Linux allows a process by default. While so many are in use, values are copied.
 const MOST_MAPPINGS: u64 = 16_384;
 const MAPPINGS_PER_COLLECTION: u64 = 4096;
@@ -73,7 +81,7 @@ impl Mapping {
 
     /// A vector that shows these bytes. For text, they are codes into `dictionary`.
     pub fn view(&self, kind: Type, bytes: Range<u64>, dictionary: Value) -> Result<Value> {
-        let width = kind.width().unwrap_or(size_of::<u16>());
+        let width = element_width(kind);
         let (start, end) = (bytes.start as usize, bytes.end as usize);
         assert!(
             start < end && end <= self.memory.end.addr() - self.memory.start.addr() && start % width == 0

@@ -191,11 +191,11 @@ impl Value {
     }
 
     /// The memory of a vector of numbers, flags or bytes. `None` if it is ALTREP.
+    #[inline]
     pub fn plain_bytes(&self) -> Option<&[u8]> {
         let vector = self.as_vector()?;
-        let len = vector.kind().width()? * vector.len();
         // SAFETY: an ordinary atomic vector has this many bytes.
-        Some(unsafe { self.data(len) })
+        vector.kind.width().map(|width| unsafe { self.data(width * vector.len) })
     }
 
     /// # Safety
@@ -394,13 +394,6 @@ impl Vector {
 
     pub fn len(self) -> usize {
         self.len
-    }
-
-    /// The memory of a vector of numbers, flags or bytes.
-    #[inline]
-    pub fn bytes(&self) -> Option<&[u8]> {
-        // SAFETY: an ordinary atomic vector has this many bytes.
-        self.kind.width().map(|width| unsafe { self.value.data(width * self.len) })
     }
 
     /// An element of a list or a character vector. Panics if there is none.

@@ -2,7 +2,7 @@
 
 use super::place::Place;
 use crate::failure::{Failure, Result};
-use crate::r::mapping::Mapping;
+use crate::r::mapping::{Mapping, TextCode, element_width};
 use crate::r::{self, Kept, Type, Value, stream};
 use cachers_core::disk::MappedFile;
 use cachers_core::mapped::ReadAt;
@@ -46,8 +46,11 @@ extern "C" fn cachers_restore_vector(place: Value) -> Value {
         let refuse = || Failure::new("format", "it names a vector that is not in its file");
         let source = BEING_READ.with(|current| current.borrow().clone()).ok_or_else(refuse)?;
         let place = Place::from_r(place).ok_or_else(refuse)?;
-        let bytes =
-            source.file.contents.locate(place.offset, place.len as u64, place.width()).ok_or_else(refuse)?;
+        let bytes = source
+            .file
+            .contents
+            .locate(place.offset, place.len as u64, element_width(place.kind))
+            .ok_or_else(refuse)?;
         match source.mapping.as_ref().filter(|_| place.may_be_view) {
             Some(mapping) => mapping.view(place.kind, bytes, place.dictionary),
             None => copy(&source.file, &place),
@@ -65,9 +68,10 @@ fn copy(file: &MappedFile, place: &Place) -> Result<Value> {
     let Some(strings) = place.dictionary.plain_strings() else {
         return r::filled(place.kind, place.len, fill);
     };
-    let codes = r::filled(Type::RAWSXP, place.len * place.width(), fill)?.keep();
-    let codes = codes.plain_bytes().expect("a new vector").chunks_exact(place.width());
-    let codes = codes.map(|code| usize::from(u16::from_ne_bytes([code[0], code[1]])));
+    let codes = r::filled(Type::RAWSXP, place.len * element_width(place.kind), fill)?.keep();
+    let codes = codes.plain_bytes().expect("a new vector").chunks_exact(size_of::<TextCode>());
+    let codes =
+        codes.map(|code| usize::from(TextCode::from_ne_bytes(code.try_into().expect("a whole code"))));
     if codes.clone().any(|code| code >= strings.len()) {
         return Err(Failure::new("format", "it has text that is not in its dictionary"));
     }

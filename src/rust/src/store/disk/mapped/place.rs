@@ -1,7 +1,7 @@
 //! What a mark in an outline says of its vector.
 
 use crate::failure::Result;
-use crate::r::{self, Kind, Type, Value};
+use crate::r::{self, Type, Value};
 
 const KINDS: [Type; 6] =
     [Type::LGLSXP, Type::INTSXP, Type::REALSXP, Type::CPLXSXP, Type::STRSXP, Type::RAWSXP];
@@ -17,11 +17,6 @@ pub struct Place {
 }
 
 impl Place {
-    /// The bytes of one element in the file.
-    pub fn width(&self) -> usize {
-        self.kind.width().unwrap_or(size_of::<u16>())
-    }
-
     pub fn to_r(&self) -> Result<Value> {
         let numbers =
             [f64::from(self.kind as u32), self.offset as f64, self.len as f64, self.may_be_view.into()];

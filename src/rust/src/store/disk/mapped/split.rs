@@ -3,6 +3,7 @@
 use super::place::Place;
 use crate::failure::{Failure, Result};
 use crate::inspect::contents::has_class;
+use crate::r::mapping::TextCode;
 use crate::r::{self, Kept, Kind, Type, Value, stream};
 use cachers_core::entry::{Packing, Stamp};
 use cachers_core::mapped::MappedWriter;
@@ -153,15 +154,15 @@ fn mark_numbers(vector: Value, may_be_view: bool, writer: &mut Writer<'_>) -> Ou
 
 fn mark_text(vector: Value, may_be_view: bool, writer: &mut Writer<'_>) -> Outcome<Option<Kept>> {
     let len = vector.len()?;
-    let most = (len / REPEATS).min(1 << u16::BITS);
+    let most = (len / REPEATS).min(1 << TextCode::BITS);
     let seen = r::allocate(Type::STRSXP, most)?.keep();
     // R keeps one copy of each string, so addresses tell them apart.
-    let (mut numbers, mut codes) = (HashMap::<Value, u16>::default(), Vec::<u8>::new());
+    let (mut numbers, mut codes) = (HashMap::<Value, TextCode>::default(), Vec::<u8>::new());
     for start in (0..len).step_by(STRINGS_PER_REGION) {
         let count = STRINGS_PER_REGION.min(len - start);
         let region = if vector.is_altrep() { r::strings_in(vector, start, count)? } else { vector }.keep();
         let strings = region.plain_strings().expect("an ordinary character vector");
-        codes.try_reserve(2 * count).map_err(io::Error::from)?;
+        codes.try_reserve(size_of::<TextCode>() * count).map_err(io::Error::from)?;
         for &string in &strings[if *region == vector { start } else { 0 }..][..count] {
             let next = numbers.len();
             let code = match numbers.entry(string) {
@@ -169,7 +170,7 @@ fn mark_text(vector: Value, may_be_view: bool, writer: &mut Writer<'_>) -> Outco
                 Entry::Vacant(_) if next == most => return Ok(None),
                 Entry::Vacant(unknown) => {
                     seen.set(next, string);
-                    *unknown.insert(next as u16)
+                    *unknown.insert(next as TextCode)
                 }
             };
             codes.extend_from_slice(&code.to_ne_bytes());
