@@ -16,8 +16,8 @@ pub trait Shelf {
     fn write_standing(&self, slot: Slot, standing: Standing);
     /// Keeps as many of the latest as it has room for. Each has a higher number than the last.
     fn write_ghost(&self, number: u64, ghost: Ghost);
-    /// A hint that these slots will be cleared next, and that these addresses will be read.
-    fn prefetch(&self, _slots: [Slot; 2], _addresses: [*const u8; 5]) {}
+    /// A hint that these slots will be cleared next.
+    fn touch(&self, _slots: [Slot; 2]) {}
     /// Lets go of the slot's value.
     fn clear(&self, slot: Slot);
 }
@@ -137,8 +137,8 @@ impl Memory {
         self.prune_at(now, shelf);
         self.shelve_standing(slot, shelf);
         // Victims by cost lie anywhere in memory, and in a large cache the wait for it is a third of a write.
-        if let Some((slots, addresses)) = self.ledger.coming_victims() {
-            shelf.prefetch(slots, addresses);
+        if let Some(slots) = self.ledger.touch_coming_victims() {
+            shelf.touch(slots);
         }
     }
 

@@ -77,30 +77,12 @@ impl Page {
         }
     }
 
-    /// Where a change of this place will write. These two are only for prefetching.
+    /// The key and the value.
     #[inline]
-    pub fn addresses_of_place(self, place: usize) -> [*const u8; 6] {
-        let record = self.records.wrapping_add(place * self.width).cast_const();
-        let [values, keys] = [self.values, self.keys].map(|vector| vector.0.cast::<u8>().cast_const());
-        // Elements follow a header of six words. If R changes that, only some speed is lost.
-        let element = (6 + place) * size_of::<Value>();
-        [
-            record,
-            record.wrapping_add(64),
-            values,
-            values.wrapping_add(element),
-            keys,
-            keys.wrapping_add(element),
-        ]
-    }
-
-    /// The objects that it will let go of.
-    #[inline]
-    pub fn addresses_of_contents(self, place: usize) -> [*const u8; 2] {
+    pub fn contents(self, place: usize) -> [Value; 2] {
         assert!(place < PAGE_LEN);
         // SAFETY: `view` found a character vector of this length.
-        let key = unsafe { ffi::STRING_ELT(self.keys.0, place as isize) };
-        [key, self.value(place).0].map(|object| object.cast::<u8>().cast_const())
+        [Value(unsafe { ffi::STRING_ELT(self.keys.0, place as isize) }), self.value(place)]
     }
 
     pub fn record(self, place: usize) -> Vec<u8> {

@@ -123,17 +123,6 @@ impl Pages {
     }
 }
 
-#[inline]
-fn prefetch(address: *const u8) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch is only a hint, and may name any address.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast())
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
-}
-
 fn number_at(bytes: &[u8], start: usize) -> i64 {
     i64::from_le_bytes(bytes[start..start + 8].try_into().expect("8 bytes"))
 }
@@ -177,10 +166,9 @@ impl Shelf for Pages {
     }
 
     #[inline]
-    fn prefetch(&self, slots: [Slot; 2], addresses: [*const u8; 5]) {
+    fn touch(&self, slots: [Slot; 2]) {
         let [(first, first_place), (second, second_place)] = slots.map(|slot| self.locate(slot));
-        addresses.into_iter().chain(second.addresses_of_place(second_place)).for_each(prefetch);
-        first.addresses_of_contents(first_place).into_iter().for_each(prefetch);
+        std::hint::black_box((second.contents(second_place), first.contents(first_place).map(Value::kind)));
     }
 
     fn clear(&self, slot: Slot) {

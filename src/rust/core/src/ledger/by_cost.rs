@@ -260,12 +260,13 @@ impl ByCost {
         self.newest
     }
 
-    /// The two at the front of the queue, each with the address of its seat.
+    /// The two at the front of the queue, whose seats it reads.
     #[inline]
-    pub fn front(&self) -> Option<[(Slot, *const u8); 2]> {
-        let mut seats =
-            self.queue.iter().map(|&(_, slot)| (slot, (&raw const self.seats[slot as usize]).cast()));
-        Some([seats.next()?, seats.next()?])
+    pub fn touch_front(&self) -> Option<[Slot; 2]> {
+        let mut slots = self.queue.iter().map(|&(_, slot)| slot);
+        let front = [slots.next()?, slots.next()?];
+        std::hint::black_box(self.seats[front[1] as usize]);
+        Some(front)
     }
 
     pub fn in_order(&self) -> Vec<Slot> {

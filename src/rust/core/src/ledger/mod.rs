@@ -290,16 +290,14 @@ impl<T> Ledger<T> {
         }
     }
 
-    /// The two likely next victims by cost, and memory that their removal will read. The first's key is
-    /// found through its row, which was named here when it was the second.
+    /// The two likely next victims by cost. It reads what their removal will, so that the processor fetches all of
+    /// that at once. The first's key is found through its row, which was read here when it was the second.
     #[inline]
-    pub fn coming_victims(&self) -> Option<([Slot; 2], [*const u8; 5])> {
-        let [(first, _), (second, seat)] = self.by_cost.as_ref()?.front()?;
-        let (key, row) = (
-            self.row(first).key.key().as_str().as_ptr(),
-            (&raw const self.rows[second as usize]).cast::<u8>(),
-        );
-        Some(([first, second], [key, row, row.wrapping_add(63), seat, seat.wrapping_add(63)]))
+    pub fn touch_coming_victims(&self) -> Option<[Slot; 2]> {
+        let [first, second] = self.by_cost.as_ref()?.touch_front()?;
+        let (key, row) = (self.row(first).key.key(), self.row(second));
+        std::hint::black_box((key.as_str().bytes().next(), row.record, row.key.key()));
+        Some([first, second])
     }
 
     /// Every entry, the next to be evicted first.
