@@ -38,15 +38,16 @@ finish_call <- function(state, lookup, action = "call") {
   miss <- new_miss(state, lookup, request)
   on.exit(end_miss(miss))
   hit <- resolve_miss(memo$handle, lookup$key$key, request = miss$store_request, old = hit, value = {
-    run <- begin_miss(miss)
-    outcome <- .External2(C_evaluate, run$call, run$env)
+    call <- begin_miss(miss)
+    outcome <- .External2(C_evaluate, call, miss$how$env)
     finish_miss(miss, outcome)
   })
   result_of_miss(miss, hit)
 }
 
 hit_for <- function(state, lookup, frame, action) {
-  hit <- if (action == "refresh") NULL else lookup$found %||% find_entry(state, lookup$key$key)
+  hit <- lookup$found
+  if (is.null(hit) && action == "call") hit <- find_entry(state, lookup$key$key)
   if (!is.null(state$depends)) note_depends(state, lookup$inputs, frame)
   if (is.list(hit)) usable_entry(hit, state, lookup)
 }

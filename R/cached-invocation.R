@@ -98,7 +98,7 @@ with_known_values <- function(f, by_value, request) {
 framed_invocation <- function(f, name, lookup, request, ignore) {
   frame <- request$frame
   arguments <- lookup$arguments
-  is_passed <- !rlang::eval_bare(arguments$absences, frame)
+  is_passed <- !.External2(C_evaluate, arguments$absences, frame)
 
   # The function must see the values of the varying defaults that went into the key.
   if (length(arguments$varying) > 0L) {
@@ -113,7 +113,7 @@ framed_invocation <- function(f, name, lookup, request, ignore) {
     shape <- call_shape(arguments, name, is_passed, are_evaluated)
     assign("shape", shape, arguments$last)
   }
-  env <- rlang::eval_bare(shape$new_frame, frame)
+  env <- .External2(C_evaluate, shape$new_frame, frame)
   parent.env(env) <- request$caller
   for (argument in shape$lazy) pass_argument(argument, frame, env)
   env[[shape$head]] <- f

@@ -16,35 +16,39 @@ new_miss <- function(state, lookup, request) {
   environment()
 }
 
-# Gives the `call` of the plain function and its `env`, to be evaluated at once.
+# Gives the call of the plain function, to be evaluated at once in `miss$how$env`.
 begin_miss <- function(miss) {
   state <- miss$state
+  lookup <- miss$lookup
   session$depth <- miss$depth + 1
   miss$event_count <- length(session$events)
   miss$file_count <- session$file_count
-  watch <- miss$watch <- watch_for(state, miss$lookup, miss$request$memo)
-  if (!is.null(watch)) start_watching(watch$interest, miss$lookup)
+  interest <- miss$request$memo$interest
+  if ((!is.null(interest) || !is.null(lookup$key$given)) && !miss$storage$ignores_files) {
+    miss$watch <- watch_for(state, interest_of_call(interest, lookup$key))
+    if (!is.null(miss$watch)) start_watching(miss$watch$interest, lookup)
+  }
   note <- function(warning) {
     if (is_about_resuming(warning)) invokeRestart("muffleWarning")
     if (!inherits(warning, "cachers_warning")) miss$warnings <- c(miss$warnings, list(storable_condition(warning)))
   }
-  how <- miss$how <- invocation(state, miss$lookup, miss$request, if (is.null(watch)) state$original else watch$f)
-  list(call = as.call(list(withCallingHandlers, as.call(list(withVisible, how$call)), warning = note)), env = how$env)
+  how <- miss$how <- invocation(state, lookup, miss$request, if (is.null(miss$watch)) state$original else miss$watch$f)
+  as.call(list(withCallingHandlers, as.call(list(withVisible, how$call)), warning = note))
 }
 
 # Gives the entry, or a promise of it.
 finish_miss <- function(miss, outcome) {
   state <- miss$state
+  storage <- miss$storage
   end_invocation(miss$how)
   entry <- c(outcome, no_needs)
   if (!is.null(miss$warnings)) entry$warnings <- miss$warnings
   if (!is.null(miss$watch)) entry <- after_watching(entry, miss$watch)
-  if (length(session$events) > miss$event_count || session$file_count > miss$file_count || isFALSE(state$files)) {
+  if (length(session$events) > miss$event_count || session$file_count > miss$file_count || storage$ignores_files) {
     outer <- outer_call(state, miss, sys.nframe())
     rows <- .Call(C_file_rows_since, miss$file_count)
     entry["needs"] <- list(needs_of(events_since(miss$event_count), rows, state, outer))
   }
-  storage <- miss$storage
   miss$is_stored <- storage$is_plain && is.null(entry$needs) &&
     .Call(C_store_if_plain, storage$handle, miss$lookup, entry, storage$request$metadata)
   miss$entry <- entry
@@ -96,11 +100,7 @@ uncached_entry <- function(state, lookup, request) {
 no_needs <- list(needs = NULL)
 
 # `NULL` if the call has nothing to do with files.
-watch_for <- function(state, lookup, memo) {
-  if ((is.null(memo$interest) && is.null(lookup$key$given)) || isFALSE(state$files)) {
-    return(NULL)
-  }
-  interest <- interest_of_call(memo$interest, lookup$key)
+watch_for <- function(state, interest) {
   if (!is.null(interest)) {
     name <- name_of_packages(state)
     watcher <- if (!is.null(name) && are_file_functions(name)) watcher_for(state$original, name)

@@ -25,7 +25,7 @@ state_at <- function(state, home) {
 }
 
 memo_of <- function(state) {
-  memo <- if (!is.null(state$memo)) rlang::wref_value(state$memo)
+  memo <- if (!is.null(state$memo)) .Call(C_weak_value, state$memo)
   if (is.null(memo)) {
     memo <- new.env(parent = emptyenv())
     memo$handle <- handle_of(state$cache)

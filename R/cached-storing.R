@@ -23,7 +23,7 @@ new_storage <- function(state, handle) {
   request <- new_request(state$ttl, 60, state$stale, NULL)
   request$metadata$owner <- state$owner
   list(
-    handle = handle, max_age = max_age, expires = expires, memory_layers = leaves[is_memory],
+    handle = handle, ignores_files = isFALSE(state$files), max_age = max_age, expires = expires, memory_layers = leaves[is_memory],
     serializes = !all(is_memory), is_plain = !expires && is.null(c(state$keep, state$pack)) && is_plain_memory(state),
     request = c(request, may_recur = TRUE, on_failure = function(error) note_failure(state, error))
   )

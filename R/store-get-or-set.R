@@ -54,7 +54,7 @@ resolve_miss <- function(handle, key, value, request, old = NULL) {
     return(hit)
   }
   if (!is.null(start$time)) request$metadata$started <- start$time
-  if (is_promise(hit$value)) {
+  if (is.object(hit$value) && is_promise(hit$value)) {
     # The claim does not wait for a promise, since a waiter would freeze its own event loop.
     return(store_when_resolved(handle, key, hit$value, request, old))
   }

@@ -28,6 +28,11 @@ pub fn all() -> Vec<Func> {
             crate::shortcut::store_if_plain(handle, lookup, entry, metadata).map(Value::logical)
         }
 
+        /// As `rlang::wref_value()`, in a third of the time.
+        fn weak_value(reference) {
+            Ok(reference.weak_value().unwrap_or_else(Value::null))
+        }
+
         fn refresh_plan(plan) {
             plan::refresh(plan).map(Value::logical)
         }
