@@ -189,7 +189,10 @@ impl Layout {
     }
 
     pub fn open_for_locking(&self, path: &Path) -> io::Result<File> {
-        self.open_hidden(path, sys::for_locking(sys::bookkeeping_options(self.private), Sharing::Exclusive))
+        let options = sys::for_locking(sys::bookkeeping_options(self.private), Sharing::Exclusive);
+        // Most claims are new, in a folder that is there.
+        let created = options.clone().create_new(true).open(path).inspect(|_| self.share(path));
+        created.or_else(|_| self.open_hidden(path, options))
     }
 
     /// Opens a file of the hidden folder, making it and the folder if need be. The cache
