@@ -54,6 +54,12 @@ local({
   plain <- take_turns(list(function() caches[[2L]]$get("table")), rounds = 5, collect = TRUE)
   report_speed("a later get (times as fast)", c(mapped, plain), 200)
 
+  caches[[1L]]$set("no-factor", table[names(table) != "group"])
+  caches[[1L]]$get("no-factor")
+  mapped <- system.time(for (i in 1:1000) caches[[1L]]$get("no-factor"))[["elapsed"]] / 1000
+  report("the same without the factor, which each get copies", format_time(mapped), "", NA)
+  caches[[1L]]$remove("no-factor")
+
   sums <- list(function() sum_columns(caches[[1L]]$get("table")), function() sum_columns(table))
   sums <- take_turns(sums, rounds = 11, collect = TRUE)
   report_cost("a new get and the sum of each column; the sums alone (times the cost)", sums, 1.3)

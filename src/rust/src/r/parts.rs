@@ -43,8 +43,29 @@ pub fn strings_in(vector: Value, start: usize, count: usize) -> Result<Value> {
 pub fn filled(kind: Type, len: usize, fill: impl FnOnce(&mut [u8]) -> Result<()>) -> Result<Value> {
     let (byte_count, vector) = (len * kind.width().expect("an atomic type"), allocate(kind, len)?.keep());
     // SAFETY: a new vector of this many bytes, which nothing else can see. R's pointer to no data is not null.
-    fill(unsafe { std::slice::from_raw_parts_mut(ffi::DATAPTR_RO(vector.0).cast_mut().cast(), byte_count) })?;
+    let bytes =
+        unsafe { std::slice::from_raw_parts_mut(ffi::DATAPTR_RO(vector.0).cast_mut().cast(), byte_count) };
+    #[cfg(target_os = "linux")]
+    ask_for_huge_pages(bytes);
+    fill(bytes)?;
     Ok(*vector)
+}
+
+/// Most of the time of filling a large new vector goes on faults for its pages.
+#[cfg(target_os = "linux")]
+fn ask_for_huge_pages(bytes: &mut [u8]) {
+    const HUGE_PAGE_LEN: usize = 2 << 20;
+    let start = bytes.as_ptr().align_offset(HUGE_PAGE_LEN);
+    if let Some(rest) = bytes.get_mut(start..).filter(|rest| rest.len() >= HUGE_PAGE_LEN) {
+        // SAFETY: whole pages inside the slice, and the advice changes none of their contents.
+        unsafe {
+            libc::madvise(
+                rest.as_mut_ptr().cast(),
+                rest.len() - rest.len() % HUGE_PAGE_LEN,
+                libc::MADV_HUGEPAGE,
+            )
+        };
+    }
 }
 
 /// What stands for `vector` in an outline, with its attributes.
