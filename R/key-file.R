@@ -1,12 +1,21 @@
 #' A key for the state of files and folders
 #'
-#' Changes when one of the files does. Use it in any key, or in the `depends` of [cached()] for files that it
-#' does not notice by itself. A folder counts by all that is in it, hidden files too.
-#' A file that is missing differs from an empty one.
+#' @description
+#' `file_key()` returns a key that changes when a file does. Make it part of another key, so that a result is computed
+#' again after its input has been edited.
 #'
-#' File systems keep times in steps, and two writes within one step get the same time. So if a file
-#' was written within the present step, this waits for that to end: up to 0.02 seconds, or up to 2
-#' where times are whole seconds.
+#' ```r
+#' cache$get_or_set(cache_key("sales", file_key("sales.csv")), read.csv("sales.csv"))
+#' ```
+#'
+#' [cached()] notices most files by itself. For one that it does not, use `depends = ~ file_key(path)`.
+#'
+#' @section Details of the key:
+#' A folder counts by everything in it, including hidden files. A missing file has a different key than an empty one.
+#'
+#' File systems keep times in steps, and two writes within one step get the same time. So if a file has only just been
+#' written, `file_key()` waits for that step to end. That takes up to 0.02 seconds, or up to 2 on a file system whose
+#' times are whole seconds.
 #'
 #' @param paths Paths of files or folders.
 #' @param content `FALSE` goes by each file's path, size and times. `TRUE` reads the files, and goes

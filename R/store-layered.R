@@ -1,39 +1,60 @@
 #' A cache in layers
 #'
-#' Stacks caches, usually a small fast one above a large shared one. `get()`
-#' searches downwards, and copies a hit into the layers above with the time that
-#' it has left. `set()`, `remove()`, `reset()` and `prune()` reach every layer.
-#' `mget()` asks a layer once for all the keys that are left, if that layer has an `mget` too.
-#' `keys()` is the union of theirs, and `get_caches()` gives the layers.
+#' @description
+#' `cache_layered()` stacks caches and lets you use them as one. The usual stack is a small, fast cache in memory above
+#' a large one that lasts, or that other processes share.
 #'
-#' The last layer decides `get_or_set()`, `set_if_absent()` and `take()`. An upper
-#' layer does not see what other processes write below it, so it can serve a stale
-#' value until its own `max_age`: see `vignette("deployment")`.
+#' ```r
+#' cache <- cache_layered(cache_mem(max_size = 100 * 1024^2, max_age = 60), cache_disk("my-cache"))
+#' cache$set("cars", mtcars) # Goes into both layers.
+#' cache$get("cars")         # Comes from memory if it is there, and otherwise from disk.
+#' ```
 #'
-#' Writes go from the bottom up. If one layer fails after another has taken the
-#' value, the key is removed from the rest, so that the layers never disagree.
-#' `get_or_set()` instead gives its value to every layer that will take it.
+#' `get()` searches from the top down. It copies a hit into the layers above, with the time that the entry has left.
+#' `set()`, `remove()`, `reset()` and `prune()` reach every layer.
 #'
-#' Where an upper layer is shared too, as a directory is, writers lock the key through all the
-#' layers. So once `set()` or `remove()` has returned, no other process's `get()` copies the old
-#' value back. If no shared layer is from cachers, the old value can show until that `get()` returns.
+#' An upper layer does not see what other processes write below it. So it can go on giving an old value until its own
+#' `max_age` has passed. `vignette("deployment")` helps you choose that age.
 #'
-#' @section Other kinds of layer:
-#' A layer may come from 'cachem', or be any list, environment or R6 object with
-#' `get(key)` and `set(key, value)`. Its `get` must give [key_missing()] on a
-#' miss, or take a `missing` argument, or come with an `exists` method.
+#' @section The other methods:
+#' * The last layer decides who computes in `get_or_set()`, and who wins in `set_if_absent()` and `take()`.
+#' * `keys()` returns the keys of all the layers, each once.
+#' * `mget()` asks a layer once for all the keys that are still missing, if that layer has an `mget` too.
+#' * `get_caches()` returns the layers.
 #'
-#' A call that needs more of a layer, such as `remove` or a `ttl`, is an error that
-#' names the layer, and changes nothing. An entry that will expire is not copied
-#' into a layer whose `set` has no `ttl`. The value of a promise is not copied into such
-#' layers at all, and if the last layer is one, its hits are plain values.
+#' A layer may itself be a layered cache, up to 200 levels deep.
+#'
+#' @section When a write fails:
+#' Writes go from the bottom up. If one layer fails after another has taken the value, the key is removed from the
+#' rest, so that the layers never disagree. `get_or_set()` instead gives its value to every layer that will take it.
+#'
+#' @section When an upper layer is shared too:
+#' Suppose that a directory lies above Redis. One process could be copying an old value into the directory just as
+#' another replaces it. To prevent that, writers lock the key through all the layers. So once `set()` or `remove()` has
+#' returned, no other process's `get()` copies the old value back.
+#'
+#' The locks are kept in one of the shared layers. If none of those is from cachers, the old value can show until that
+#' `get()` returns.
+#'
+#' @section Layers from other packages:
+#' A layer may come from 'cachem', or be any list, environment or R6 object with `get(key)` and `set(key, value)`.
+#' cachers must be able to tell when it misses. So its `get` must return [key_missing()] on a miss, or take a `missing`
+#' argument, or come with an `exists` method. A cache of ours in which you have replaced a method counts as such a
+#' layer too.
+#'
+#' * If a call needs something that the layer lacks, such as `remove` or a `ttl`, you get an error that names the
+#'   layer, and nothing changes.
+#' * An entry that will expire is not copied into a layer whose `set` has no `ttl`.
+#' * The value of a promise is never copied into such a layer. If it is the last layer, its hits are plain values.
+#' * If it is the last layer, `get_or_set()` needs it to have a `get_or_set(key, value, timeout)` of its own. That only
+#'   serves as the lock, and the value is stored with `set`.
+#' * Listings leave out any key that cachers would not accept.
 #'
 #' @param ... The layers, from the top down.
 #' @inheritParams cache_mem
-#' @param max_idle How long an entry lives unused, in seconds or as a `difftime`.
-#'   It is then removed from every layer. Uses are this object's own, and those that
-#'   the layers' `key_info()` shows, so other processes' hits may not count. For a
-#'   shared store, prefer that layer's own `max_idle`.
+#' @param max_idle How long an entry lives without being used, in seconds or as a `difftime`. It is then removed from
+#'   every layer. The cache knows of its own reads, and of those that the layers' `key_info()` shows, so hits in other
+#'   processes may not count. For a shared store, prefer that layer's own `max_idle`.
 #' @return A cache: see [cache_methods].
 #' @export
 #' @examples

@@ -1,18 +1,21 @@
 #' Shiny's older constructors
 #'
-#' For apps that were written against `shiny::memoryCache()` and
-#' `shiny::diskCache()`. They wrap [cache_mem()] and [cache_disk()], and differ
-#' from them in these ways:
+#' @description
+#' These two let an app that was written for `shiny::memoryCache()` or `shiny::diskCache()` use cachers with no other
+#' change. In new code, use [cache_mem()] and [cache_disk()].
 #'
-#' * `missing` is a value, not an expression. `get(key, missing, exec_missing)`
-#'   overrides both settings.
-#' * `set()`, `remove()`, `reset()`, `prune()` and `destroy()` give the cache
-#'   invisibly, so that calls chain.
-#' * [key_missing()] cannot be stored while it is what a miss gives.
+#' ```r
+#' shiny::shinyOptions(cache = cachers::diskCache("my-cache"))
+#' ```
+#'
+#' Shiny still exports the same names, and hides ours if it is attached after cachers. So write `cachers::diskCache()`,
+#' or attach cachers last.
+#'
+#' @section Differences from `cache_mem()` and `cache_disk()`:
+#' * `missing` is a value, not an expression. `get(key, missing, exec_missing)` overrides both settings.
+#' * `set()`, `remove()`, `reset()`, `prune()` and `destroy()` return the cache invisibly, so that you can chain calls.
+#' * [key_missing()] cannot be stored while it is what a miss returns.
 #' * `diskCache()` always warns about reference objects.
-#'
-#' Shiny still exports these names, and masks ours if it is attached after cachers. Attach
-#' cachers last, or write `cachers::diskCache()`.
 #'
 #' @inheritParams cache_disk
 #' @param max_size The most bytes that the entries may take together.

@@ -1,11 +1,23 @@
 #' A view of a cache that ignores writes
 #'
-#' Reads pass through. `set()`, `mset()`, `remove()`, `reset()`, `prune()` and
-#' `destroy()` do nothing. `take()` only gets, `set_if_absent()` gives `FALSE`,
-#' and `get_or_set()` computes on a miss without storing.
+#' @description
+#' `cache_readonly()` lets code read a cache without changing it. Use it for results that you ship with an app or a
+#' package, often as a layer below a cache that can be written to.
 #'
-#' A read is still a read of the wrapped cache, with its bookkeeping: it counts as
-#' a use there, an expired entry is dropped, and layers copy a hit upwards.
+#' ```r
+#' shipped <- cache_readonly(cache_disk("precomputed"))
+#' shipped$get("fit")    # Reads as usual.
+#' shipped$set("fit", 0) # Does nothing.
+#' ```
+#'
+#' @section What each method does:
+#' * `set()`, `mset()`, `remove()`, `reset()`, `prune()` and `destroy()` do nothing.
+#' * `take()` returns the value, and leaves the entry.
+#' * `set_if_absent()` returns `FALSE`.
+#' * `get_or_set()` computes the value on a miss, and does not store it.
+#'
+#' A read through the view is still a read of the wrapped cache. It counts as a use there, an expired entry is dropped,
+#' and a layered cache copies the hit upwards.
 #'
 #' @param cache Any cache, including those that can be a layer of [cache_layered()].
 #' @return A cache: see [cache_methods].

@@ -2,7 +2,7 @@
 % Please edit documentation in R/cached.R
 \name{cached}
 \alias{cached}
-\title{A function that remembers its results, until what they came from changes}
+\title{Cache the results of a function}
 \usage{
 cached(
   f,
@@ -18,141 +18,172 @@ cached(
 )
 }
 \arguments{
-\item{f}{A function.}
+\item{f}{The function whose results are to be cached.}
 
-\item{cache}{Any cache. With one from 'cachem', processes do not wait for each other.}
+\item{cache}{Where to keep the results. Any cache will do, but with one from 'cachem', processes do not wait for
+each other.}
 
-\item{ttl}{How long a result lasts, in seconds or as a \code{difftime}, or until when, as a \code{POSIXct}.}
+\item{ttl}{The time to live: how long a result lasts, in seconds or as a \code{difftime}. A \code{POSIXct} gives a fixed
+time at which it expires.}
 
-\item{stale}{For this long after \code{ttl}, one caller computes anew while the others get the old
-result at once. If that fails, it gets the old result too, with a warning.}
+\item{stale}{For how many seconds after \code{ttl} the old result may still be used. In that time, one caller computes
+a new result while the others get the old one at once. If the computation fails, that caller gets the old
+result too, with a warning.}
 
-\item{keep}{A function of the result. If it gives \code{FALSE}, the result is returned and not stored.}
+\item{keep}{A function that tests a result. If it returns \code{FALSE}, the result is returned but not stored.}
 
-\item{ignore}{The names of arguments that do not count, such as a connection or \code{verbose}.}
+\item{ignore}{The names of arguments that do not affect the result, such as a connection or \code{verbose}.}
 
-\item{depends}{A one-sided formula, evaluated among the arguments at each call.}
+\item{depends}{A one-sided formula for anything else that the result depends on, such as \code{~ getOption("digits")}.
+It is evaluated at each call, and can use the function's arguments.}
 
-\item{files}{\code{FALSE} if files are not to count.}
+\item{files}{\code{FALSE} turns off the tracking of files.}
 
 \item{pack, unpack}{Functions that turn a result into what is stored, and back. \code{pack = identity} alone says
-that the result's pointers do no harm.}
+that the result is safe to store in spite of its pointers.}
 }
 \value{
-A function.
+A function with the same arguments as \code{f}.
 }
 \description{
-Gives a function with the arguments of \code{f} that keeps its results in a cache. It computes again when
-an argument changes, when you edit \code{f} or a helper, or when a variable or a file that the code reads changes.
-}
-\details{
-The rule is this. \strong{What is in doubt is depended on. What cannot be depended on is not cached, and a
-message tells you.} The clock, random numbers and remote data are the exceptions: see "What it
-cannot see". To find out why a call was a miss, use \code{cache_of(g)$explain()}.
+\code{cached()} takes a slow function, and returns one with the same arguments that remembers its results.
 
-A hit gives the value, its visibility and the call's warnings. Messages, printing, plots and other
-effects happen only on a miss. Errors are not stored. Each caller gets their own copy of a data.table,
-an environment or an R6 object in the result.
+\if{html}{\out{<div class="sourceCode r">}}\preformatted{fit <- cached(function(path) lm(mpg ~ wt, read.csv(path)))
+fit("cars.csv") # A miss: the function runs, and its result is stored.
+fit("cars.csv") # A hit: the stored result is returned.
+}\if{html}{\out{</div>}}
 
-If several processes need the same result, one computes it and the others wait. A function may give a
-promise. If the cache fails, you get a warning, and the function is called.
+The result is computed again when an argument changes, when you edit the function or a helper that it calls, or
+when a variable or a file that the code reads changes. It is not computed again just because a database, a web
+service, the clock or the random stream has moved on: see "Changes that it cannot see".
+
+Results are kept in memory. To keep them between R sessions, pass \code{cache = cache_disk("some/folder")}. To find
+out why a call was a miss, use \code{explain()} from \code{\link[=cache_of]{cache_of()}}. \code{vignette("recipes")} solves common problems.
 }
+\section{What a hit does}{
+
+A hit returns the stored value, invisibly if the function did, and repeats the call's warnings. Messages,
+printing, plots and other side effects happen only on a miss. Errors are not stored, so the next call tries
+again. If the result holds a data.table, an environment or an R6 object, each caller gets their own copy of it.
+
+If several processes share the cache and need the same result, one computes it and the others wait. After 60
+seconds they stop waiting, and compute it too. The function may also return a promise: see "Promises" in
+\link{cache_methods}.
+
+If the cache itself fails, you get a warning, and the function is called as usual.
+}
+
 \section{What a result depends on}{
 
+When \code{cached()} is unsure whether something affects the result, it assumes that it does. When it finds something
+that it cannot track, it does not cache the call, and a message tells you. It tracks the following.
 \itemize{
-\item \strong{The arguments}, by their values. Each is evaluated once, before the call, even if \code{f} would not
-use it. \code{f(1)} and \code{f(x = 1, y = 2)} share a result if 2 is the default. A default such as
+\item \strong{The values of the arguments.} Each argument is evaluated once, before the call, even if \code{f} would not use
+it. \code{f(1)} and \code{f(x = 1, y = 2)} share a result if 2 is the default of \code{y}. A default such as
 \code{day = Sys.Date()} is evaluated at each call.
-\item \strong{Arguments whose code is read}, as a column in \code{{{ }}} or in \code{select(d, ...)} is. Such an argument
-counts by its code, and by any variables that it names. The others still count by value.
-\item \strong{Your code}: that of \code{f}, of the helpers that it can reach, and of your S3, S4, S7 and R6 methods
-and classes. Comments and layout do not count. A package's code counts by the package's version.
-\item \strong{The variables that this code reads}, global ones too. That includes those that are named in a
+\item \strong{Arguments that are used as code}, such as a column name in \code{{{ }}} or in \code{select(d, ...)}. Such an argument
+is compared by its code, and by any variables that it names. The others are still compared by value.
+\item \strong{Your code.} That is the code of \code{f}, of the helpers that it can reach, and of your S3, S4, S7 and R6 methods
+and classes. Comments and layout do not matter. For code in a package, the package's version is tracked.
+\item \strong{The variables that this code reads}, including global ones. A variable is also found if it is named in a
 string, a formula or a model's call, or reached with \code{..cols} or \code{.env}.
-\item \strong{The fields that it reads} from environments, R6 objects and the Shiny session, and the reactive
-values that it reads. A variable or field that the code also assigns is left out, so that counters
-and loggers do not stop hits.
-\item \strong{Which object} a pointer is, such as an xml2 document or a compiled function, and which database a
-connection leads to. A result that depends on a pointer is only found again by the same process.
-\item \strong{Settings}: the options and environment variables that the code names, contrasts, the kind of random
-generator, and the time zone if date-times are involved.
-\item \strong{The files} that it read, looked for or listed: see "Files".
+\item \strong{The fields that it reads} from environments, R6 objects and the Shiny session, and the reactive values that
+it reads. A variable or field that the code also assigns is left out, so that counters and loggers do not
+prevent hits.
+\item \strong{Pointers and database connections.} A pointer refers to something outside R, such as an xml2 document or a
+compiled function. \code{cached()} tracks which object it is, and which database a connection leads to. A result
+that depends on a pointer is only found again by the same process.
+\item \strong{Settings.} These are the options and environment variables that the code names, the contrasts, the kind of
+random generator, and the time zone if date-times are involved.
+\item \strong{The files} that the call read, looked for or listed: see "Files".
 \item \strong{The value of \code{depends}.}
-\item \strong{What the cached calls inside it depended on}: their files, their \code{depends} and when they expire.
+\item \strong{The cached calls inside it}: their files, their \code{depends} and when they expire.
 }
 
-A large variable is hashed again only when it has changed. A data.table is hashed at each call.
+To compare values, \code{cached()} computes a hash of each, which is a short fingerprint of its contents. A large
+variable is hashed again only when it has changed, but a data.table is hashed at each call.
+}
+
+\section{Changes that it cannot see}{
+
+When one of these changes, you get the old result, and no message.\tabular{ll}{
+   What changes \tab What to do \cr
+   The data in a database or web service \tab Set a \code{ttl}, or put a cheap query for the data's version in \code{depends}. \cr
+   The clock \tab Make it an argument, as in \code{day = Sys.Date()}. \cr
+   The random stream \tab Take a seed as an argument, and set it in \code{f}. A hit draws no numbers. \cr
+   A file that a package finds by itself, or a folder that it reads whole \tab Use \code{depends = ~ file_key(path)}. \cr
+   A file that a promise reads later, or whose path an unknown reader gets from \code{paste0()} \tab Do the same. \cr
+   A setting that only a package reads, such as the locale or ggplot2's theme \tab Name it in \code{depends}. \cr
+   A variable or field that the code both reads and assigns \tab Name it in \code{depends}. \cr
+   What lies behind a pointer, or in another cache \tab Name what matters about it in \code{depends}. \cr
+   The middle of a large vector, by \code{data.table::set()} on a plain data frame or from C \tab Name it in \code{depends}. \cr
+   Only the encoding of a string \tab Use \code{depends = ~ Encoding(x)}. \cr
+   A package that is installed again under the same version \tab Call \code{cache_of(g)$reset()}. \cr
+}
+
+
+Here and below, \code{g} is the function that \code{cached()} returned.
 }
 
 \section{Files}{
 
-On a miss, \code{cached()} notes the files that your code reads, looks for or lists, and it computes again when one of
-them changes, appears or disappears. A file counts by its content, so a deploy or a fresh checkout still hits,
-unless the code asks for its times with \code{file.info()} or the like.
-Logs, outputs and temporary files that the call writes do not count.
+You do not need to name the files that your code uses. On a miss, \code{cached()} records those that the code reads,
+looks for or lists. It computes the result again when one of them changes, appears or disappears.
 
-It sees base R's readers, connections and \code{source()}, the package fs, SQLite files, and any package's function with
-a name like \verb{read_*()} or \verb{load*()}, as well as \code{fread()}, \code{vroom()} and \code{fromJSON()}. For other readers it goes by
-the paths in plain sight: those in arguments, variables and code, and those that your code makes with \code{file.path()}
-or \code{here()}. Only these count for a read inside a package, or in another process.
+Files are compared by their content, so a deployment or a fresh checkout still gives hits. If the code asks for a
+file's times, with \code{file.info()} or the like, those matter too. Logs, outputs and temporary files that the call
+writes are not tracked.
 
-While such a miss runs, \code{search()} shows an entry \code{cachers_watchers}.
-}
+\code{cached()} watches base R's readers, connections and \code{source()}, the package fs, and SQLite files. It also
+watches \code{fread()}, \code{vroom()}, \code{fromJSON()}, and any package's function with a name like \verb{read_*()} or \verb{load*()}.
 
-\section{Results that do not survive storage}{
+For any other reader, it relies on the paths that it can find: those in arguments, variables and code, and those
+that your code makes with \code{file.path()} or \code{here()}. The same goes for a file that is read inside a package, or
+in another process.
 
-A hit in a new process loads the packages that the result's classes need. But a pointer, as in an xml2 document or
-a terra raster, dies when it is written to disk or to Redis. Such a result is only kept in memory, and a message
-says so. Give \code{pack} and \code{unpack} to store it as something else, as in \verb{pack = terra::wrap, unpack = terra::unwrap}.
-
-A stored warning keeps its class, message, call and plain fields, and no environment or backtrace.
+While files are being watched, \code{search()} shows an entry \code{cachers_watchers}.
 }
 
 \section{Calls that are not cached}{
 
-These run as the plain function does. You get one message for each function and reason, of class
-\code{cachers_message_uncached}, and \code{cache_of(g)$stats()} counts them as \code{uncached}.\tabular{ll}{
+Some calls cannot safely be cached, for example because a hit would skip a change that the function makes. Such a
+call runs as the plain function would. You get one message for each function and reason, of class
+\code{cachers_message_uncached}, and \code{cache_of(g)$stats()} counts these calls as \code{uncached}.\tabular{ll}{
    The call \tab What to do \cr
-   Changes an environment or R6 object that it was given, like plumber's \code{res} \tab change it outside, or \code{ignore} it \cr
-   Writes a reactive value or a field of the session, or sets a timer \tab do that outside \cr
-   Changes a file that it also reads \tab change it outside \cr
-   Makes a cached call whose \code{depends} takes an ignored value or a connection \tab make that call outside \cr
-   Takes, reads or gives an open connection \tab pass the path or the text \cr
-   Gives vertices or edges of an igraph graph \tab give their \code{as_ids()} \cr
-   Has an argument that counts by code which draws numbers or reads a file \tab put the value in a variable first \cr
-   Has an argument that fails \tab pass a value, or name it in \code{ignore} \cr
-   May read any global variable, or reaches too many objects \tab pass the parts that it needs \cr
-   Uses \code{n()} or the like inside a dplyr verb \tab pass their values as arguments \cr
+   Changes an environment or R6 object that it was given, like plumber's \code{res} \tab Change it outside, or \code{ignore} it. \cr
+   Writes a reactive value or a field of the session, or sets a timer \tab Do that outside the function. \cr
+   Changes a file that it also reads \tab Change it outside the function. \cr
+   Makes a cached call whose \code{depends} uses an ignored value or a connection \tab Make that call outside. \cr
+   Takes, reads or returns an open connection \tab Pass the path or the text. \cr
+   Returns vertices or edges of an igraph graph \tab Return their \code{as_ids()}. \cr
+   Has an argument that is used as code, and draws numbers or reads a file \tab Put the value in a variable first. \cr
+   Has an argument that raises an error \tab Pass a value, or name it in \code{ignore}. \cr
+   May read any global variable, or reaches too many objects \tab Pass the parts that it needs. \cr
+   Uses \code{n()} or the like inside a dplyr verb \tab Pass their values as arguments. \cr
 }
 
 
 If a function keeps missing because one object is different at each call, a message of class
 \code{cachers_message_no_hits} names the object.
 
-\code{cached()} refuses a function that works on its caller's frame, as \code{get()} and \code{ls()} do. Cache a
-function of your own that calls it.
+\code{cached()} refuses a function that works on its caller's variables, as \code{get()} and \code{ls()} do. Write a function of
+your own that calls it, and cache that.
 }
 
-\section{What it cannot see}{
+\section{Results that do not survive storage}{
 
-When one of these changes, you get the old result, and no message.\tabular{ll}{
-   What changes \tab What to do \cr
-   A file that a package finds by itself, or a folder that it reads whole \tab \code{depends = ~ file_key(path)} \cr
-   A file that a promise reads later, or that an unknown reader gets from \code{paste0()} \tab the same \cr
-   What a database or web service holds \tab a \code{ttl}, or a cheap query for its version in \code{depends} \cr
-   The clock \tab make it an argument, as in \code{day = Sys.Date()} \cr
-   The random stream \tab take a seed as an argument, and set it in \code{f}. A hit draws no numbers. \cr
-   A setting that only a package reads, such as the locale or ggplot2's theme \tab \code{depends = ~ getOption("digits")} \cr
-   A variable or field that the code both reads and assigns \tab name it in \code{depends} \cr
-   What lies behind a pointer, or in another cache \tab name what matters about it in \code{depends} \cr
-   The middle of a large vector, by \code{data.table::set()} on a plain data frame or from C \tab name it in \code{depends} \cr
-   Only the encoding of a string \tab \code{depends = ~ Encoding(x)} \cr
-   A package that is installed anew under the same version \tab \code{cache_of(g)$reset()} \cr
+Some results hold a pointer, as an xml2 document or a terra raster does. A pointer stops working when it is
+written to disk or to Redis, so such a result is only kept in memory, and a message says so. To store it anyway,
+convert it to plain data and back, as in \verb{pack = terra::wrap, unpack = terra::unwrap}.
+
+A hit in a new process loads the packages that the result's classes need. A stored warning keeps its class,
+message, call and plain fields, but no environment or backtrace.
 }
 
+\section{Other limits}{
 
-Compiled code that changes a value in place, as lme4's \code{mkLmerDevfun()} does, also changes a result that is
-kept in memory. Use a \code{cache_mem(copy = TRUE)} for such results.
+Compiled code that changes a value in place, as lme4's \code{mkLmerDevfun()} does, also changes a result that is kept
+in memory. Use \code{cache = cache_mem(copy = TRUE)} for such results.
 
 A recursive function runs out of stack sooner than it would uncached, at about 100 levels on R 4.2.
 }
@@ -160,12 +191,15 @@ A recursive function runs out of stack sooner than it would uncached, at about 1
 \examples{
 weight <- function(cars) cars$wt
 slope <- cached(function(cars) coef(lm(cars$mpg ~ weight(cars)))[[2]])
-slope(mtcars)
+slope(mtcars) # Computed.
+slope(mtcars) # From the cache.
 
+# An edit to a helper is noticed.
 weight <- function(cars) cars$wt * 453.6
 cache_of(slope)$explain(mtcars)
 slope(mtcars)
 
+# So is a change to a file.
 path <- tempfile()
 count_rows <- cached(function(path) nrow(read.csv(path)))
 write.csv(mtcars, path)

@@ -8,11 +8,20 @@
 \description{
 Key-value caches with limits on size, count and age, kept in memory, in a directory that many processes share, in 'Redis', or in layers of these. They replace those of 'cachem' under 'shiny' and 'memoise', and add a function cache that notices changes to code and data, expiry for each entry, computing once across processes, and statistics. Entries on disk are checksummed 'RDS' files. The core is written in 'Rust'.
 }
+\section{Where to start}{
+
+To make a slow function remember its results, wrap it in \code{\link[=cached]{cached()}}, as in \code{fit <- cached(fit_model)}. To store
+values under keys of your own, make a cache with \code{\link[=cache_mem]{cache_mem()}}, \code{\link[=cache_disk]{cache_disk()}} or \code{\link[=cache_redis]{cache_redis()}}, and use the
+methods in \link{cache_methods}.
+
+\code{vignette("cachers")} introduces both, and \code{vignette("recipes")} solves common problems.
+}
+
 \section{Options}{
 
-\code{cachers.threads} is the most threads, R's own included, that compress or
-inflate one large value, or hash it for \code{\link[=cached]{cached()}}.
-The default is 2. They end before the call returns.
+cachers can use several threads to compress or decompress one large value, or to hash it for \code{\link[=cached]{cached()}}. The
+option \code{cachers.threads} sets the most that it may use, including R's own, as in \code{options(cachers.threads = 4)}.
+The default is 2. The extra threads end before the call returns.
 }
 
 \author{
