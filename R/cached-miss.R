@@ -2,18 +2,17 @@
 
 new_miss <- function(state, lookup, request) {
   storage <- storage_for(state, request)
-  depth <- session$depth
-  entry <- watch <- problem <- NULL
-  is_stored <- FALSE
-  store_request <- c(storage$request, list(
+  miss <- environment()
+  miss$depth <- session$depth
+  miss$store_request <- c(storage$request, list(
     accepts = function(hit) is_usable(hit$value, state, lookup),
     write = function(entry, metadata) {
-      is_stored || (is.null(problem) && write_entry(entry, lookup$key$key, metadata, state, storage))
+      miss$is_stored || (is.null(miss$problem) && write_entry(entry, lookup$key$key, metadata, state, storage))
     },
-    still_holds = function() is.null(entry$needs) || is_usable(entry, state, lookup),
+    still_holds = function() is.null(miss$entry$needs) || is_usable(miss$entry, state, lookup),
     on_cycle = function() uncached_entry(state, lookup, request)
   ))
-  environment()
+  miss
 }
 
 # Gives the call of the plain function, to be evaluated at once in `miss$how$env`.

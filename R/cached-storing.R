@@ -23,8 +23,9 @@ new_storage <- function(state, handle) {
   request <- new_request(state$ttl, 60, state$stale, NULL)
   request$metadata$owner <- state$owner
   list(
-    handle = handle, ignores_files = isFALSE(state$files), max_age = max_age, expires = expires, memory_layers = leaves[is_memory],
-    serializes = !all(is_memory), is_plain = !expires && is.null(c(state$keep, state$pack)) && is_plain_memory(state),
+    handle = handle, ignores_files = isFALSE(state$files), max_age = max_age, expires = expires,
+    memory_layers = leaves[is_memory], serializes = !all(is_memory),
+    is_plain = !expires && is.null(c(state$keep, state$pack)) && is_plain_memory(state),
     request = c(request, may_recur = TRUE, on_failure = function(error) note_failure(state, error))
   )
 }
@@ -59,11 +60,7 @@ write_entry <- function(entry, key, metadata, state, storage) {
     return(FALSE)
   }
   if (!is.null(entry$needs$deadline)) metadata$deadline <- entry$needs$deadline
-  if (!is.null(state$pack)) entry <- packed_entry(entry, state)
-  contents <- .Call(C_contents_of, entry$value)
-  if (!is.null(contents)) entry <- with_contents(entry, contents, state)
-  if (state$shares_values) entry <- with_own_value(entry, key, state, is.null(contents) || contents$is_copyable)
-  if (storage$expires) entry$needs$deadline <- min(entry$needs$deadline, own_deadline(state, storage))
+  entry <- storable_entry(entry, key, state, storage)
   if (state$is_foreign) {
     entry$owner <- state$owner
     entry$expires <- min(entry$needs$deadline, Inf)
@@ -74,6 +71,15 @@ write_entry <- function(entry, key, metadata, state, storage) {
   }
   # One warning has said that the cache is out of order.
   !state$is_failing && .Call(C_offer, storage$handle, key, entry, metadata)
+}
+
+storable_entry <- function(entry, key, state, storage) {
+  if (!is.null(state$pack)) entry <- packed_entry(entry, state)
+  contents <- .Call(C_contents_of, entry$value)
+  if (!is.null(contents)) entry <- with_contents(entry, contents, state)
+  if (state$shares_values) entry <- with_own_value(entry, key, state, is.null(contents) || contents$is_copyable)
+  if (storage$expires) entry$needs$deadline <- min(entry$needs$deadline, own_deadline(state, storage))
+  entry
 }
 
 packed_entry <- function(entry, state) {

@@ -35,14 +35,13 @@ resolve_miss <- function(handle, key, value, request, old = NULL) {
   }
 
   frame <- environment()
-  is_stored <- NULL
-  on.exit(.Call(C_end_computing, handle, key, frame, is_stored))
+  outcome <- NULL
+  on.exit(.Call(C_end_computing, handle, key, frame, outcome$is_stored))
   start <- .Call(C_begin_computing, handle, key, frame)
-  if (start$is_nested || start$is_shared || !is.null(start$foreign)) {
-    theirs <- await_others(handle, key, value, request, old, start, frame)
-    if (!is.null(theirs)) {
-      return(theirs)
-    }
+  may_have_rivals <- any(start$is_nested, start$is_shared, !is.null(start$foreign))
+  theirs <- if (may_have_rivals) await_others(handle, key, value, request, old, start, frame)
+  if (!is.null(theirs)) {
+    return(theirs)
   }
 
   hit <- if (is.null(old)) {
@@ -50,18 +49,24 @@ resolve_miss <- function(handle, key, value, request, old = NULL) {
   } else {
     tryCatch(list(value = value), error = function(error) fall_back(key, old, error))
   }
-  if (!is.null(hit$is_stale)) {
-    return(hit)
-  }
   if (!is.null(start$time)) request$metadata$started <- start$time
+  outcome <- store_computed(handle, key, hit, request, old)
+  outcome$hit
+}
+
+# Gives the `hit` for the caller, and if others may be waiting for the value, whether it `is_stored`.
+store_computed <- function(handle, key, hit, request, old) {
+  if (!is.null(hit$is_stale)) {
+    return(list(hit = hit))
+  }
   if (is.object(hit$value) && is_promise(hit$value)) {
     # The claim does not wait for a promise, since a waiter would freeze its own event loop.
-    return(store_when_resolved(handle, key, hit$value, request, old))
+    return(list(hit = store_when_resolved(handle, key, hit$value, request, old)))
   }
   is_stored <- store_result(handle, key, hit, request)
   # Where the others have a stale value to take, nobody is waiting to be let go.
-  if (!is.null(old) || (is_stored && request$stale > 0)) is_stored <- NULL
-  hit
+  has_stale <- !is.null(old) || (is_stored && request$stale > 0)
+  list(hit = hit, is_stored = if (!has_stale) is_stored)
 }
 
 # Gives `NULL` once the caller is to compute the value, or else the hit that it is to give.

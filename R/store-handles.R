@@ -26,7 +26,7 @@ handle_of <- function(cache) {
 
 # `NULL` for a cache that is not ours. One whose methods have been replaced counts as such, so that they are called.
 own_handle <- function(cache) {
-  is_ours <- function(method) is.function(method) && identical(parent.env(environment(method) %||% baseenv()), namespace)
+  is_ours <- function(fn) is.function(fn) && identical(parent.env(environment(fn) %||% baseenv()), namespace)
   used <- c("get", "set", "exists", "remove", "reset", "mget", "mset", "take", "set_if_absent")
   if (inherits(cache, "cachers") && all(vapply(unclass(cache)[used], is_ours, NA))) handle_in(environment(cache$set))
 }

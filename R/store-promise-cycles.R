@@ -36,7 +36,8 @@ settled_by <- function(fn) {
     return(list(owner))
   }
   names <- setdiff(mentions_in(code_of(fn))$name, "...")
-  Filter(is.function, do.call(c, lapply(homes, function(home) bindings_in(home, intersect(names, names(home)), settler))))
+  named <- lapply(homes, function(home) bindings_in(home, intersect(names, names(home)), settler))
+  Filter(is.function, do.call(c, named))
 }
 
 # `resolve` and `reject` are arguments that may not have been evaluated yet. Nothing of the user's is.

@@ -16,7 +16,7 @@ uses_between <- function(files) {
 
 # Calls in quoted code count too, since it is evaluated sooner or later.
 names_used <- function(statement) {
-  c(codetools::findGlobals(as.function(c(alist(... = ), list(statement)))), quoted_calls(statement))
+  c(codetools::findGlobals(as.function(list("..." = rlang::missing_arg(), statement))), quoted_calls(statement))
 }
 
 quoted_calls <- function(code, is_quoted = FALSE) {

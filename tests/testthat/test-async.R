@@ -66,7 +66,8 @@ test_that("two promises that ask for each other are rejected, and one that only 
   expect_cachers_error(settled(both), "recursion")
 
   source <- deferred()
-  all <- promises::promise_all(cache$get_or_set("a", source$promise), cache$get_or_set("b", asking("a")), source$promise)
+  first <- cache$get_or_set("a", source$promise)
+  all <- promises::promise_all(first, cache$get_or_set("b", asking("a")), source$promise)
   for (tick in 1:5) later::run_now()
   source$resolve(7)
   expect_identical(settled(all), list(7, 7, 7))

@@ -262,7 +262,8 @@ test_that("a last layer that is not ours locks the computation with its own get_
   expect_identical(cache$get_or_set("b", 2, keep = isFALSE), 2)
   expect_identical(cache$get_or_set("theirs", stop("computed")), "another's")
   expect_cachers_error(cache$get_or_set("c", cache$get_or_set("c", 1)), "recursion")
-  expect_identical(list(events, inner$keys(), cache$get_caches()[[1L]]$keys()), list(rep(c("lock", "unlock"), 4L), "a", "a"))
+  expect_identical(events, rep(c("lock", "unlock"), 4L))
+  expect_identical(c(inner$keys(), cache$get_caches()[[1L]]$keys()), c("a", "a"))
 })
 
 test_that("an interrupt or an error in a lower layer still clears the layers above, and goes on", {

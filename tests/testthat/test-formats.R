@@ -200,7 +200,8 @@ test_that("the layered caches and views that older releases saved can be layers,
 test_that("a cached function of v2 keeps its deadline", {
   g <- cached(function() 1)
   # As that release saved a date-time.
-  assign("ttl", structure(list(seconds = Inf, deadline = as.double(Sys.time()) + 500), class = "cachers_terms"), state_of(g))
+  ttl <- structure(list(seconds = Inf, deadline = as.double(Sys.time()) + 500), class = "cachers_terms")
+  assign("ttl", ttl, state_of(g))
   g()
   expect_equal(seconds_left(cache_of(g)$cache, cache_of(g)$cache$keys()), 500, tolerance = 0.05)
 })

@@ -7,6 +7,7 @@ test_that("everything works while the collector runs at every allocation", {
     value <- list(a = c(x = 1), b = list2DF(list(f = factor("u"))), c = as.character(1:2))
     use_all <- function(is_tortured) {
       caches <- list(round_trip(filled(cache_mem(max_n = 2), "old")), cache_disk())
+      caches[[3L]] <- cache_layered(cache_mem(max_n = 1), cache_readonly(cache_mem()), cache_mem())
       custom <- custom_disk()
       use <- function(cache) {
         cache$set("a", value)
@@ -15,7 +16,7 @@ test_that("everything works while the collector runs at every allocation", {
       gctorture(is_tortured)
       on.exit(gctorture(FALSE))
       list(
-        use(caches[[1L]]), use(caches[[2L]]), custom$set("a", 1), custom$get("a"), cache_key(value), deep_size(value)
+        lapply(caches, use), custom$set("a", 1), custom$get("a"), cache_key(value), deep_size(value)
       )
     }
     # The first run also loads all the code, which under torture would take minutes.
