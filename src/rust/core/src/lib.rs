@@ -12,6 +12,7 @@ pub mod ledger;
 pub mod limits;
 pub mod mapped;
 pub mod memory;
+pub mod outage;
 pub mod redis;
 pub mod stopwatch;
 pub mod tally;

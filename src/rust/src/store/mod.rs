@@ -4,6 +4,8 @@ pub mod disk;
 pub mod foreign;
 mod key;
 pub mod memory;
+mod outages;
+mod packing;
 mod pages;
 pub mod redis;
 mod settings;

@@ -1,33 +1,28 @@
 //! The store behind `cache_redis()`, and what it does in an outage.
 
-use super::settings::{threads, threads_to_read};
+use super::outages::{Outages, warn};
+use super::packing::{Packer, set_in_batches, unpack};
 use super::{Deliver, Hit, Hold, RKey, Settings, Store, Write};
 use crate::failure::Result;
 use crate::r::signals::QuietWrites;
-use crate::r::{self, Value, stream};
+use crate::r::{self, Value};
 use cachers_core::clock::Time;
-use cachers_core::entry::{EntryReader, EntryWriter, Packing, peek_stamp};
+use cachers_core::entry::Packed;
 use cachers_core::key::OwnedKey;
 use cachers_core::limits::{EntryInfo, Limits};
-use cachers_core::redis::{self, BATCH_LEN, Call, MAX_VALUE_LEN, Packed, Partial, Reading, Redis};
-use cachers_core::redis::{Server, TlsOptions, Warned};
+use cachers_core::outage::{Call, Partial};
+use cachers_core::redis::{CEILING, Reading, Redis, Server, TlsOptions};
 use cachers_core::write_options::WriteOptions;
-use cachers_core::{Claim, Condition, Error, ErrorKind, Host, Totals};
-use std::cell::RefCell;
-use std::io;
+use cachers_core::{Claim, Condition, ErrorKind, Host, Totals};
 use std::time::Duration;
 
-/// A pipeline of writes is sent once it holds this many bytes.
-const BATCH_BYTES: usize = 8 << 20;
 /// Longer than anyone waits, and short enough for every system's sockets.
 const LONGEST_TIMEOUT: f64 = 1e6;
 
 pub struct RedisStore {
     redis: Redis,
-    compress: bool,
-    /// `on_error = "warn"`.
-    carries_on: bool,
-    warned: RefCell<Warned>,
+    packer: Packer,
+    outages: Outages,
 }
 
 /// A setting that a saved cache lacks means what the default does.
@@ -44,24 +39,6 @@ pub fn server(settings: &Settings) -> Result<Server> {
     Ok(Server::new(&urls.split('\0').collect::<Vec<_>>(), &tls, settings.flag("cluster"), timeout)?)
 }
 
-/// Stops a value that Redis could not take before all of it is in memory.
-#[derive(Default)]
-struct Bounded(Vec<u8>);
-
-impl io::Write for Bounded {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.0.len() + bytes.len() > MAX_VALUE_LEN {
-            return Err(io::ErrorKind::FileTooLarge.into());
-        }
-        self.0.try_reserve(bytes.len())?;
-        io::Write::write(&mut self.0, bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
 impl RedisStore {
     pub fn open(settings: &Settings, host: Host) -> Result<Self> {
         let limits = Limits {
@@ -70,10 +47,9 @@ impl RedisStore {
             ..Limits::NONE
         };
         Ok(Self {
+            outages: Outages::new(settings, &host),
+            packer: Packer::new(settings),
             redis: Redis::new(server(settings)?, &settings.bytes("prefix")?, limits, host),
-            compress: settings.flag("compress"),
-            carries_on: settings.get("on_error").to_text() == "warn",
-            warned: Warned::new(settings.flag("cluster")).into(),
         })
     }
 
@@ -82,7 +58,7 @@ impl RedisStore {
         let _quiet = QuietWrites::to_sockets();
         let result = call(&self.redis);
         if result.is_ok() && self.redis.is_whole() {
-            self.warned.borrow_mut().note_end_of_outage();
+            self.outages.note_end();
         }
         result
     }
@@ -102,82 +78,30 @@ impl RedisStore {
         sort: Call,
         call: impl FnOnce(&Redis) -> cachers_core::Result<Partial<T>>,
     ) -> Result<T> {
-        let outcome =
-            self.insist(call).unwrap_or_else(|error| Partial { done: T::default(), failure: Some(error) });
-        match outcome.failure {
-            Some(error) => self.ride_out(sort, error)?,
-            None => self.warned.borrow_mut().note_success(sort),
-        }
+        let done = self.outages.settle(sort, self.insist(call))?;
         if let Some(notice) = self.redis.take_notice() {
             warn(c"warn_no_scripts", &notice)?;
         }
-        Ok(outcome.done)
-    }
-
-    fn ride_out(&self, sort: Call, error: Error) -> Result<()> {
-        if !(self.carries_on && error.is_passing()) {
-            return Err(error.into());
-        }
-        self.redis.tally().tolerated(format_args!("error: {error}"));
-        let is_news = self.warned.borrow_mut().is_news(sort, &error);
-        match error.kind {
-            _ if !is_news => Ok(()),
-            ErrorKind::TooLarge => warn(c"warn_too_large", &error.message),
-            _ => warn(c"warn_unavailable", &error.message),
-        }
+        Ok(done)
     }
 
     /// The inner error is for a value that is too large.
-    fn pack<'a>(
-        &self,
-        key: &'a RKey,
-        value: Value,
-        options: WriteOptions,
-    ) -> Result<cachers_core::Result<Packed<'a>>> {
-        let stamp = self.redis.stamp(options);
-        let writer = EntryWriter::new(
-            Bounded::default(),
-            stamp,
-            Packing { compress: self.compress, threads: threads()? },
-        );
-        Ok(match stream::serialize(*key.to_r()?, value, writer)? {
-            Ok((Bounded(bytes), _)) => Ok(Packed { key: key.key(), stamp, bytes }),
-            Err(cause) if cause.kind() == io::ErrorKind::FileTooLarge => {
-                Err(redis::too_large(key.key(), MAX_VALUE_LEN))
-            }
-            Err(cause) => Err(Error::new(
-                ErrorKind::TooLarge,
-                format!("Can't hold the value for key \"{key}\": {cause}."),
-            )),
-        })
+    fn pack<'a>(&self, write: &'a Write) -> Result<cachers_core::Result<Packed<'a>>> {
+        self.packer.pack(write, self.redis.stamp(write.options), CEILING)
     }
 
     /// A damaged, foreign or stale value is a miss.
     fn unpack(&self, key: RKey, bytes: Option<Vec<u8>>, grace: Time) -> Result<Option<Hit>> {
         let Some(bytes) = bytes.filter(|bytes| !self.redis.is_stale(bytes, grace)) else { return Ok(None) };
-        let len = bytes.len() as u64;
-        let outcome = match peek_stamp(&bytes) {
-            Some(Ok(stamp)) => {
-                stream::unserialize(EntryReader::new(bytes.as_slice(), len, threads_to_read(len)?))?
-                    .map(|value| Hit { value, notes: stamp.notes, expires: self.redis.expires(stamp) })
+        let outcome = unpack(&bytes, |stamp| self.redis.expires(stamp))?.inspect_err(|error| {
+            self.redis.tally().unreadable(key.key(), error);
+            if error.kind == ErrorKind::Damaged {
+                // If it cannot be removed, it stays a miss.
+                let _ = self.insist(|redis| redis.discard(key.key(), &bytes));
             }
-            Some(Err(error)) => Err(error),
-            None => Err(Error::new(ErrorKind::Unsupported, "cachers did not write it")),
-        };
-        Ok(outcome
-            .inspect_err(|error| {
-                self.redis.tally().unreadable(key.key(), error);
-                if error.kind == ErrorKind::Damaged {
-                    // If it cannot be removed, it stays a miss.
-                    let _ = self.insist(|redis| redis.discard(key.key(), &bytes));
-                }
-            })
-            .ok())
+        });
+        Ok(outcome.ok())
     }
-}
-
-fn warn(function: &std::ffi::CStr, message: &str) -> Result<()> {
-    r::call(function, &[*r::text(message)?.keep()]).map(drop)
 }
 
 impl Store for RedisStore {
@@ -208,41 +132,24 @@ impl Store for RedisStore {
     }
 
     fn set(&self, key: RKey, value: Value, options: WriteOptions, condition: Condition) -> Result<bool> {
-        match condition {
-            Condition::Always => Ok(self.set_many(&[Write { key, value, options }])? == 1),
-            Condition::IfAbsent => {
-                let entry = self.pack(&key, value, options)??;
-                Ok(self.insist(|redis| redis.set_if_absent(&entry))?)
-            }
+        let write = Write { key, value, options };
+        if condition == Condition::Always {
+            return Ok(self.set_many(&[write])? == 1);
         }
+        let entry = self.pack(&write)??;
+        Ok(self.insist(|redis| redis.set_if_absent(&entry))?)
     }
 
     fn set_many(&self, writes: &[Write]) -> Result<usize> {
-        let mut stored = 0;
-        let mut rest = writes.iter().peekable();
-        while rest.peek().is_some() {
-            let (mut batch, mut bytes) = (Partial::<Vec<_>>::default(), 0);
-            for Write { key, value, options } in rest.by_ref().take(BATCH_LEN) {
-                if batch.absorb(self.redis.check_available(key.key())).is_some() {
-                    let entry = batch.absorb(self.pack(key, *value, *options)?);
-                    bytes += entry.as_ref().map_or(0, |entry| entry.bytes.len());
-                    batch.done.extend(entry);
-                }
-                if bytes > BATCH_BYTES {
-                    break;
-                }
-            }
-            if let Some(error) = batch.failure {
-                self.ride_out(Call::Write, error)?;
-            }
-            if !batch.done.is_empty() {
-                stored += self.attempt_all(Call::Write, |redis| redis.set(&batch.done))?;
-            }
-            if rest.peek().is_some() {
-                r::poll()?;
-            }
-        }
-        Ok(stored)
+        set_in_batches(
+            writes,
+            &self.outages,
+            |write| match self.redis.check_available(write.key.key()) {
+                Ok(()) => self.pack(write),
+                Err(outage) => Ok(Err(outage)),
+            },
+            |entries| self.attempt_all(Call::Write, |redis| redis.set(entries)),
+        )
     }
 
     fn exists(&self, key: RKey) -> Result<bool> {

@@ -1,9 +1,9 @@
 //! The header of a gzip member, with our extra field.
 
-use crate::clock::Time;
-use crate::limits::Record;
+use crate::clock::{NEVER, Time};
+use crate::limits::{Limits, Record};
 use crate::wire::{self, Integers};
-use crate::write_options::Notes;
+use crate::write_options::{Notes, WriteOptions};
 use crate::{Error, ErrorKind, Result};
 use libdeflater::Crc;
 use serde::{Deserialize, Serialize};
@@ -33,6 +33,15 @@ pub struct Stamp {
 impl Stamp {
     pub fn of(record: &Record) -> Self {
         Self { written: record.written, deadline: record.deadline, notes: record.notes }
+    }
+
+    /// For a server. The writer's `max_age` goes into the deadline, so that no reader's renewal can pass it.
+    pub fn for_write(now: Time, options: WriteOptions, limits: &Limits) -> Self {
+        let record = Record::fresh(0, now, options);
+        let deadline = limits.end_of_life(&record);
+        let too_old = limits.end_of_life(&Record { deadline: NEVER, ..record });
+        let stale = options.notes.stale.min(too_old.saturating_sub(deadline));
+        Self { written: now, deadline, notes: Notes { stale, ..options.notes } }
     }
 
     pub fn to_record(self, size: u64, used: Time) -> Record {

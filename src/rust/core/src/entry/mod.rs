@@ -4,6 +4,7 @@
 mod block;
 mod estimate;
 mod header;
+mod packed;
 mod pipeline;
 mod reader;
 #[cfg(test)]
@@ -12,6 +13,7 @@ mod writer;
 
 pub use header::{MAX_HEADER_LEN, Stamp, peek_stamp};
 pub(crate) use header::{encode_stamp, read_stamp};
+pub use packed::{Ceiling, HEAD_LEN, Packed, head_of, too_large};
 pub(crate) use pipeline::Pipeline;
 pub use reader::EntryReader;
 pub use writer::{EntryWriter, Packing};

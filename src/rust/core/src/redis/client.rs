@@ -8,21 +8,19 @@ use super::router::{Reply, Router};
 use super::server::Server;
 use super::slots::slot_of;
 use crate::clock::{MILLISECOND, NEVER, Time};
-use crate::entry::{Stamp, peek_stamp};
+use crate::entry::{HEAD_LEN, Stamp, head_of, peek_stamp};
 use crate::key::Key;
 use crate::ledger::Ledger;
 use crate::limits::{Limits, Record};
+use crate::outage::Abandoned;
 use crate::tally::Tally;
 use crate::{Host, Result};
 use redis::{ToRedisArgs, Value};
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeSet;
 use std::rc::Rc;
 
 /// The most keys in one pipeline.
 pub const BATCH_LEN: usize = 1000;
-/// Holds a whole header, whose time and checksum tell one write from another.
-pub const HEAD_LEN: usize = 96;
 /// The bytes of keys whose last hit is remembered, each counted with its overhead.
 const RECENT_HITS_LEN: u64 = 1 << 20;
 
@@ -40,8 +38,7 @@ pub struct Redis {
     pub(super) router: Rc<RefCell<Option<Router>>>,
     pub(super) lease_router: lease::Spare,
     pub(super) recent_hits: RefCell<Ledger<()>>,
-    /// When the values were made whose writes were given up. One may yet land on top of a later write.
-    pub(super) abandoned: RefCell<BTreeSet<Time>>,
+    pub(super) abandoned: Abandoned,
     /// The first of the ways to take a key that this server may have.
     pub(super) way_to_take: Cell<usize>,
     pub(super) is_known_standalone: Cell<bool>,
@@ -70,7 +67,7 @@ impl Redis {
             router: Rc::default(),
             lease_router: Rc::default(),
             recent_hits: Ledger::new(Limits { max_size: RECENT_HITS_LEN, ..Limits::NONE }).into(),
-            abandoned: RefCell::default(),
+            abandoned: Abandoned::default(),
             way_to_take: Cell::default(),
             is_known_standalone: Cell::default(),
             knows_of_scripts: Cell::default(),
@@ -134,7 +131,7 @@ impl Redis {
 
     /// The script gets the start of `value`, and `number`.
     pub(super) fn script(&self, text: &str, key: Key<'_>, value: &[u8], number: i64) -> Request {
-        Request::script(text, &self.names.entry(key), (&value[..value.len().min(HEAD_LEN)], number))
+        Request::script(text, &self.names.entry(key), (head_of(value), number))
     }
 
     /// Learns from the reply to a script whether the server runs any.

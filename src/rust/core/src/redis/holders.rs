@@ -6,10 +6,10 @@
 
 use super::address::Address;
 use super::client::{BATCH_LEN, Redis, bytes};
-use super::partial::Partial;
 use super::request::{Effect, Request};
 use super::router::Router;
 use super::slots::{Roster, SLOT_COUNT, SlotMap};
+use crate::outage::Partial;
 use crate::{ErrorKind, Result};
 
 /// Finds any other node that has a few percent of the slots in one piece.

@@ -11,7 +11,6 @@ mod url;
 
 // getting each command to the right one,
 mod authorities;
-mod breaker;
 mod pem;
 mod pool;
 mod request;
@@ -24,17 +23,13 @@ mod client;
 mod holders;
 mod lease;
 mod names;
-mod partial;
 mod read;
 mod survey;
-mod warned;
 mod write;
 
-pub use client::{BATCH_LEN, Redis};
+pub use client::Redis;
 pub use lease::Lease;
-pub use partial::Partial;
 pub use read::Reading;
 pub use server::Server;
 pub use tls::TlsOptions;
-pub use warned::{Call, Warned};
-pub use write::{MAX_VALUE_LEN, Packed, too_large};
+pub use write::CEILING;

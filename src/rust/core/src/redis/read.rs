@@ -4,13 +4,13 @@
 //! limit for one client, so that it hangs up. Hence many keys are read a bounded number of bytes at a time.
 
 use super::client::{Redis, bytes, integer};
-use super::partial::Partial;
 use super::refusal::is_lack_of_command;
 use super::request::{Effect, Request};
 use crate::clock::{NEVER, Time};
 use crate::entry::{Stamp, peek_stamp};
 use crate::key::Key;
 use crate::limits::Record;
+use crate::outage::Partial;
 use crate::{Error, Result};
 use redis::Value;
 use std::collections::VecDeque;
@@ -156,7 +156,7 @@ impl Redis {
     }
 
     fn is_abandoned(&self, key: Key<'_>, stamp: Stamp) -> bool {
-        let is_abandoned = self.abandoned.borrow().contains(&stamp.written);
+        let is_abandoned = self.abandoned.contains(stamp);
         if is_abandoned {
             self.host.tally.log(format_args!("get: key \"{key}\" holds a write that was given up"));
         }

@@ -4,12 +4,12 @@
 //! timeout of its own. Here a call loses about one timeout, however many nodes are frozen.
 
 use super::address::Address;
-use super::breaker::Breaker;
 use super::pool::{Fault, Pool};
 use super::refusal::{error_at, refusal};
 use super::request::{Effect, Request, Route};
 use super::server::Server;
 use super::slots::SlotMap;
+use crate::outage::Breaker;
 use crate::{Error, ErrorKind, Poll, Result};
 use redis::Value;
 use std::time::{Duration, Instant};
@@ -22,7 +22,7 @@ pub type Reply = Result<Value>;
 
 pub struct Router {
     pool: Pool,
-    breaker: Breaker,
+    breaker: Breaker<Address>,
     slots: SlotMap,
     is_stale: bool,
     /// Nodes to ask for the slot map. One that fails goes to the back.

@@ -2,13 +2,13 @@
 
 use super::address::Address;
 use super::client::{BATCH_LEN, Redis, integer};
-use super::partial::Partial;
 use super::refusal::error_at;
 use super::request::{Effect, Request};
 use crate::clock::{MILLISECOND, NEVER, Time};
 use crate::entry::{Stamp, peek_stamp};
 use crate::key::{Key, OwnedKey};
 use crate::limits::EntryInfo;
+use crate::outage::Partial;
 use crate::{ErrorKind, Result, Totals};
 use redis::Value;
 use std::collections::BTreeSet;

@@ -1,45 +1,28 @@
 //! Writing values, unless the server could not keep them.
 
 use super::client::{Redis, bytes};
-use super::partial::Partial;
 use super::request::{Effect, Request};
-use crate::clock::NEVER;
-use crate::entry::{Stamp, peek_stamp};
+use crate::entry::{Ceiling, Packed, Stamp, peek_stamp, too_large};
 use crate::key::Key;
-use crate::limits::Record;
-use crate::write_options::{Notes, WriteOptions};
+use crate::outage::Partial;
+use crate::write_options::WriteOptions;
 use crate::{Error, ErrorKind, Result};
 use redis::Value;
 
 /// The longest string that Redis takes by default.
-pub const MAX_VALUE_LEN: usize = 512 << 20;
+pub const CEILING: Ceiling = Ceiling { len: 512 << 20, reason: "Redis takes" };
 /// Every server takes a value this long, so its limits need not be asked for. None runs in less than 1 MB.
 const ALWAYS_TAKEN_LEN: usize = 250_000;
 /// A value is in the server's memory more than once on its way in, and again on each way out.
 const SHARE_OF_MEMORY: usize = 4;
-const MOST_ABANDONED: usize = 10_000;
-
-/// An entry in the entry format, ready to be stored.
-pub struct Packed<'a> {
-    pub key: Key<'a>,
-    pub stamp: Stamp,
-    pub bytes: Vec<u8>,
-}
 
 impl Redis {
     pub fn remove(&self, key: Key<'_>) -> Result<()> {
         self.ask(self.bare_request("UNLINK", key), Effect::Writes).map(drop)
     }
 
-    /// The writer's `max_age` goes into the deadline, so that no reader's renewal can pass it.
     pub fn stamp(&self, options: WriteOptions) -> Stamp {
-        let record = Record::fresh(0, self.host.clock.now(), options);
-        let deadline = self.limits.end_of_life(&record);
-        let stale = options
-            .notes
-            .stale
-            .min(self.limits.end_of_life(&Record { deadline: NEVER, ..record }).saturating_sub(deadline));
-        Stamp { written: record.written, deadline, notes: Notes { stale, ..options.notes } }
+        Stamp::for_write(self.host.clock.now(), options, &self.limits)
     }
 
     /// `None` if the entry has expired already.
@@ -69,7 +52,8 @@ impl Redis {
             self.set_request(entry, false).unwrap_or_else(|| self.bare_request("UNLINK", entry.key))
         };
         let replies = self.send(entries.iter().map(request).collect(), Effect::Writes);
-        let replies = replies.inspect_err(|_| entries.iter().for_each(|entry| self.abandon(entry)))?;
+        let replies = replies
+            .inspect_err(|error| entries.iter().for_each(|entry| self.abandoned.note(entry.stamp, error)))?;
         for (entry, reply) in entries.iter().zip(replies) {
             let reply = reply.map_err(|error| self.account_for_failed(entry, error));
             stored.done += usize::from(stored.absorb(reply).is_some());
@@ -78,20 +62,8 @@ impl Redis {
     }
 
     fn account_for_failed(&self, entry: &Packed<'_>, error: Error) -> Error {
-        match error.kind {
-            ErrorKind::TooLarge => return not_stored(entry.key, &error.message),
-            ErrorKind::Unavailable | ErrorKind::Interrupted => self.abandon(entry),
-            _ => {}
-        }
-        error
-    }
-
-    fn abandon(&self, entry: &Packed<'_>) {
-        let mut abandoned = self.abandoned.borrow_mut();
-        abandoned.insert(entry.stamp.written);
-        if abandoned.len() > MOST_ABANDONED {
-            abandoned.pop_first();
-        }
+        self.abandoned.note(entry.stamp, &error);
+        if error.kind == ErrorKind::TooLarge { too_large(entry.key, &error.message) } else { error }
     }
 
     pub fn set_if_absent(&self, entry: &Packed<'_>) -> Result<bool> {
@@ -109,7 +81,7 @@ impl Redis {
     }
 
     fn reads_as_entry(&self, head: &[u8]) -> bool {
-        matches!(peek_stamp(head), Some(Ok(stamp)) if !self.abandoned.borrow().contains(&stamp.written))
+        matches!(peek_stamp(head), Some(Ok(stamp)) if !self.abandoned.contains(stamp))
             && !self.is_stale(head, 0)
     }
 
@@ -141,9 +113,9 @@ impl Redis {
                         "its {len} bytes are more than a quarter of the server's `maxmemory` of {limit} bytes, \
                          and would evict too much else."
                     );
-                    return Err(not_stored(entry.key, &why));
+                    return Err(too_large(entry.key, why));
                 }
-                _ if len > limit => return Err(too_large(entry.key, limit)),
+                _ if len > limit => return Err(Ceiling { len: limit, ..CEILING }.refusal(entry.key)),
                 _ => {}
             }
         }
@@ -157,13 +129,4 @@ fn limit_in(reply: Value) -> Option<(String, usize)> {
     let limit =
         String::from_utf8_lossy(&info).lines().find_map(|line| line.strip_prefix("maxmemory:")?.parse().ok());
     Some(("maxmemory".into(), limit?))
-}
-
-fn not_stored(key: Key<'_>, why: &str) -> Error {
-    let key: String = key.as_str().chars().take(80).collect();
-    Error::new(ErrorKind::TooLarge, format!("The value for key \"{key}\" is too large: {why}"))
-}
-
-pub fn too_large(key: Key<'_>, limit: usize) -> Error {
-    not_stored(key, &format!("Redis takes at most {limit} bytes."))
 }

@@ -1,0 +1,40 @@
+//! An entry that is whole in memory, on its way to a server.
+
+use super::Stamp;
+use crate::key::Key;
+use crate::{Error, ErrorKind};
+use std::fmt::Display;
+use std::rc::Rc;
+
+/// Holds a whole header, whose time and checksum tell one write from another.
+pub const HEAD_LEN: usize = 96;
+
+pub struct Packed<'a> {
+    pub key: Key<'a>,
+    pub stamp: Stamp,
+    pub bytes: Rc<Vec<u8>>,
+}
+
+pub fn head_of(bytes: &[u8]) -> &[u8] {
+    &bytes[..bytes.len().min(HEAD_LEN)]
+}
+
+/// `why` is a sentence.
+pub fn too_large(key: Key<'_>, why: impl Display) -> Error {
+    let key: String = key.as_str().chars().take(80).collect();
+    Error::new(ErrorKind::TooLarge, format!("The value for key \"{key}\" is too large: {why}"))
+}
+
+/// The most bytes that an entry may have.
+#[derive(Clone, Copy)]
+pub struct Ceiling {
+    pub len: usize,
+    /// Completes "... at most 100 bytes".
+    pub reason: &'static str,
+}
+
+impl Ceiling {
+    pub fn refusal(self, key: Key<'_>) -> Error {
+        too_large(key, format_args!("{} at most {} bytes.", self.reason, self.len))
+    }
+}

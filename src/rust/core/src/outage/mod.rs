@@ -1,0 +1,11 @@
+//! What the clients of all servers do when one is out of order.
+
+mod abandoned;
+mod breaker;
+mod partial;
+mod warned;
+
+pub use abandoned::Abandoned;
+pub use breaker::Breaker;
+pub use partial::Partial;
+pub use warned::{Call, Warned};

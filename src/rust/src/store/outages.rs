@@ -1,0 +1,60 @@
+//! What a store on a server does with a failure: raise it, or warn once and go on.
+
+use super::Settings;
+use crate::failure::Result;
+use crate::r;
+use cachers_core::outage::{Call, Partial, Warned};
+use cachers_core::tally::Tally;
+use cachers_core::{Error, ErrorKind, Host};
+use std::cell::RefCell;
+use std::ffi::CStr;
+use std::rc::Rc;
+
+pub struct Outages {
+    /// `on_error = "warn"`.
+    carries_on: bool,
+    warned: RefCell<Warned>,
+    tally: Rc<Tally>,
+}
+
+impl Outages {
+    pub fn new(settings: &Settings, host: &Host) -> Self {
+        Self {
+            carries_on: settings.get("on_error").to_text() == "warn",
+            warned: Warned::new(settings.flag("cluster")).into(),
+            tally: Rc::clone(&host.tally),
+        }
+    }
+
+    /// The next outage gets a warning of its own.
+    pub fn note_end(&self) {
+        self.warned.borrow_mut().note_end_of_outage();
+    }
+
+    /// Gives as much as could be done, in an outage that the app is to ride out.
+    pub fn settle<T: Default>(&self, sort: Call, outcome: cachers_core::Result<Partial<T>>) -> Result<T> {
+        let outcome = outcome.unwrap_or_else(|error| Partial { done: T::default(), failure: Some(error) });
+        match outcome.failure {
+            Some(error) => self.ride_out(sort, error)?,
+            None => self.warned.borrow_mut().note_success(sort),
+        }
+        Ok(outcome.done)
+    }
+
+    pub fn ride_out(&self, sort: Call, error: Error) -> Result<()> {
+        if !(self.carries_on && error.is_passing()) {
+            return Err(error.into());
+        }
+        self.tally.tolerated(format_args!("error: {error}"));
+        let is_news = self.warned.borrow_mut().is_news(sort, &error);
+        match error.kind {
+            _ if !is_news => Ok(()),
+            ErrorKind::TooLarge => warn(c"warn_too_large", &error.message),
+            _ => warn(c"warn_unavailable", &error.message),
+        }
+    }
+}
+
+pub fn warn(function: &CStr, message: &str) -> Result<()> {
+    r::call(function, &[*r::text(message)?.keep()]).map(drop)
+}
