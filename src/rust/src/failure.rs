@@ -32,6 +32,7 @@ impl From<Error> for Failure {
             ErrorKind::Invalid => "argument",
             ErrorKind::Unavailable | ErrorKind::Full | ErrorKind::Refused => "unavailable",
             ErrorKind::Denied => "denied",
+            ErrorKind::Incapable => "unsupported",
             ErrorKind::TooLarge => "value",
         };
         Self::new(kind, error.message)

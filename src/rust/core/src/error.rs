@@ -16,14 +16,16 @@ pub enum ErrorKind {
     Unsupported,
     /// A setting cannot work.
     Invalid,
-    /// Redis cannot be reached, or cannot serve for now.
+    /// A server cannot be reached, or cannot serve for now.
     Unavailable,
-    /// Redis serves reads and refuses writes.
+    /// A server serves reads and refuses writes.
     Full,
-    /// Redis is up, and refused a command for a reason of its own, such as a host's quota.
+    /// A server is up, and refused a command for a reason of its own, such as a host's quota.
     Refused,
-    /// Redis refused the password, or the permission for a command.
+    /// A server refused the password, or the permission for a command.
     Denied,
+    /// A server lacks what the call needs.
+    Incapable,
     /// The store cannot take a value this large.
     TooLarge,
     /// A [`crate::Poll`] asked to stop.
@@ -54,7 +56,7 @@ impl Error {
         Self::new(ErrorKind::Invalid, why)
     }
 
-    /// Whether an app can go on without what Redis failed to do.
+    /// Whether an app can go on without what a server failed to do.
     pub fn is_passing(&self) -> bool {
         matches!(
             self.kind,

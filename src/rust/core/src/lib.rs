@@ -14,6 +14,7 @@ pub mod mapped;
 pub mod memory;
 pub mod outage;
 pub mod redis;
+pub mod remote;
 pub mod stopwatch;
 pub mod tally;
 pub mod threads;

@@ -1,0 +1,101 @@
+//! What a kind of server has to do.
+
+use crate::clock::Time;
+use crate::entry::{Ceiling, head_of};
+use crate::{Result, Totals};
+use std::rc::Rc;
+
+/// They may be the host's own, so that a large value is not copied.
+pub type Bytes = Box<dyn AsRef<[u8]>>;
+
+/// One write under one name.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ItemId {
+    /// A key, or a key and [`super::LEASE_SUFFIX`].
+    pub name: String,
+    /// Differs between any two writes whose bytes differ.
+    pub version: String,
+}
+
+/// By the server's own clock.
+#[derive(Debug, Clone, Copy)]
+pub struct Times {
+    pub written: Time,
+    pub used: Time,
+    pub now: Time,
+}
+
+pub struct Item {
+    pub id: ItemId,
+    pub size: u64,
+    /// The [`Part`] that was asked for.
+    pub bytes: Bytes,
+    /// `None` if the server keeps none. The times in the entry's stamp then count.
+    pub times: Option<Times>,
+}
+
+impl Item {
+    pub fn bytes(&self) -> &[u8] {
+        (*self.bytes).as_ref()
+    }
+
+    pub fn head(&self) -> &[u8] {
+        head_of(self.bytes())
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Part {
+    Whole,
+    /// At least the first [`crate::entry::HEAD_LEN`] bytes.
+    Head,
+}
+
+pub struct NewItem {
+    pub name: String,
+    pub bytes: Rc<Vec<u8>>,
+    /// What it counts for in the limits. A marker counts for nothing.
+    pub size: u64,
+    /// By our clock.
+    pub written: Time,
+    /// How long after that anybody has a use for it.
+    pub life: Time,
+}
+
+pub trait Driver {
+    /// Those that are there, in any order.
+    fn read(&self, names: &[&str], part: Part) -> Result<Vec<Item>>;
+    /// The heads of all items.
+    fn list(&self) -> Result<Vec<Item>>;
+    /// The names are sorted, and all differ.
+    fn write(&self, items: &[NewItem]) -> Result<()>;
+    /// Writes only over that version, or with `None`, only where nothing is. Gives the new version if it did.
+    fn write_if(&self, item: &NewItem, expected: Option<&str>) -> Result<Option<String>>;
+    fn remove(&self, name: &str) -> Result<()>;
+    /// Removes these, and spares any that has been replaced, if the server can.
+    fn discard(&self, items: &[ItemId]) -> Result<()>;
+    /// Removes all but the leases.
+    fn clear(&self) -> Result<()>;
+    fn ceiling(&self) -> Result<Ceiling>;
+
+    /// Fails as [`crate::ErrorKind::Incapable`] if [`Self::write_if`] cannot be trusted.
+    fn check_conditions(&self) -> Result<()> {
+        Ok(())
+    }
+
+    fn index(&self) -> Option<&dyn Index> {
+        None
+    }
+}
+
+/// For a server that keeps items in their order of use. Writes then hold it to its limits.
+pub trait Index {
+    /// The times are the server's, and none is moved back.
+    fn note_uses(&self, uses: &[(String, Time)]) -> Result<()>;
+    /// Of the entries, whether or not they have ended.
+    fn totals(&self) -> Result<Totals>;
+    /// Some items that are past their life, or entries that have not been used for `unused`.
+    fn ended(&self, unused: Time, count: usize) -> Result<Vec<(ItemId, u64)>>;
+    /// The least recently used entries first, with their sizes.
+    fn least_used(&self, count: usize) -> Result<Vec<(ItemId, u64)>>;
+}

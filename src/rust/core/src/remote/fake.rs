@@ -1,0 +1,144 @@
+//! A server in memory, with a clock of its own, for the tests.
+
+use super::driver::{Driver, Index, Item, ItemId, NewItem, Part, Times};
+use super::lease::LEASE_SUFFIX;
+use crate::clock::{Clock, TestClock, Time};
+use crate::entry::Ceiling;
+use crate::{Error, Result, Totals};
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+pub struct Row {
+    pub bytes: Vec<u8>,
+    version: String,
+    size: u64,
+    written: Time,
+    used: Time,
+    life: Time,
+}
+
+pub struct Server {
+    pub(super) clock: TestClock,
+    pub rows: RefCell<BTreeMap<String, Row>>,
+    pub calls: RefCell<Vec<&'static str>>,
+    pub failure: RefCell<Option<Error>>,
+    /// The next conditional write lands, and is reported as lost, as one that was sent twice is.
+    pub repeats_next: Cell<bool>,
+}
+
+impl Server {
+    pub fn new() -> Rc<Self> {
+        let (rows, calls, failure, repeats_next) = Default::default();
+        Rc::new(Self { clock: TestClock::new(), rows, calls, failure, repeats_next })
+    }
+
+    pub fn count(&self, call: &str) -> usize {
+        self.calls.borrow().iter().filter(|&&other| other == call).count()
+    }
+
+    fn enter(&self, call: &'static str) -> Result<()> {
+        self.calls.borrow_mut().push(call);
+        self.failure.borrow().clone().map_or(Ok(()), Err)
+    }
+
+    fn put(&self, item: &NewItem) -> String {
+        let now = self.clock.now();
+        let (bytes, version) = (item.bytes.to_vec(), now.to_string());
+        let row = Row { bytes, version, size: item.size, written: now, used: now, life: item.life };
+        self.rows.borrow_mut().insert(item.name.clone(), row);
+        now.to_string()
+    }
+
+    /// The least recently used first.
+    fn select(&self, is_wanted: impl Fn(&str, &Row) -> bool) -> Vec<Item> {
+        let rows = self.rows.borrow();
+        let mut rows: Vec<_> = rows.iter().filter(|(name, row)| is_wanted(name, row)).collect();
+        rows.sort_by_key(|(_, row)| row.used);
+        let item = |(name, row): (&String, &Row)| Item {
+            id: ItemId { name: name.clone(), version: row.version.clone() },
+            size: row.size,
+            bytes: Box::new(row.bytes.clone()),
+            times: Some(Times { written: row.written, used: row.used, now: self.clock.now() }),
+        };
+        rows.into_iter().map(item).collect()
+    }
+
+    fn first(&self, count: usize, is_wanted: impl Fn(&Row) -> bool) -> Vec<(ItemId, u64)> {
+        self.select(|_, row| is_wanted(row))
+            .into_iter()
+            .take(count)
+            .map(|item| (item.id, item.size))
+            .collect()
+    }
+}
+
+impl Driver for Rc<Server> {
+    fn read(&self, names: &[&str], _part: Part) -> Result<Vec<Item>> {
+        self.enter("read").map(|()| self.select(|name, _| names.contains(&name)))
+    }
+
+    fn list(&self) -> Result<Vec<Item>> {
+        self.enter("list").map(|()| self.select(|_, _| true))
+    }
+
+    fn write(&self, items: &[NewItem]) -> Result<()> {
+        // It lands even if it fails, as a write does that is given up.
+        items.iter().for_each(|item| drop(self.put(item)));
+        self.enter("write")
+    }
+
+    fn write_if(&self, item: &NewItem, expected: Option<&str>) -> Result<Option<String>> {
+        self.enter("write_if")?;
+        let holds = self.rows.borrow().get(&item.name).map(|row| row.version.as_str()) == expected;
+        Ok(holds.then(|| self.put(item)).filter(|_| !self.repeats_next.take()))
+    }
+
+    fn remove(&self, name: &str) -> Result<()> {
+        self.enter("remove").map(|()| drop(self.rows.borrow_mut().remove(name)))
+    }
+
+    fn discard(&self, items: &[ItemId]) -> Result<()> {
+        self.enter("discard")?;
+        self.rows.borrow_mut().retain(|_, row| items.iter().all(|id| id.version != row.version));
+        Ok(())
+    }
+
+    fn clear(&self) -> Result<()> {
+        self.enter("clear").map(|()| self.rows.borrow_mut().retain(|name, _| name.ends_with(LEASE_SUFFIX)))
+    }
+
+    fn ceiling(&self) -> Result<Ceiling> {
+        Ok(Ceiling { len: 1 << 20, reason: "the server takes" })
+    }
+
+    fn index(&self) -> Option<&dyn Index> {
+        Some(&**self)
+    }
+}
+
+impl Index for Server {
+    fn note_uses(&self, uses: &[(String, Time)]) -> Result<()> {
+        self.enter("note_uses")?;
+        for (name, time) in uses {
+            self.rows.borrow_mut().entry(name.clone()).and_modify(|row| row.used = row.used.max(*time));
+        }
+        Ok(())
+    }
+
+    fn totals(&self) -> Result<Totals> {
+        self.enter("totals")?;
+        Ok(self.rows.borrow().values().map(|row| row.size).filter(|&size| size > 0).collect())
+    }
+
+    fn ended(&self, unused: Time, count: usize) -> Result<Vec<(ItemId, u64)>> {
+        let now = self.clock.now();
+        self.enter("ended")?;
+        Ok(self
+            .first(count, |row| now - row.written >= row.life || (row.size > 0 && now - row.used >= unused)))
+    }
+
+    fn least_used(&self, count: usize) -> Result<Vec<(ItemId, u64)>> {
+        self.enter("least_used").map(|()| self.first(count, |row| row.size > 0))
+    }
+}
