@@ -22,59 +22,59 @@
 #'
 #' @section Reading and writing:
 #' \describe{
-#'   \item{`get(key, missing)`}{Returns the value. On a miss it returns `missing`, which is only evaluated then, and
-#'     defaults to the `missing` that the cache was made with. If `missing` is an rlang quosure, that is evaluated.
-#'     Any other value is returned as it is.}
-#'   \item{`set(key, value, ttl = NULL, cost = NULL)`}{Stores any R value, and returns `TRUE` invisibly. A `set()`
-#'     that fails changes nothing.
+#' \item{`get(key, missing)`}{Returns the value. On a miss it returns `missing`, which is only evaluated then, and
+#'   defaults to the `missing` that the cache was made with. If `missing` is an rlang quosure, that is evaluated.
+#'   Any other value is returned as it is.}
+#' \item{`set(key, value, ttl = NULL, cost = NULL)`}{Stores any R value, and returns `TRUE` invisibly. A `set()`
+#'   that fails changes nothing.
 #'
-#'     `ttl` is the time to live, in seconds or as a `difftime`. The entry expires after that, or at the cache's
-#'     `max_age` if that is sooner. A `POSIXct` gives a fixed deadline. If it is in the past, nothing is stored,
-#'     the old value is removed, and the result is `FALSE`.
+#'   `ttl` is the time to live, in seconds or as a `difftime`. The entry expires after that, or at the cache's
+#'   `max_age` if that is sooner. A `POSIXct` gives a fixed deadline. If it is in the past, nothing is stored,
+#'   the old value is removed, and the result is `FALSE`.
 #'
-#'     `cost` is the number of seconds that the value took to compute: see "Costs".}
-#'   \item{`exists(key)`}{Returns `TRUE` or `FALSE`. It does not count as a use of the entry.}
-#'   \item{`remove(key)`, `reset()`}{Remove one entry, or all of them. Removing an absent key is not an error.}
-#'   \item{`prune()`}{Enforces the cache's limits now: see "Limits".}
-#'   \item{`mget(keys, missing)`, `mset(values, ttl = NULL)`}{Read and write several entries, as a named list. All
-#'     the keys are checked before anything is written.}
+#'   `cost` is the number of seconds that the value took to compute: see "Costs".}
+#' \item{`exists(key)`}{Returns `TRUE` or `FALSE`. It does not count as a use of the entry.}
+#' \item{`remove(key)`, `reset()`}{Remove one entry, or all of them. Removing an absent key is not an error.}
+#' \item{`prune()`}{Enforces the cache's limits now: see "Limits".}
+#' \item{`mget(keys, missing)`, `mset(values, ttl = NULL)`}{Read and write several entries, as a named list. All
+#'   the keys are checked before anything is written.}
 #' }
 #'
 #' @section Working with other processes:
 #' \describe{
-#'   \item{`get_or_set(key, value, ttl = NULL, timeout = 60, stale = 0, keep = NULL)`}{Returns the stored value. On
-#'     a miss, it evaluates `value`, stores the result and returns it.
+#' \item{`get_or_set(key, value, ttl = NULL, timeout = 60, stale = 0, keep = NULL)`}{Returns the stored value. On
+#'   a miss, it evaluates `value`, stores the result and returns it.
 #'
-#'     If several processes need the same result, one computes it and the others wait. After `timeout` seconds
-#'     they stop waiting, and compute it too. An error is not stored, and if the computing process dies, another
-#'     can take over.
+#'   If several processes need the same result, one computes it and the others wait. After `timeout` seconds
+#'   they stop waiting, and compute it too. An error is not stored, and if the computing process dies, another
+#'   can take over.
 #'
-#'     A value that cannot be stored is still returned, with a warning, and the waiting processes then all compute
-#'     it at the same time. Asking for the same key from inside `value` is an error.}
-#'   \item{`set_if_absent(key, value, ttl = NULL)`}{Stores the value only if the key has no entry, and returns `TRUE`
-#'     if it did. The check and the write are one atomic step, so no other process can come between them.}
-#'   \item{`take(key, missing)`}{Returns the value and removes the entry. If several callers try at once, exactly
-#'     one gets the value.}
+#'   A value that cannot be stored is still returned, with a warning, and the waiting processes then all compute
+#'   it at the same time. Asking for the same key from inside `value` is an error.}
+#' \item{`set_if_absent(key, value, ttl = NULL)`}{Stores the value only if the key has no entry, and returns `TRUE`
+#'   if it did. The check and the write are one atomic step, so no other process can come between them.}
+#' \item{`take(key, missing)`}{Returns the value and removes the entry. If several callers try at once, exactly
+#'   one gets the value.}
 #' }
 #'
 #' @section Looking inside:
 #' These methods do not count as a use of any entry, and do not show expired entries.
 #' \describe{
-#'   \item{`keys()`, `size()`}{Return the keys, and how many there are.}
-#'   \item{`key_info(key)`}{Returns `NULL` if there is no such entry. Otherwise it returns a list of `key`, `size`
-#'     in bytes, the times `written`, `used` and `expires`, and `cost` in seconds or `NA`. `expires` is infinite if
-#'     the entry never expires.}
-#'   \item{`entries()`}{Returns the same for all entries, as a data frame. The first row is the next to be evicted.
-#'     [plot.cachers()] draws it.}
-#'   \item{`stats(exact = TRUE)`}{Returns a list that shows how well the cache works. `hits`, `misses`, `hit_rate`,
-#'     `sets`, `evictions`, `expirations` and `errors` are counted for this cache object only. `hit_rate` is `NA`
-#'     before the first read, and `errors` counts faults of the store, including those that became a miss. `n` and
-#'     `bytes` describe the whole store, whoever wrote to it. `seconds_saved` adds up the known costs of the hits.}
-#'   \item{`stats(exact = FALSE)`}{Does not scan the store, so it suits a display that is refreshed often. `n` and
-#'     `bytes` may then count entries that have expired, and miss files that other programs wrote. In a layered
-#'     cache they are those of the fullest layer. They are `NA` for Redis, and with a layer that is not from
-#'     cachers.}
-#'   \item{`info()`}{Returns the settings as they were given, except that a `difftime` is shown in seconds.}
+#' \item{`keys()`, `size()`}{Return the keys, and how many there are.}
+#' \item{`key_info(key)`}{Returns `NULL` if there is no such entry. Otherwise it returns a list of `key`, `size`
+#'   in bytes, the times `written`, `used` and `expires`, and `cost` in seconds or `NA`. `expires` is infinite if
+#'   the entry never expires.}
+#' \item{`entries()`}{Returns the same for all entries, as a data frame. The first row is the next to be evicted.
+#'   [plot.cachers()] draws it.}
+#' \item{`stats(exact = TRUE)`}{Returns a list that shows how well the cache works. `hits`, `misses`, `hit_rate`,
+#'   `sets`, `evictions`, `expirations` and `errors` are counted for this cache object only. `hit_rate` is `NA`
+#'   before the first read, and `errors` counts faults of the store, including those that became a miss. `n` and
+#'   `bytes` describe the whole store, whoever wrote to it. `seconds_saved` adds up the known costs of the hits.}
+#' \item{`stats(exact = FALSE)`}{Does not scan the store, so it suits a display that is refreshed often. `n` and
+#'   `bytes` may then count entries that have expired, and miss files that other programs wrote. In a layered
+#'   cache they are those of the fullest layer. They are `NA` for Redis, and with a layer that is not from
+#'   cachers.}
+#' \item{`info()`}{Returns the settings as they were given, except that a `difftime` is shown in seconds.}
 #' }
 #'
 #' @section Stale and unwanted values:

@@ -33,13 +33,11 @@ Any other value is returned as it is.}
 \item{\code{set(key, value, ttl = NULL, cost = NULL)}}{Stores any R value, and returns \code{TRUE} invisibly. A \code{set()}
 that fails changes nothing.
 
-\if{html}{\out{<div class="sourceCode">}}\preformatted{`ttl` is the time to live, in seconds or as a `difftime`. The entry expires after that, or at the cache's
-`max_age` if that is sooner. A `POSIXct` gives a fixed deadline. If it is in the past, nothing is stored,
-the old value is removed, and the result is `FALSE`.
+\code{ttl} is the time to live, in seconds or as a \code{difftime}. The entry expires after that, or at the cache's
+\code{max_age} if that is sooner. A \code{POSIXct} gives a fixed deadline. If it is in the past, nothing is stored,
+the old value is removed, and the result is \code{FALSE}.
 
-`cost` is the number of seconds that the value took to compute: see "Costs".\}
-}\if{html}{\out{</div>}}
-
+\code{cost} is the number of seconds that the value took to compute: see "Costs".}
 \item{\code{exists(key)}}{Returns \code{TRUE} or \code{FALSE}. It does not count as a use of the entry.}
 \item{\code{remove(key)}, \code{reset()}}{Remove one entry, or all of them. Removing an absent key is not an error.}
 \item{\code{prune()}}{Enforces the cache's limits now: see "Limits".}
@@ -54,14 +52,12 @@ the keys are checked before anything is written.}
 \item{\code{get_or_set(key, value, ttl = NULL, timeout = 60, stale = 0, keep = NULL)}}{Returns the stored value. On
 a miss, it evaluates \code{value}, stores the result and returns it.
 
-\if{html}{\out{<div class="sourceCode">}}\preformatted{If several processes need the same result, one computes it and the others wait. After `timeout` seconds
+If several processes need the same result, one computes it and the others wait. After \code{timeout} seconds
 they stop waiting, and compute it too. An error is not stored, and if the computing process dies, another
 can take over.
 
 A value that cannot be stored is still returned, with a warning, and the waiting processes then all compute
-it at the same time. Asking for the same key from inside `value` is an error.\}
-}\if{html}{\out{</div>}}
-
+it at the same time. Asking for the same key from inside \code{value} is an error.}
 \item{\code{set_if_absent(key, value, ttl = NULL)}}{Stores the value only if the key has no entry, and returns \code{TRUE}
 if it did. The check and the write are one atomic step, so no other process can come between them.}
 \item{\code{take(key, missing)}}{Returns the value and removes the entry. If several callers try at once, exactly
