@@ -9,7 +9,7 @@ use crate::limits::{Limits, Record};
 use crate::outage::{Abandoned, Breaker};
 use crate::tally::Tally;
 use crate::{ErrorKind, Host, Result};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 /// No borrow is held while the driver runs, since it may run code that calls this cache.
 pub struct Remote {
@@ -19,6 +19,7 @@ pub struct Remote {
     pub(super) abandoned: Abandoned,
     pub(super) uses: RefCell<Uses>,
     pub(super) pace: Pace,
+    pub(super) heeds_conditions: Cell<Option<bool>>,
     breaker: RefCell<Breaker<()>>,
 }
 
@@ -38,6 +39,7 @@ impl Remote {
             abandoned: Abandoned::default(),
             uses: RefCell::default(),
             pace: Pace::default(),
+            heeds_conditions: Cell::default(),
             breaker: RefCell::default(),
         }
     }

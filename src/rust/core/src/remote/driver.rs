@@ -78,9 +78,9 @@ pub trait Driver {
     fn clear(&self) -> Result<()>;
     fn ceiling(&self) -> Result<Ceiling>;
 
-    /// Fails as [`crate::ErrorKind::Incapable`] if [`Self::write_if`] cannot be trusted.
-    fn check_conditions(&self) -> Result<()> {
-        Ok(())
+    /// Whether [`Self::write_if`] has to be tried before it is trusted.
+    fn may_ignore_conditions(&self) -> bool {
+        false
     }
 
     fn index(&self) -> Option<&dyn Index> {

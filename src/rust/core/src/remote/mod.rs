@@ -3,6 +3,7 @@
 //! A [`Driver`] has the few operations that differ. Expiry, races, leases, limits and outages are all here.
 
 mod client;
+mod conditions;
 mod driver;
 #[cfg(test)]
 mod fake;

@@ -33,7 +33,7 @@ impl Remote {
 
     /// Writes the item unless one is there that `stands`.
     pub(super) fn occupy(&self, new: &NewItem, stands: impl Fn(&Item) -> bool) -> Result<Outcome> {
-        self.consult(|driver| driver.check_conditions())?;
+        self.check_conditions()?;
         for _ in 0..MOST_ROUNDS {
             match self.read_one(&new.name, Part::Head)? {
                 // A write that had to be sent twice has lost to itself.
@@ -67,7 +67,7 @@ impl Remote {
 
     /// The winner is who puts a marker in the entry's place, since some servers ignore conditions on a removal.
     pub fn take(&self, key: Key<'_>) -> Result<Option<Found>> {
-        self.consult(|driver| driver.check_conditions())?;
+        self.check_conditions()?;
         let marker = self.marker(key.as_str().to_owned(), LONG_PAST, 0);
         let mut there = self.read_one(&marker.name, Part::Whole)?;
         for _ in 0..MOST_ROUNDS {
