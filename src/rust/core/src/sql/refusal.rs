@@ -1,0 +1,118 @@
+//! What a database's errors mean. DBI passes on only their words, and not their codes.
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Cause {
+    /// Another writer was in the way.
+    Busy,
+    Duplicate,
+    Denied,
+    /// A file that we may not write.
+    Protected,
+    /// A replica, or a full disk.
+    TakesNoWrites,
+    TooLarge,
+    Unknown,
+}
+
+/// The first that fits counts. Those that may quote a table's name come first, since that could fit any.
+const PHRASES: [(Cause, &[&str]); 7] = [
+    (Cause::Unknown, &["no such table", "does not exist", "doesn't exist", "already exists"]),
+    (
+        Cause::Denied,
+        &[
+            "permission denied",
+            "command denied",
+            "access denied",
+            "row-level security",
+            "authentication failed",
+            "no password supplied",
+        ],
+    ),
+    (
+        Cause::Busy,
+        &[
+            "is locked",
+            "deadlock",
+            "could not serialize",
+            "lock wait timeout",
+            "lock timeout",
+            "schema has changed",
+            "definition has changed",
+            "changed since last read",
+        ],
+    ),
+    (Cause::Duplicate, &["duplicate entry", "duplicate key", "unique constraint failed"]),
+    (Cause::Protected, &["readonly database"]),
+    (Cause::TakesNoWrites, &["read-only", "read only", "is full", "no space left"]),
+    (Cause::TooLarge, &["too big", "max_allowed_packet", "invalid memory alloc"]),
+];
+
+/// A login that will not work by itself later. Any other failure to connect is an outage.
+const REFUSED_LOGINS: [&str; 7] = [
+    "pg_hba.conf",
+    "does not exist",
+    "unknown database",
+    "no such database",
+    "no such user",
+    "not permitted to log in",
+    "not allowed to connect",
+];
+
+pub fn cause_of(words: &str) -> Cause {
+    let words = first_lines(words).to_lowercase();
+    let known = PHRASES.iter().find(|(_, phrases)| phrases.iter().any(|phrase| words.contains(phrase)));
+    known.map_or(Cause::Unknown, |&(cause, _)| cause)
+}
+
+pub fn is_refused_login(words: &str) -> bool {
+    let lower = words.to_lowercase();
+    cause_of(words) == Cause::Denied || REFUSED_LOGINS.iter().any(|phrase| lower.contains(phrase))
+}
+
+/// PostgreSQL goes on to quote the statement or the row, which may hold a value.
+fn first_lines(words: &str) -> &str {
+    ["\nLINE ", "\nDETAIL:", "\nCONTEXT:"]
+        .iter()
+        .fold(words, |words, mark| words.split(mark).next().unwrap_or(words))
+}
+
+/// One line of bounded length, with a full stop.
+pub fn tidy(words: &str) -> String {
+    let line = first_lines(words).split_whitespace().collect::<Vec<_>>().join(" ");
+    let line: String = line.chars().take(400).collect();
+    if line.ends_with(['.', '?']) { line } else { line + "." }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_words_of_each_database_are_known() {
+        let causes = [
+            ("database is locked", Cause::Busy),
+            ("ERROR:  deadlock detected\nDETAIL:  Process 1 waits", Cause::Busy),
+            ("Deadlock found when trying to get lock; try restarting transaction [1213]", Cause::Busy),
+            ("Duplicate entry 'a' for key 'PRIMARY' [1062]", Cause::Duplicate),
+            ("INSERT command denied to user 'reader'@'localhost' for table `t`", Cause::Denied),
+            ("attempt to write a readonly database", Cause::Protected),
+            ("ERROR:  cannot execute INSERT in a read-only transaction", Cause::TakesNoWrites),
+            ("ERROR:  relation \"t\" does not exist\nLINE 1: ... IN ('deadlock')", Cause::Unknown),
+        ];
+        for (words, cause) in causes {
+            assert_eq!(cause_of(words), cause, "{words}");
+        }
+    }
+
+    #[test]
+    fn a_server_that_is_starting_or_crowded_has_not_refused_the_login() {
+        assert!(is_refused_login("FATAL:  password authentication failed for user \"app\""));
+        assert!(!is_refused_login("FATAL:  the database system is starting up"));
+        assert!(!is_refused_login("FATAL:  sorry, too many clients already"));
+    }
+
+    #[test]
+    fn a_message_quotes_no_statement() {
+        assert_eq!(tidy("ERROR:  syntax error\nLINE 1: X'1f8b'"), "ERROR: syntax error.");
+    }
+}

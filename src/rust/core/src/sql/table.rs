@@ -1,0 +1,220 @@
+//! The table, and the text of the statements on it. `vignette("storage")` describes the columns.
+//!
+//! Only its quoted name, texts that [`plain`] accepts, numbers and hexadecimal digits are written into a statement.
+
+use super::connection::{Opened, Parameter, Statement};
+use super::dialect::{Dialect, fill};
+use crate::clock::{NEVER, Time, to_seconds};
+use crate::entry::{Ceiling, head_of};
+use crate::remote::{NewItem, Part};
+use data_encoding::{BASE64, HEXLOWER};
+use std::rc::Rc;
+
+/// Its name marks the table as ours, and gives the version of the schema.
+const VALUE: &str = "cachers_v3";
+const COLUMNS: [&str; 8] = ["cache_key", "version", "size", "written", "used", "expires", "head", VALUE];
+/// In place of infinity, which not every database has.
+const ENDLESS: &str = "1e18";
+/// The most bytes of values that are spelt out in one statement. That saves a driver's round trips for parameters.
+const SPELT_LEN: usize = 256 << 10;
+/// Leaves room in a packet for the rest of a statement.
+const PACKET_MARGIN: usize = 4096;
+
+pub struct Table {
+    pub dialect: &'static Dialect,
+    pub name: String,
+    pub ceiling: Ceiling,
+    passes_text: bool,
+}
+
+/// Whether this can stand between quotes in any dialect. Every key and version of ours can.
+pub fn plain(text: &[u8]) -> Option<String> {
+    let is_plain = text.iter().all(|byte| byte.is_ascii_alphanumeric() || b"_-.".contains(byte));
+    is_plain.then(|| String::from_utf8_lossy(text).into_owned())
+}
+
+pub fn quoted(parts: &[String], quote: &str) -> String {
+    let quoted = |part: &String| format!("{quote}{}{quote}", part.replace(quote, &quote.repeat(2)));
+    parts.iter().map(quoted).collect::<Vec<_>>().join(".")
+}
+
+pub fn seconds(time: Time) -> String {
+    if time == NEVER { ENDLESS.into() } else { format!("{:.7}", to_seconds(time)) }
+}
+
+pub fn is_among<'a>(column: &str, texts: impl Iterator<Item = &'a str>) -> String {
+    format!("{column} IN ('{}')", texts.collect::<Vec<_>>().join("', '"))
+}
+
+/// RPostgreSQL would send a query of its own about each column that is selected as it is.
+fn computed(columns: &[&str]) -> String {
+    columns
+        .iter()
+        .map(|column| format!("COALESCE({column}, NULL) AS its_{column}"))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+pub fn query(text: String) -> Statement {
+    Statement { text, gives_rows: true, ..Statement::default() }
+}
+
+pub fn command(text: String) -> Statement {
+    Statement { text, ..Statement::default() }
+}
+
+impl Table {
+    pub fn new(parts: &[String], opened: Opened) -> Self {
+        let ceiling = Ceiling { len: opened.dialect.largest, reason: "the database takes" };
+        Self {
+            dialect: opened.dialect,
+            name: quoted(parts, opened.dialect.quote),
+            ceiling,
+            passes_text: opened.passes_text,
+        }
+    }
+
+    pub fn limit_packets(&mut self, len: usize) {
+        let len = len.saturating_sub(PACKET_MARGIN).min(self.ceiling.len);
+        self.ceiling = Ceiling { len, reason: "the server's `max_allowed_packet` allows" };
+    }
+
+    /// One statement, so that nobody sees the table without its index. The index holds all that counting needs.
+    pub fn creation(&self) -> String {
+        let Dialect { key_type, blob_type, index, table_options, .. } = self.dialect;
+        format!(
+            "CREATE TABLE {} (cache_key {key_type} NOT NULL PRIMARY KEY, version VARCHAR(32) NOT NULL, \
+             size INTEGER NOT NULL, written DOUBLE PRECISION NOT NULL, used DOUBLE PRECISION NOT NULL, \
+             expires DOUBLE PRECISION NOT NULL, head {blob_type} NOT NULL, {VALUE} {blob_type} NOT NULL, \
+             {index} (used, cache_key, size, expires)){table_options}",
+            self.name
+        )
+    }
+
+    /// Works if there is a table of this name.
+    pub fn presence_test(&self) -> Statement {
+        query(format!("SELECT 1 FROM {} WHERE 1 = 0", self.name))
+    }
+
+    /// Works if it is ours.
+    pub fn schema_test(&self) -> Statement {
+        query(format!(
+            "SELECT 1 FROM {} WHERE 1 = 0 AND {} IS NULL",
+            self.name,
+            COLUMNS.join(" IS NULL AND ")
+        ))
+    }
+
+    /// The server's time. `now` is ours.
+    pub fn now(&self, now: Time) -> String {
+        self.dialect.now.map_or_else(|| seconds(now), str::to_owned)
+    }
+
+    pub fn select(&self, part: Part, condition: &str, now: Time) -> Statement {
+        let bytes = fill(self.dialect.selected_blob, if part == Part::Whole { VALUE } else { "head" });
+        query(format!(
+            "SELECT {}, {} AS clock, {bytes} AS bytes FROM {} WHERE {condition}",
+            computed(&["cache_key", "version", "size", "written", "used"]),
+            self.now(now),
+            self.name
+        ))
+    }
+
+    /// The first rows in the order of use.
+    pub fn select_least_used(&self, condition: &str, count: usize) -> Statement {
+        let (name, columns) = (&self.name, computed(&["cache_key", "version", "size"]));
+        query(format!("SELECT {columns} FROM {name} WHERE {condition} ORDER BY used LIMIT {count}"))
+    }
+
+    /// A condition that locks its rows in the order of their keys, as every writer of many rows does.
+    pub fn in_lock_order(&self, condition: String) -> String {
+        if !self.dialect.needs_lock_order {
+            return condition;
+        }
+        let name = &self.name;
+        format!(
+            "cache_key = ANY(ARRAY(SELECT cache_key FROM {name} WHERE {condition} ORDER BY cache_key FOR UPDATE))"
+        )
+    }
+
+    pub fn delete(&self, condition: &str) -> Statement {
+        command(format!("DELETE FROM {} WHERE {condition}", self.name))
+    }
+
+    /// How many of the first items go into one statement.
+    pub fn batch_len(&self, items: &[NewItem]) -> usize {
+        let mut room = self.spelt_len();
+        let fits =
+            |item: &&NewItem| room.checked_sub(item.bytes.len() + 256).inspect(|&rest| room = rest).is_some();
+        items.iter().take_while(fits).count().max(1)
+    }
+
+    fn spelt_len(&self) -> usize {
+        SPELT_LEN.min(self.ceiling.len / 4)
+    }
+
+    /// In the order of [`COLUMNS`]. A large value goes into `parameter`, if the statement can have one.
+    fn values(
+        &self,
+        item: &NewItem,
+        version: &str,
+        now: Time,
+        parameter: Option<&mut Option<Parameter>>,
+    ) -> [String; 8] {
+        let literal = |bytes| fill(self.dialect.hex_literal, &HEXLOWER.encode(bytes));
+        let value = match parameter.filter(|_| item.bytes.len() > self.spelt_len() / 64) {
+            None => literal(&item.bytes),
+            Some(parameter) if self.passes_text => {
+                *parameter = Some(Parameter::Text(BASE64.encode(&item.bytes)));
+                format!("decode({}, 'base64')", self.dialect.parameter)
+            }
+            Some(parameter) => {
+                *parameter = Some(Parameter::Bytes(Rc::clone(&item.bytes)));
+                self.dialect.parameter.into()
+            }
+        };
+        // The time that serializing and waiting have taken is part of the entry's age.
+        let written = format!("{} - {}", self.now(now), seconds(now.saturating_sub(item.written).max(0)));
+        let expires = format!("{written} + {}", seconds(item.life));
+        let (name, version, size) =
+            (format!("'{}'", item.name), format!("'{version}'"), item.size.to_string());
+        [name, version, size, written.clone(), written, expires, literal(head_of(&item.bytes)), value]
+    }
+
+    fn insert(&self, items: &[NewItem], versions: &[String], now: Time, on_conflict: &str) -> Statement {
+        let mut parameter = None;
+        let row = |(item, version): (&NewItem, &String)| {
+            self.values(item, version, now, (items.len() == 1).then_some(&mut parameter)).join(", ")
+        };
+        let rows = items.iter().zip(versions).map(row).collect::<Vec<_>>().join("), (");
+        let text =
+            format!("INSERT INTO {} ({}) VALUES ({rows}) {on_conflict}", self.name, COLUMNS.join(", "));
+        Statement { parameter, ..command(text) }
+    }
+
+    pub fn upsert(&self, items: &[NewItem], versions: &[String], now: Time) -> Statement {
+        let change = |column: &&str| format!("{column} = {}", fill(self.dialect.offered_column, column));
+        let changes = COLUMNS[1..].iter().map(change).collect::<Vec<_>>().join(", ");
+        self.insert(items, versions, now, &format!("{} {changes}", self.dialect.on_conflict_update))
+    }
+
+    pub fn insert_if_absent(&self, item: &NewItem, version: &str, now: Time) -> Statement {
+        let insert = self.insert(
+            std::slice::from_ref(item),
+            &[version.to_owned()],
+            now,
+            self.dialect.on_conflict_skip,
+        );
+        Statement { may_conflict: true, ..insert }
+    }
+
+    pub fn replace(&self, item: &NewItem, old_version: &str, version: &str, now: Time) -> Statement {
+        let mut parameter = None;
+        let values = self.values(item, version, now, Some(&mut parameter));
+        let changes = COLUMNS.iter().zip(values).skip(1).map(|(column, value)| format!("{column} = {value}"));
+        let (table, changes, key) = (&self.name, changes.collect::<Vec<_>>().join(", "), &item.name);
+        let text =
+            format!("UPDATE {table} SET {changes} WHERE cache_key = '{key}' AND version = '{old_version}'");
+        Statement { parameter, ..command(text) }
+    }
+}
