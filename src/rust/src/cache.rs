@@ -231,6 +231,6 @@ impl Cache {
     /// Without a key, all of them have changed.
     #[inline]
     pub fn note_change(&self, key: Option<RKey>) {
-        changes::note(&self.parts.lowest().place, key.as_ref().map(RKey::key));
+        changes::note(&self.parts.lowest().broad_place, key.as_ref().map(RKey::key));
     }
 }

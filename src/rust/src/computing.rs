@@ -17,7 +17,6 @@ use std::time::Instant;
 /// How long an entry must stay for every waiter to find it.
 const WAITERS_NOTICE: Time = 100 * MILLISECOND;
 const FIRST_PAUSE: Time = 2 * MILLISECOND;
-const LONGEST_PAUSE: Time = 50 * MILLISECOND;
 
 struct Computation {
     /// The frame of the call in R. Only its address is used.
@@ -75,7 +74,7 @@ pub fn claim(cache: &Cache, key: RKey, frame: Value, patience: &Patience<'_>) ->
     let (started, mut pause) = (Instant::now(), FIRST_PAUSE);
     loop {
         let left = patience.timeout - started.elapsed().as_nanos() as Time;
-        match cache.store.claim(key)? {
+        match cache.store.claim(key, patience.timeout)? {
             Claim::Granted(hold) => {
                 keep_claim(frame, hold);
                 // Looked for after claiming, since the last holder may have finished just before.
@@ -88,7 +87,7 @@ pub fn claim(cache: &Cache, key: RKey, frame: Value, patience: &Patience<'_>) ->
                 None => wait_for_others(pause.min(left))?,
             },
         }
-        pause = (2 * pause).min(LONGEST_PAUSE);
+        pause = (2 * pause).min(cache.store.longest_pause());
     }
 }
 

@@ -10,7 +10,8 @@ use crate::store::disk::DiskStore;
 use crate::store::foreign::ForeignStore;
 use crate::store::memory::MemoryStore;
 use crate::store::redis::{self, RedisStore};
-use crate::store::{Settings, Store};
+use crate::store::remote::RemoteStore;
+use crate::store::{Settings, Store, dbi};
 use cachers_core::Host;
 use cachers_core::clock::SystemClock;
 use cachers_core::limits::Policy;
@@ -26,8 +27,11 @@ pub fn open(handle: Value, state: State, is_original: bool, resolve: Resolve) ->
     let tally = Rc::new(Tally::new(settings.optional("logfile").is_some()));
     let host = Host { clock: Box::new(SystemClock), tally: Rc::clone(&tally), poll: r::poll };
     let learns_costs = settings.policy() == Policy::Cost;
-    let leaf =
-        |kind, place| Parts { leaves: vec![Leaf { handle, kind, place, learns_costs }], ..Parts::default() };
+    let leaf_among = |kind, place, broad_place| Parts {
+        leaves: vec![Leaf { handle, kind, place, broad_place, learns_costs }],
+        ..Parts::default()
+    };
+    let leaf = |kind, place: String| leaf_among(kind, place.clone(), place);
     let (store, parts): (Box<dyn Store>, _) = match state.kind().as_str() {
         "cache_mem" => {
             (Box::new(MemoryStore::open(state, &settings, host)?), leaf(Kind::Private, handle.address()))
@@ -39,6 +43,17 @@ pub fn open(handle: Value, state: State, is_original: bool, resolve: Resolve) ->
         "cache_redis" => {
             let place = format!("{} {:?}", redis::server(&settings)?.public_url(), settings.bytes("prefix")?);
             (Box::new(RedisStore::open(&settings, host)?), leaf(Kind::Shared, place))
+        }
+        "cache_dbi" => {
+            let driver = dbi::driver(state.settings(), &settings, is_original)?;
+            (
+                Box::new(RemoteStore::open(driver, &settings, host)?),
+                leaf_among(
+                    Kind::Shared,
+                    settings.get("place").to_text(),
+                    format!("table {:?}", settings.texts("table")?),
+                ),
+            )
         }
         "foreign" => {
             let cache = settings.get("cache");

@@ -19,6 +19,8 @@ pub struct Leaf {
     pub kind: Kind,
     /// Names where the entries are. Objects on one directory or one Redis prefix have the same.
     pub place: String,
+    /// The same, but also shared by objects that only may have the same entries. A change counts for all of them.
+    pub broad_place: String,
     pub learns_costs: bool,
 }
 

@@ -10,7 +10,7 @@ use crate::r;
 use crate::store::{Hold, RKey};
 use crate::waiting::wait_for_others;
 use cachers_core::Claim;
-use cachers_core::clock::MILLISECOND;
+use cachers_core::clock::{MILLISECOND, Time};
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
 use std::time::{Duration, Instant};
@@ -51,7 +51,7 @@ impl Locks {
             let id = LockId { process: std::process::id(), place: place.clone(), number };
             let name = r::text(&format!("_cachers-layers-{number}"))?.keep();
             while !HELD.with(|held| held.borrow().contains(&id)) {
-                match store.with(|cache| cache.store.claim(cache.key(*name)?)) {
+                match store.with(|cache| cache.store.claim(cache.key(*name)?, PATIENCE.as_nanos() as Time)) {
                     Ok(Claim::Granted(hold)) => {
                         HELD.with(|held| held.borrow_mut().push(id.clone()));
                         locks.0.push((id.clone(), hold));

@@ -237,6 +237,14 @@ impl Value {
         bytes.chunks_exact(8).nth(index)?.try_into().ok().map(f64::from_ne_bytes)
     }
 
+    /// The same for doubles or integers.
+    pub fn number_at(self, index: usize) -> Option<f64> {
+        let Some(bytes) = self.plain_bytes().filter(|_| self.kind() == Type::INTSXP) else {
+            return self.double_at(index);
+        };
+        bytes.chunks_exact(4).nth(index)?.try_into().ok().map(i32::from_ne_bytes).map(f64::from)
+    }
+
     /// Whether an element of an ordinary logical vector is `TRUE`.
     pub fn flag_at(self, index: usize) -> bool {
         let flag = self.plain_bytes().and_then(|bytes| bytes.chunks_exact(4).nth(index));

@@ -194,13 +194,13 @@ fn for_get_or_set() -> Vec<Func> {
 
         fn watch_changes(cache, key, is_watching) {
             let (key, change) = (cache.key(key)?, if is_watching.is_true() { changes::watch } else { changes::unwatch });
-            cache.parts.all().for_each(|leaf| change(&leaf.place, key.key()));
+            cache.parts.all().for_each(|leaf| change(&leaf.broad_place, key.key()));
             Ok(Value::null())
         }
 
         fn count_changes(cache, key) {
             let key = cache.key(key)?;
-            r::double(cache.parts.all().filter_map(|leaf| changes::count(&leaf.place, key.key())).map(f64::from).sum())
+            r::double(cache.parts.all().filter_map(|leaf| changes::count(&leaf.broad_place, key.key())).map(f64::from).sum())
         }
     }
 }

@@ -251,7 +251,7 @@ impl Store for DiskStore {
         self.look(|disk| if is_exact { disk.totals() } else { disk.rough_totals() }.map(Some))
     }
 
-    fn claim(&self, key: RKey) -> Result<Claim<Hold>> {
+    fn claim(&self, key: RKey, _length: Time) -> Result<Claim<Hold>> {
         Ok(self.disk.claim(key.key()).map(|file| Box::new(file) as Hold))
     }
 

@@ -1,5 +1,6 @@
 //! The places where entries live. Each one implements [`Store`] and gets every method of a cache.
 
+pub mod dbi;
 pub mod disk;
 pub mod foreign;
 mod key;
@@ -8,6 +9,7 @@ mod outages;
 mod packing;
 mod pages;
 pub mod redis;
+pub mod remote;
 mod settings;
 
 pub use key::RKey;
@@ -15,7 +17,7 @@ pub use settings::Settings;
 
 use crate::failure::Result;
 use crate::r::{self, Kept, Value};
-use cachers_core::clock::Time;
+use cachers_core::clock::{MILLISECOND, Time};
 use cachers_core::disk::LockFile;
 use cachers_core::key::{KEY_LIMIT, OwnedKey};
 use cachers_core::limits::EntryInfo;
@@ -83,9 +85,15 @@ pub trait Store {
     /// `None` if the store cannot be asked just now. Only exact totals may take a scan.
     fn totals(&self, is_exact: bool) -> Result<Option<Totals>>;
 
-    /// The sole right to compute a key, where other processes share the store.
-    fn claim(&self, _key: RKey) -> Result<Claim<Hold>> {
+    /// The sole right to compute a key, where other processes share the store. It lasts until it is dropped, or in
+    /// a store that cannot tell whether its holder lives, for at most `length`.
+    fn claim(&self, _key: RKey, _length: Time) -> Result<Claim<Hold>> {
         Ok(Claim::Granted(None))
+    }
+
+    /// Between two looks of a process that waits for a claim.
+    fn longest_pause(&self) -> Time {
+        50 * MILLISECOND
     }
 
     fn count(&self) -> Result<usize> {

@@ -14,10 +14,6 @@ use cachers_core::outage::{Call, Partial};
 use cachers_core::redis::{CEILING, Reading, Redis, Server, TlsOptions};
 use cachers_core::write_options::WriteOptions;
 use cachers_core::{Claim, Condition, ErrorKind, Host, Totals};
-use std::time::Duration;
-
-/// Longer than anyone waits, and short enough for every system's sockets.
-const LONGEST_TIMEOUT: f64 = 1e6;
 
 pub struct RedisStore {
     redis: Redis,
@@ -34,9 +30,13 @@ pub fn server(settings: &Settings) -> Result<Server> {
         key: pem("key_pem")?,
         trusts_anyone: settings.flag("trusts_anyone"),
     };
-    let timeout = Duration::from_secs_f64(settings.number("timeout")?.clamp(0.001, LONGEST_TIMEOUT));
-    let urls = String::from_utf8_lossy(&settings.bytes("url")?).into_owned();
-    Ok(Server::new(&urls.split('\0').collect::<Vec<_>>(), &tls, settings.flag("cluster"), timeout)?)
+    let urls = settings.texts("url")?;
+    Ok(Server::new(
+        &urls.iter().map(String::as_str).collect::<Vec<_>>(),
+        &tls,
+        settings.flag("cluster"),
+        settings.timeout()?,
+    )?)
 }
 
 impl RedisStore {
@@ -191,7 +191,7 @@ impl Store for RedisStore {
     }
 
     /// In an outage, everybody computes.
-    fn claim(&self, key: RKey) -> Result<Claim<Hold>> {
+    fn claim(&self, key: RKey, _length: Time) -> Result<Claim<Hold>> {
         let claim = self.attempt(Call::Claim, |redis| redis.claim(key.key()).map(Some))?;
         Ok(claim.map_or(Claim::Granted(None), |claim| claim.map(|lease| Box::new(lease) as Hold)))
     }

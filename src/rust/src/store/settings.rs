@@ -7,6 +7,10 @@ use cachers_core::entry;
 use cachers_core::ledger::Policy;
 use cachers_core::limits::Limits;
 use std::ffi::{OsStr, OsString};
+use std::time::Duration;
+
+/// Longer than anyone waits, and short enough for every system's sockets.
+const LONGEST_TIMEOUT: f64 = 1e6;
 
 /// Names and values, after the length of the name, which spares most comparisons.
 pub struct Settings(Vec<(usize, Value, Value)>);
@@ -41,9 +45,18 @@ impl Settings {
         self.number(name).map(clock::from_seconds)
     }
 
+    pub fn timeout(&self) -> Result<Duration> {
+        Ok(Duration::from_secs_f64(self.number("timeout")?.clamp(0.001, LONGEST_TIMEOUT)))
+    }
+
     /// Text is kept as raw bytes, which no change of locale can translate.
     pub fn bytes(&self, name: &str) -> Result<Vec<u8>> {
         self.get(name).plain_bytes().map(<[u8]>::to_vec).ok_or_else(damaged)
+    }
+
+    /// Several of them have a zero between each two.
+    pub fn texts(&self, name: &str) -> Result<Vec<String>> {
+        Ok(String::from_utf8_lossy(&self.bytes(name)?).split('\0').map(str::to_owned).collect())
     }
 
     pub fn path(&self, name: &str) -> Result<OsString> {

@@ -1,0 +1,110 @@
+//! The connection of `cache_dbi()`. `store-dbi-connection.R` makes the calls to DBI.
+
+use super::Settings;
+use crate::failure::{Failure, Result, damaged};
+use crate::r::record::record;
+use crate::r::{self, Type, Value};
+use cachers_core::clock::SystemClock;
+use cachers_core::random::random;
+use cachers_core::sql::{Cell, Connection, Dialect, Fault, Opened, Parameter, Reply, Sql, Statement};
+use std::cell::Cell as Flag;
+use std::ffi::CStr;
+
+record! {
+    /// What R says of a call. `fault` names a [`Fault`], and `words` are then the driver's.
+    pub struct Answer { fault, words, rows, changed_rows, dialect, passes_text, is_borrowed }
+}
+
+struct DbiConnection {
+    /// The cache's settings, which are alive during every call.
+    settings: Value,
+    is_original: bool,
+    /// By this, R finds the connection. It is no part of the cache, so that it is never serialized.
+    id: String,
+    was_opened: Flag<bool>,
+}
+
+pub fn driver(list: Value, settings: &Settings, is_original: bool) -> Result<Sql> {
+    let id = format!("{:016x}", random());
+    let connection = DbiConnection { settings: list, is_original, id, was_opened: Flag::default() };
+    Ok(Sql::new(Box::new(connection), settings.texts("table")?, Box::new(SystemClock), r::poll))
+}
+
+impl From<Failure> for Fault {
+    fn from(failure: Failure) -> Self {
+        Self::Other(failure.into())
+    }
+}
+
+impl DbiConnection {
+    fn call<T>(
+        &self,
+        function: &CStr,
+        arguments: &[Value],
+        read: impl FnOnce(Answer) -> Result<T>,
+    ) -> std::result::Result<T, Fault> {
+        let id = r::text(&self.id)?.keep();
+        let list = r::call(function, &[&[*id], arguments].concat())?.keep();
+        let answer = Answer::from_names(*list)?;
+        match answer.fault.to_text().as_str() {
+            "" => Ok(read(answer)?),
+            "closed" => Err(Fault::Closed),
+            "no connection" => Err(Fault::NoConnection(answer.words.to_text())),
+            "lost" => Err(Fault::Lost(answer.words.to_text())),
+            _ => Err(Fault::Refused(answer.words.to_text())),
+        }
+    }
+}
+
+impl Connection for DbiConnection {
+    fn open(&self) -> std::result::Result<Opened, Fault> {
+        self.was_opened.set(true);
+        self.call(c"dbi_open", &[self.settings, Value::logical(self.is_original)], |answer| {
+            Ok(Opened {
+                dialect: Dialect::named(&answer.dialect.to_text()).ok_or_else(damaged)?,
+                passes_text: answer.passes_text.is_true(),
+                is_borrowed: answer.is_borrowed.is_true(),
+            })
+        })
+    }
+
+    fn run(&self, statement: &Statement) -> std::result::Result<Reply, Fault> {
+        let parameter = match &statement.parameter {
+            Some(Parameter::Bytes(bytes)) => r::raw(bytes)?,
+            Some(Parameter::Text(text)) => r::texts(std::iter::once(text.as_str()))?,
+            None => Value::null(),
+        }
+        .keep();
+        let text = r::text(&statement.text)?.keep();
+        self.call(c"dbi_run", &[*text, *parameter, Value::logical(statement.gives_rows)], |answer| {
+            let changed_rows = answer.changed_rows.as_number().unwrap_or_default() as u64;
+            Ok(Reply { rows: rows_of(answer.rows)?, changed_rows })
+        })
+    }
+
+    fn close(&self) -> cachers_core::Result<()> {
+        Ok(r::text(&self.id).and_then(|id| r::call(c"dbi_close", &[*id.keep()])).map(drop)?)
+    }
+}
+
+impl Drop for DbiConnection {
+    fn drop(&mut self) {
+        if self.was_opened.get() {
+            r::clean_up(|| Ok(self.close()?));
+        }
+    }
+}
+
+/// From a data frame, or from `NULL`.
+fn rows_of(frame: Value) -> Result<Vec<Vec<Cell>>> {
+    let columns = frame.plain_elements();
+    let count = columns.first().map_or(Ok(0), |column| column.len())?;
+    (0..count).map(|row| columns.iter().map(|&column| cell_at(column, row)).collect()).collect()
+}
+
+fn cell_at(column: Value, row: usize) -> Result<Cell> {
+    Ok(match column.kind() {
+        Type::STRSXP | Type::VECSXP => Cell::Bytes(r::lend(column.at(row)?)),
+        _ => column.number_at(row).map_or(Cell::Null, Cell::Number),
+    })
+}

@@ -1,0 +1,196 @@
+//! The store behind `cache_dbi()` and `cache_s3()`.
+
+use super::outages::{Outages, warn};
+use super::packing::{Packer, set_in_batches, unpack};
+use super::{Deliver, Held, Hit, Hold, RKey, Settings, Store, Write};
+use crate::failure::Result;
+use crate::r::{self, Value};
+use cachers_core::clock::{MILLISECOND, Time};
+use cachers_core::entry::Packed;
+use cachers_core::key::OwnedKey;
+use cachers_core::limits::EntryInfo;
+use cachers_core::outage::{Call, Partial};
+use cachers_core::remote::{BATCH_LEN, Driver, Found, KEY_LIMIT, Lease, Remote};
+use cachers_core::write_options::WriteOptions;
+use cachers_core::{Claim, Condition, ErrorKind, Host, Totals};
+use std::cell::Cell;
+use std::rc::Rc;
+
+pub struct RemoteStore {
+    remote: Rc<Remote>,
+    packer: Packer,
+    outages: Outages,
+    has_told_of_no_locks: Cell<bool>,
+}
+
+impl RemoteStore {
+    pub fn open(driver: impl Driver + 'static, settings: &Settings, host: Host) -> Result<Self> {
+        Ok(Self {
+            packer: Packer::new(settings),
+            outages: Outages::new(settings, &host),
+            remote: Rc::new(Remote::new(Box::new(driver), settings.limits()?, host)),
+            has_told_of_no_locks: Cell::default(),
+        })
+    }
+
+    /// For calls that must never pretend to have worked.
+    fn insist<T>(&self, call: impl FnOnce(&Remote) -> cachers_core::Result<T>) -> cachers_core::Result<T> {
+        call(&self.remote).inspect(|_| {
+            if self.remote.is_whole() {
+                self.outages.note_end();
+            }
+        })
+    }
+
+    /// Gives the default in an outage that the app is to ride out.
+    fn attempt<T: Default>(
+        &self,
+        sort: Call,
+        call: impl FnOnce(&Remote) -> cachers_core::Result<T>,
+    ) -> Result<T> {
+        self.outages.settle(sort, self.insist(call).map(Partial::whole))
+    }
+
+    /// The inner error is for a value that is too large, or an outage.
+    fn pack<'a>(&self, write: &'a Write) -> Result<cachers_core::Result<Packed<'a>>> {
+        match self.remote.ceiling() {
+            Ok(ceiling) => self.packer.pack(write, self.remote.stamp(write.options), ceiling),
+            Err(error) if error.is_passing() => Ok(Err(error)),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// A damaged or foreign value is a miss.
+    fn unpack(&self, key: RKey, found: Option<&Found>) -> Result<Option<Hit>> {
+        let Some(found) = found else { return Ok(None) };
+        match unpack(found.item.bytes(), |_| found.expires)? {
+            Ok(hit) => Ok(Some(hit)),
+            Err(error) => Ok(self.remote.reject(key.key(), found, &error).map(|()| None)?),
+        }
+    }
+}
+
+impl Store for RemoteStore {
+    fn get(&self, key: RKey, grace: Time) -> Result<Option<Hit>> {
+        let found = self.attempt(Call::Read, |remote| remote.get(&[key.key()], grace))?.pop().flatten();
+        self.unpack(key, found.as_deref())
+    }
+
+    fn get_many(&self, keys: &[RKey], deliver: Deliver<'_>) -> Result<()> {
+        for (number, batch) in keys.chunks(BATCH_LEN).enumerate() {
+            let plain_keys: Vec<_> = batch.iter().map(RKey::key).collect();
+            let mut found = self.attempt(Call::Read, |remote| remote.get(&plain_keys, 0))?.into_iter();
+            for (index, &key) in batch.iter().enumerate() {
+                deliver(number * BATCH_LEN + index, self.unpack(key, found.next().flatten().as_deref())?)?;
+            }
+            r::poll()?;
+        }
+        Ok(())
+    }
+
+    fn take(&self, key: RKey) -> Result<Option<Hit>> {
+        self.unpack(key, self.insist(|remote| remote.take(key.key()))?.as_ref())
+    }
+
+    fn set(&self, key: RKey, value: Value, options: WriteOptions, condition: Condition) -> Result<bool> {
+        let write = Write { key, value, options };
+        if condition == Condition::Always {
+            return Ok(self.set_many(&[write])? == 1);
+        }
+        let entry = self.pack(&write)??;
+        Ok(self.insist(|remote| remote.set_if_absent(&entry))?)
+    }
+
+    fn set_many(&self, writes: &[Write]) -> Result<usize> {
+        set_in_batches(
+            writes,
+            &self.outages,
+            |write| self.pack(write),
+            |entries| self.attempt(Call::Write, |remote| remote.set(entries).map(|()| entries.len())),
+        )
+    }
+
+    fn exists(&self, key: RKey) -> Result<bool> {
+        Ok(self.info(key)?.is_some())
+    }
+
+    fn info(&self, key: RKey) -> Result<Option<EntryInfo>> {
+        self.attempt(Call::Read, |remote| remote.info(key.key()))
+    }
+
+    fn remove(&self, key: RKey) -> Result<()> {
+        Ok(self.insist(|remote| remote.remove(key.key()))?)
+    }
+
+    fn reset(&self) -> Result<()> {
+        Ok(self.insist(Remote::reset)?)
+    }
+
+    fn prune(&self) -> Result<()> {
+        self.attempt(Call::Write, Remote::prune)
+    }
+
+    fn keys(&self) -> Result<Vec<OwnedKey>> {
+        Ok(self.entries(0)?.into_iter().map(|entry| entry.key).collect())
+    }
+
+    fn entries(&self, grace: Time) -> Result<Vec<EntryInfo>> {
+        self.attempt(Call::List, |remote| remote.entries(grace))
+    }
+
+    fn totals(&self, is_exact: bool) -> Result<Option<Totals>> {
+        let totals = |remote: &Remote| Ok(Some(remote.entries(0)?.iter().map(|entry| entry.size).collect()));
+        if is_exact { self.attempt(Call::List, totals) } else { Ok(None) }
+    }
+
+    /// In an outage, and on a server that cannot lock, everybody computes.
+    fn claim(&self, key: RKey, length: Time) -> Result<Claim<Hold>> {
+        let claim = match self.insist(|remote| remote.claim(key.key(), length)) {
+            Err(error) if error.kind == ErrorKind::Incapable => {
+                if !self.has_told_of_no_locks.replace(true) {
+                    warn(c"warn_unlocked", &error.message)?;
+                }
+                None
+            }
+            outcome => self.outages.settle(Call::Claim, outcome.map(Some).map(Partial::whole))?,
+        };
+        let hold =
+            |lease| Box::new(HeldLease { remote: Rc::clone(&self.remote), lease: Some(lease) }) as Hold;
+        Ok(claim.map_or(Claim::Granted(None), |claim| claim.map(hold)))
+    }
+
+    /// Each look is two requests, which a host may charge for.
+    fn longest_pause(&self) -> Time {
+        250 * MILLISECOND
+    }
+
+    fn key_limit(&self) -> usize {
+        KEY_LIMIT
+    }
+}
+
+struct HeldLease {
+    remote: Rc<Remote>,
+    lease: Option<Lease>,
+}
+
+impl HeldLease {
+    /// Also on the way out of an error or an interrupt. If it fails, the lease lapses.
+    fn end(&mut self, end: fn(&Remote, Lease) -> cachers_core::Result<()>) {
+        if let Some(lease) = self.lease.take() {
+            r::clean_up(|| Ok(end(&self.remote, lease)?));
+        }
+    }
+}
+
+impl Held for HeldLease {
+    fn waive(mut self: Box<Self>) {
+        self.end(Remote::waive);
+    }
+}
+
+impl Drop for HeldLease {
+    fn drop(&mut self) {
+        self.end(Remote::release);
+    }
+}
