@@ -1,6 +1,7 @@
 # Redis on loopback, beside the round trip that redis-benchmark measures on the same server.
 
 source("tests/testthat/helper-processes.R")
+source("tests/testthat/helper-servers.R")
 source("tests/testthat/helper-redis.R")
 
 local({

@@ -11,14 +11,6 @@ skip_without_redis <- function() {
   testthat::skip_if_not(all(nzchar(Sys.which(programs))), "Redis is not installed")
 }
 
-# Below the range that the system hands out to clients. It leaves R's random numbers alone.
-candidate_port <- function() {
-  withr::with_preserve_seed({
-    set.seed(NULL)
-    sample(10000:22000, 1L)
-  })
-}
-
 # Gives the server's port, folder and process, and functions to talk to it and to start it again.
 # A port is only ever used once our own server has said that it listens there.
 start_redis <- function(options = character(), tls = NULL) {
@@ -116,22 +108,13 @@ key_counts <- function(nodes) {
   vapply(nodes, function(node) as.integer(node$cli("dbsize")), 0L)
 }
 
-# The servers that tests share as long as they do them no harm.
-shared_redis <- new.env()
-
 shared_redis_server <- function(kind = "single") {
   skip_without_redis()
-  if (is.null(shared_redis[[kind]])) shared_redis[[kind]] <- if (kind == "cluster") start_cluster() else start_redis()
-  shared_redis[[kind]]
+  shared_server(paste("redis", kind), if (kind == "cluster") start_cluster else start_redis)
 }
 
 shared_redis_cache <- function(..., prefix = basename(tempfile("test")), kind = "single") {
   cache_redis(shared_redis_server(kind)$url, prefix, ..., cluster = kind == "cluster", on_error = "stop", timeout = 10)
-}
-
-stop_shared_redis <- function() {
-  for (server in as.list(shared_redis)) server$stop()
-  rm(list = ls(shared_redis), envir = shared_redis)
 }
 
 # A number from the server's `INFO`. For a command, such as "cmdstat_get", it is the count of calls.

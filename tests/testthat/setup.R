@@ -11,4 +11,4 @@ if (exists(".__DEVTOOLS__", asNamespace("cachers"), inherits = FALSE)) {
 # Should a test forget its URL, it fails and does not reach the default address.
 withr::local_envvar(REDIS_URL = "not-for-tests", .local_envir = teardown_env())
 
-withr::defer(stop_shared_redis(), teardown_env())
+withr::defer(stop_shared_servers(), teardown_env())
