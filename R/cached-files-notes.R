@@ -2,7 +2,7 @@
 
 note_files <- function(role, target, aspect = "") {
   paths <- if (is.character(target) && !is.object(target)) target else paths_in(target)
-  if (!is.null(paths) && session$depth > 0) {
+  if (!is.null(paths) && session$depth > session$unwatched_depth) {
     session$file_count <- .Call(C_note_file_uses, role, paths, aspect)
     # SQLite's latest changes may be in a file beside the database.
     if (isS4(target)) note_files(role, paste0(paths, "-wal"), sub("content", "journal", aspect))
@@ -89,7 +89,7 @@ note_input <- function(input) {
 
 # The listing is taken with the arguments that the watched function was given.
 note_listed <- function(lister, folders, frame = parent.frame()) {
-  if (session$depth == 0 || !is.character(folders)) {
+  if (session$depth <= session$unwatched_depth || !is.character(folders)) {
     return()
   }
   names <- intersect(listing_arguments[[lister]], names(frame))

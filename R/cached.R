@@ -182,11 +182,14 @@ cached <- function(f, cache = cache_mem(), ttl = NULL, stale = 0, keep = NULL, i
     unpack = unpack, name = name_in(written), written = if (is_path(written)) written,
     owner = owner_of(written, f, parent.frame()),
     is_foreign = .Call(C_has_foreign, handle_of(cache)),
-    shares_values = !all(vapply(leaves_of(cache), inherits, NA, c("cache_disk", "cache_redis"))),
+    shares_values = !all(vapply(leaves_of(cache), inherits, NA, copying_kinds)),
     hits = 0, misses = 0, uncached = 0, is_failing = FALSE
   ))
   structure(wrapper_for(state, "call"), class = c("cachers_cached", "function"))
 }
+
+# These serialize each value, so that no two callers share one.
+copying_kinds <- c("cache_disk", "cache_redis", "cache_dbi", "cache_s3")
 
 # So that `setMethod()` and `setRefClass()` take one as a function. roxygen2 reads this file outside a namespace.
 #' @importFrom methods setOldClass

@@ -19,11 +19,15 @@
   .Call(C_initialize, callable, proxy_classes, viewed_classes, changing_classes, shared_classes)
   session$is_loaded <- TRUE
   session$events <- session$layers <- list()
-  session$depth <- session$guesses_left <- session$file_count <- 0
+  session$depth <- session$unwatched_depth <- session$guesses_left <- session$file_count <- 0
   session$pending <- fastmap::fastmap()
   session$pending_count <- 0L
   session$watchers <- new.env(parent = emptyenv())
   session$other_names <- new.env(parent = emptyenv())
+  session$process <- Sys.getpid()
+  session$links <- fastmap::fastmap()
+  session$curl_pools <- fastmap::fastmap()
+  session$statement_count <- 0
 }
 
 .onUnload <- function(libpath) {

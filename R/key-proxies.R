@@ -61,7 +61,7 @@ place_of <- function(cache) {
     lapply(layers(), function(layer) list(class(layer), place_of(layer)))
   } else if (!is.null(info)) {
     info <- as.list(info())
-    info[intersect(c("dir", "url", "prefix"), names(info))]
+    info[intersect(c("dir", "url", "table", "endpoint", "bucket", "prefix"), names(info))]
   }
 }
 

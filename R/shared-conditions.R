@@ -94,8 +94,11 @@ user_call <- function() {
     frame <- if (parents[[frame]] < frame) parents[[frame]] else frame - 1L
   }
   call <- sys.call(entry)
-  if (!any(may_hold_password(deparse(call, nlines = 50L)))) call
+  text <- deparse(call, nlines = 50L)
+  if (!any(may_hold_password(text), grepl(secret_arguments, text, ignore.case = TRUE, useBytes = TRUE))) call
 }
+
+secret_arguments <- "(password|passwd|pwd|credentials) *=|cache_dbi[(]"
 
 # As a URL does, even one that lacks its scheme.
 may_hold_password <- function(text) {

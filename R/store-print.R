@@ -22,6 +22,10 @@ format_place <- function(cache, info) {
     paste(vapply(cache$get_caches(), function(layer) class(layer)[[1L]], ""), collapse = " over ")
   } else if (!is.null(info[["url"]])) {
     paste0(info[["url"]], ", prefix ", quoted(info[["prefix"]]))
+  } else if (all(c("bucket", "prefix") %in% names(info))) {
+    paste(c(printable(paste0("s3://", info[["bucket"]], "/", info[["prefix"]])), info[["endpoint"]]), collapse = " at ")
+  } else if (all(c("table", "on_error") %in% names(info))) {
+    paste("table", paste(vapply(table_name_parts(info[["table"]]), quoted, ""), collapse = "."))
   } else {
     printable(info[["dir"]] %||% "memory")
   }

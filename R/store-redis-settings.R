@@ -115,9 +115,3 @@ binary_format <- function(bytes) {
     sprintf("DER. Convert it with `openssl %s -inform DER`", if (first[[1L]] == 2L) "pkey" else "x509")
   }
 }
-
-stop_without_call <- function(message) {
-  error <- new_condition("error", "argument", message)
-  error["call"] <- list(NULL)
-  stop(error)
-}

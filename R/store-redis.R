@@ -97,11 +97,11 @@ cache_redis <- function(url = Sys.getenv("REDIS_URL", "redis://127.0.0.1:6379"),
   is_from_environment <- base::missing(url)
   urls <- check_urls(url, is_from_environment)
   settings <- list(
-    url = unlist(lapply(urls, function(url) c(as.raw(0L), utf8_bytes(url))))[-1L],
+    url = joined_bytes(urls),
     prefix = utf8_bytes(check_string(prefix, "prefix")),
     max_age = check_seconds(max_age, "max_age"),
     max_idle = check_seconds(max_idle, "max_idle"),
-    timeout = check_seconds(timeout, "timeout"),
+    timeout = check_timeout(timeout),
     on_error = check_choice(on_error, "on_error", c("warn", "stop")),
     cluster = check_flag(cluster, "cluster"),
     ca_pem = tls$ca, cert_pem = tls$cert, key_pem = tls$key,
@@ -109,7 +109,6 @@ cache_redis <- function(url = Sys.getenv("REDIS_URL", "redis://127.0.0.1:6379"),
     compress = check_flag(compress, "compress"),
     logfile = check_logfile(logfile)
   )
-  if (settings$timeout == 0) stop_argument("timeout", "more than 0", timeout)
   given <- list(
     url = public_url(settings, is_from_environment), prefix = prefix,
     max_age = in_seconds(max_age), max_idle = in_seconds(max_idle),
@@ -119,14 +118,6 @@ cache_redis <- function(url = Sys.getenv("REDIS_URL", "redis://127.0.0.1:6379"),
   )
   warn_of_parameters(urls, given$url)
   new_cache("cache_redis", store_methods(.Call(C_open, "cache_redis", settings), given))
-}
-
-warn_unavailable <- function(cause) {
-  caution("unavailable", paste(cause, "Going on without it, and without further warnings until it is back."))
-}
-
-warn_too_large <- function(cause) {
-  caution("not_stored", paste(cause, "Going on without it."))
 }
 
 warn_no_scripts <- function(cause) {

@@ -13,8 +13,15 @@ cache_kinds <- list(
   cluster = function(...) shared_redis_cache(..., kind = "cluster"),
   "memory over redis" = function(..., max_age = Inf) {
     cache_layered(cache_mem(max_age = max_age), shared_redis_cache(max_age = max_age), ...)
-  }
+  },
+  sqlite = function(...) shared_dbi_cache(..., kind = "sqlite"),
+  postgres = function(...) shared_dbi_cache(..., kind = "postgres")
 )
+
+# Not every system has a driver for it.
+if (nzchar(system.file(package = "RMariaDB"))) {
+  cache_kinds$mariadb <- function(...) shared_dbi_cache(..., kind = "mariadb")
+}
 
 shared_kinds <- setdiff(names(cache_kinds), c("memory", "copying"))
 

@@ -85,7 +85,8 @@ test_kinds("every method refuses a bad key, shows it and states the rule", funct
 
 test_kinds("a key may be as long as its kind allows, and may be ALTREP or have names", function(make) {
   cache <- make()
-  longest <- strrep("a", if (any(vapply(leaves_of(cache), inherits, NA, "cache_disk"))) 80 else 2^20)
+  limits <- c(cache_disk = 80, cache_dbi = 200, cache_s3 = 200)[vapply(leaves_of(cache), function(leaf) class(leaf)[[1L]], "")]
+  longest <- strrep("a", min(limits, 2^20, na.rm = TRUE))
   cache$set(longest, 1)
   cache$set(as.character(12L), 2)
   expect_identical(list(cache$get(longest), cache$get(c(name = "12"))), list(1, 2))
@@ -186,7 +187,7 @@ test_kinds("a read puts off `max_idle`, and a look does not", function(make) {
   Sys.sleep(0.1)
   expect_miss(cache$get("a"))
   expect_identical(cache$keys(), character())
-})
+}, setdiff(names(cache_kinds), "s3"))
 
 test_kinds("get_or_set computes only on a miss", function(make) {
   cache <- make()
@@ -259,7 +260,7 @@ test_kinds("stats that need not be exact have the same counts, and the size wher
   expected <- cache$stats()
   last <- rev(leaves_of(cache))[[1L]]
   expected$bytes <- max(vapply(leaves_of(cache), function(leaf) leaf$stats()$bytes, 0))
-  if (inherits(last, "cache_redis")) expected[c("n", "bytes")] <- list(NA_integer_, NA_real_)
+  if (inherits(last, c("cache_redis", "cache_dbi", "cache_s3"))) expected[c("n", "bytes")] <- list(NA_integer_, NA_real_)
   expect_identical(cache$stats(exact = FALSE), expected)
   expect_cachers_error(cache$stats(exact = NA), "argument", "`exact`")
 })

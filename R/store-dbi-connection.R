@@ -1,0 +1,216 @@
+# The connections of `cache_dbi()`. Rust writes the statements, and calls `dbi_open()`, `dbi_run()` and `dbi_close()`.
+#
+# A *link* is an environment with a cache's `driver`, and its own `connection` or else a `pool`. Links are kept in
+# `session$links` by process, and are no part of a cache. So a saved cache has none, and a fork neither uses its
+# parent's nor lets the collector close them.
+
+# RPostgreSQL allows 16 in a process, the user's own among them.
+most_server_connections <- 12L
+
+run_on_dbi <- function(connection, statement, parameter, gives_rows) {
+  if (gives_rows) {
+    DBI::dbGetQuery(connection, statement)
+  } else if (is.null(parameter)) {
+    DBI::dbExecute(connection, statement)
+  } else {
+    DBI::dbExecute(connection, statement, params = list(list(parameter)))
+  }
+}
+
+# Any statement that is not immediate takes several round trips, which pgbouncer may send to different sessions.
+run_on_rpostgres <- function(connection, statement, parameter, gives_rows) {
+  if (!is.null(parameter)) {
+    DBI::dbWithTransaction(connection, run_on_dbi(connection, statement, parameter, gives_rows))
+  } else if (gives_rows) {
+    DBI::dbGetQuery(connection, statement, immediate = TRUE)
+  } else {
+    DBI::dbExecute(connection, statement, immediate = TRUE)
+  }
+}
+
+# Its `dbGetQuery()` hides a failure, and it would store a raw parameter as the text of its R code.
+run_on_rpostgresql <- function(connection, statement, parameter, gives_rows) {
+  result <- if (is.null(parameter)) {
+    DBI::dbSendQuery(connection, statement)
+  } else {
+    DBI::dbSendQuery(connection, statement, params = parameter)
+  }
+  on.exit(DBI::dbClearResult(result))
+  if (gives_rows) DBI::fetch(result, n = -1L) else DBI::dbGetRowsAffected(result)
+}
+
+# By the class of the connection.
+dbi_drivers <- list(
+  SQLiteConnection = list(dialect = "SQLite", run = run_on_dbi),
+  MariaDBConnection = list(dialect = "MariaDB", run = run_on_dbi),
+  PqConnection = list(dialect = "PostgreSQL", run = run_on_rpostgres),
+  PostgreSQLConnection = list(dialect = "PostgreSQL", run = run_on_rpostgresql, passes_text = TRUE)
+)
+
+link_name <- function(id) {
+  paste(Sys.getpid(), id)
+}
+
+dbi_open <- function(id, settings, is_original) {
+  link <- session$links$get(link_name(id))
+  if (is.null(link)) {
+    make_room_for_link()
+    link <- new.env(parent = emptyenv())
+    connect <- settings$connect
+    if (inherits(connect, "Pool")) {
+      if (is_original && !is_fork()) link$pool <- connect else connect <- connect$.__enclos_env__$private$factory
+    }
+    made <- if (is.null(link$pool)) new_connection(connect) else try_to_connect(link$pool$fetch)
+    if (!is.null(made$fault)) {
+      return(made)
+    }
+    on.exit(if (!is.null(link$pool)) link$pool$release(made$connection))
+    link$driver <- driver_of(made$connection, is_ours = is.null(link$pool))
+    if (is.null(link$pool)) link$connection <- made$connection
+    link$last_use <- session$statement_count
+    session$links$set(link_name(id), link)
+  }
+  list(dialect = link$driver$dialect, passes_text = link$driver$passes_text, is_borrowed = !is.null(link$pool))
+}
+
+is_fork <- function() {
+  # The package may have been loaded only after the fork.
+  Sys.getpid() != session$process || isTRUE((.getNamespace("parallel")$isChild %||% function() FALSE)())
+}
+
+new_connection <- function(connect) {
+  existing <- c(variables_of(connect), lapply(session$links$as_list(), `[[`, "connection"))
+  made <- try_to_connect(connect)
+  if (is.null(made$fault) && inherits(made$connection, c("DBIConnection", "Pool"))) {
+    is_old <- any(vapply(existing, holds_object, NA, made$connection))
+    if (is_old || inherits(made$connection, "Pool")) stop_bare_connection("gives a connection or pool that is in use")
+  }
+  made
+}
+
+# The values outside a function that its code names.
+variables_of <- function(fn) {
+  read <- function(name) tryCatch(eval(as.name(name), environment(fn)), error = function(error) NULL)
+  lapply(setdiff(all.vars(body(fn)), names(formals(fn))), read)
+}
+
+holds_object <- function(x, object) {
+  rlang::is_reference(x, object) || (is.list(x) && any(vapply(unclass(x), rlang::is_reference, NA, object))) ||
+    (is.environment(x) && any(vapply(settled_values(names_in(x), x), rlang::is_reference, NA, object)))
+}
+
+try_to_connect <- function(connect) {
+  # RSQLite warns if another process is writing just then, and the connection works all the same.
+  muffle_busy <- function(warning) {
+    if (grepl("database is locked", conditionMessage(warning), fixed = TRUE)) tryInvokeRestart("muffleWarning")
+  }
+  tryCatch(
+    list(connection = withCallingHandlers(call_aside(connect), warning = muffle_busy)),
+    error = function(error) list(fault = "no connection", words = without_passwords(message_of(error)))
+  )
+}
+
+without_passwords <- function(words) {
+  words <- gsub("(://[^:/@ ]*:)[^ ]*@", "\\1...@", words)
+  gsub("((password|passwd|pwd)\\s*=\\s*)('[^']*'|\"[^\"]*\"|[^ ;&,)]*)", "\\1...", words, ignore.case = TRUE)
+}
+
+stop_bare_connection <- function(what) {
+  stop_without_call(paste0(
+    "`connect` ", what, ", but the cache needs one of its own, which it can make again. Write:\n",
+    "  cache_dbi(function() DBI::dbConnect(...))\nOr give a `pool` object as `connect`."
+  ))
+}
+
+driver_of <- function(connection, is_ours) {
+  if (!inherits(connection, "DBIConnection")) {
+    raise("argument", sprintf("`connect` must give a DBI connection, not %s.", describe_type(connection)))
+  }
+  known <- Find(function(class) inherits(connection, class), names(dbi_drivers))
+  if (is.null(known) || inherits(connection, "RedshiftConnection")) {
+    if (is_ours) disconnect(connection)
+    raise("argument", sprintf(
+      "`cache_dbi()` works with the drivers RPostgres, RPostgreSQL, RMariaDB and RSQLite, and not with a %s.",
+      quoted(class(connection)[[1L]])
+    ))
+  }
+  dbi_drivers[[known]]
+}
+
+make_room_for_link <- function() {
+  links <- session$links$as_list()
+  is_on_server <- function(link) !is.null(link$connection) && link$driver$dialect != "SQLite"
+  links <- Filter(is_on_server, links[startsWith(as.character(names(links)), link_name(""))])
+  if (length(links) >= most_server_connections) close_link(names(which.min(vapply(links, `[[`, 0, "last_use"))))
+}
+
+dbi_close <- function(id) {
+  close_link(link_name(id))
+}
+
+close_link <- function(name) {
+  link <- session$links$get(name)
+  if (!is.null(link)) {
+    session$links$remove(name)
+    if (!is.null(link$connection)) disconnect(link$connection)
+  }
+}
+
+disconnect <- function(connection) {
+  tryCatch(suppressWarnings(DBI::dbDisconnect(connection)), error = identity)
+}
+
+dbi_run <- function(id, statement, parameter, gives_rows) {
+  name <- link_name(id)
+  link <- session$links$get(name)
+  if (is.null(link)) {
+    return(list(fault = "closed"))
+  }
+  made <- if (is.null(link$pool)) link else try_to_connect(link$pool$fetch)
+  if (!is.null(made$fault)) {
+    return(made)
+  }
+  # A handler or a finalizer that uses this cache meanwhile has to make a connection of its own.
+  session$links$remove(name)
+  is_sound <- FALSE
+  had_seed <- !is.null(globalenv()$.Random.seed)
+  on.exit({
+    put_back(name, link, made$connection, is_sound)
+    if (!had_seed) forget_seed()
+  })
+  run <- function(statement, parameter, gives_rows) {
+    tryCatch(link$driver$run(made$connection, statement, parameter, gives_rows), error = identity)
+  }
+  result <- run(statement, parameter, gives_rows)
+  if (!inherits(result, "error")) {
+    is_sound <- TRUE
+    return(if (gives_rows) list(rows = result) else list(changed_rows = as.double(result)))
+  }
+  words <- message_of(result)
+  # RPostgres turns an interrupt into an error.
+  if (grepl("^Interrupted[.]?$", words)) rlang::interrupt()
+  is_sound <- grepl("is locked", words, fixed = TRUE) || !inherits(run("SELECT 1", NULL, TRUE), "error")
+  list(fault = if (is_sound) "refused" else "lost", words = without_passwords(words))
+}
+
+# After an interrupt, too, a connection may be in the middle of a statement.
+put_back <- function(name, link, connection, is_sound) {
+  close_link(name)
+  if (!is_sound) disconnect(connection)
+  if (!is.null(link$pool)) {
+    link$pool$release(connection)
+    if (!is_sound) distrust_pool(link$pool)
+  }
+  if (is_sound) {
+    link$last_use <- session$statement_count <- session$statement_count + 1
+    session$links$set(name, link)
+  }
+}
+
+# A pool would go on handing out dead connections until it next checks them, which may be a minute later.
+distrust_pool <- function(pool) {
+  for (connection in as.list(pool$.__enclos_env__$private$freeObjects)) {
+    notes <- attr(connection, "pool_metadata")
+    if (is.environment(notes)) notes$lastValidated <- .POSIXct(0)
+  }
+}
