@@ -15,6 +15,7 @@ pub mod memory;
 pub mod outage;
 pub mod redis;
 pub mod remote;
+pub mod s3;
 pub mod sql;
 pub mod stopwatch;
 pub mod tally;

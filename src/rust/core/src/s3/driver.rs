@@ -1,0 +1,139 @@
+//! The operations of a [`Driver`], as requests.
+
+use super::client::S3;
+use super::refusal::Refusal;
+use super::request::Request;
+use super::transport::Response;
+use crate::entry::{Ceiling, HEAD_LEN};
+use crate::remote::{BATCH_LEN, Driver, Item, ItemId, LEASE_SUFFIX, NewItem, Part};
+use crate::{ErrorKind, Result};
+use std::rc::Rc;
+
+/// One request could carry 5 GB, but older versions of the package curl count in 31 bits.
+const CEILING: Ceiling = Ceiling { len: 2_100_000_000, reason: "`cache_s3()` takes" };
+const MOST_REMOVED_AT_ONCE: usize = 1000;
+
+fn item_of(name: &str, response: Response) -> Item {
+    let whole_len = response.header("content-range").and_then(|range| range.rsplit('/').next()?.parse().ok());
+    Item {
+        id: ItemId { name: name.into(), version: response.version() },
+        size: whole_len.unwrap_or(response.body().len() as u64),
+        bytes: response.body,
+        times: None,
+    }
+}
+
+impl S3 {
+    fn put(&self, item: &NewItem) -> Request {
+        Request::new("PUT", Some(self.location.object_of(&item.name)))
+            .body("application/octet-stream", Rc::clone(&item.bytes))
+    }
+
+    /// Tells whether a read was denied only because the object is not there.
+    fn is_hidden_miss(&self, name: &str) -> Result<bool> {
+        if self.may_not_list.get() {
+            return Ok(true);
+        }
+        match self.list_ids(&self.location.object_of(name)) {
+            Ok(ids) => Ok(ids.iter().all(|id| id.name != name)),
+            Err(error) if error.kind == ErrorKind::Denied => {
+                self.may_not_list.set(true);
+                Ok(true)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    fn put_if(&self, request: Request) -> Result<Option<String>> {
+        let response = self.ask(request)?;
+        match Refusal::of(&response) {
+            _ if response.is_success() => Ok(Some(response.version())),
+            refusal if refusal.status == 412 || refusal.is_absence() => Ok(None),
+            refusal if refusal.is_lack_of_feature() => {
+                Err(self.error(ErrorKind::Incapable, "has no conditional writes", &refusal.words()))
+            }
+            refusal => Err(self.error_of(&refusal)),
+        }
+    }
+}
+
+impl Driver for S3 {
+    fn read(&self, names: &[&str], part: Part) -> Result<Vec<Item>> {
+        let request = |name: &&str| {
+            let request = Request::new("GET", Some(self.location.object_of(name)));
+            if part == Part::Head {
+                request.header("range", format!("bytes=0-{}", HEAD_LEN - 1))
+            } else {
+                request
+            }
+        };
+        let mut items = Vec::new();
+        for (name, response) in names.iter().zip(self.send(&names.iter().map(request).collect::<Vec<_>>())?) {
+            if response.is_success() {
+                items.push(item_of(name, response));
+                continue;
+            }
+            match Refusal::of(&response) {
+                // An empty object has no first byte.
+                refusal if refusal.status == 416 && part == Part::Head => {
+                    items.extend(self.read(&[name], Part::Whole)?)
+                }
+                refusal
+                    if refusal.is_absence()
+                        || (refusal.is_lack_of_right() && self.is_hidden_miss(name)?) => {}
+                refusal => return Err(self.error_of(&refusal)),
+            }
+        }
+        Ok(items)
+    }
+
+    fn list(&self) -> Result<Vec<Item>> {
+        self.list_heads()
+    }
+
+    fn write(&self, items: &[NewItem]) -> Result<()> {
+        for batch in items.chunks(BATCH_LEN) {
+            let responses = self.send(&batch.iter().map(|item| self.put(item)).collect::<Vec<_>>())?;
+            responses.into_iter().try_for_each(|response| self.expect_success(response).map(drop))?;
+        }
+        Ok(())
+    }
+
+    fn write_if(&self, item: &NewItem, expected: Option<&str>) -> Result<Option<String>> {
+        let request = self.put(item);
+        let Some(expected) = expected else { return self.put_if(request.header("if-none-match", "*")) };
+        let mut version = self.put_if(request.clone().header("if-match", self.etag(expected)))?;
+        if self.quotes_etags.get().is_none() {
+            // Some versions of Ceph match only an ETag without its quotes.
+            let takes_quotes = version.is_some();
+            if !takes_quotes {
+                version = self.put_if(request.header("if-match", expected))?;
+            }
+            self.quotes_etags.set(version.is_some().then_some(takes_quotes));
+        }
+        Ok(version)
+    }
+
+    fn remove(&self, name: &str) -> Result<()> {
+        self.remove_each(&[ItemId { name: name.into(), version: String::new() }])
+    }
+
+    fn discard(&self, items: &[ItemId]) -> Result<()> {
+        if items.len() == 1 { self.remove_each(items) } else { self.remove_batch(items) }
+    }
+
+    fn clear(&self) -> Result<()> {
+        let mut items = self.list_ids(&self.location.prefix)?;
+        items.retain(|id| !id.name.ends_with(LEASE_SUFFIX));
+        items.iter_mut().for_each(|id| id.version.clear());
+        items.chunks(MOST_REMOVED_AT_ONCE).try_for_each(|batch| self.remove_batch(batch))
+    }
+
+    fn ceiling(&self) -> Result<Ceiling> {
+        Ok(CEILING)
+    }
+
+    fn may_ignore_conditions(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,59 @@
+//! A request before it is signed, which it is anew for each try.
+
+use super::location::{Address, Location};
+use super::signature::{Signable, query_text, sha256, sign};
+use super::transport::{Credentials, SignedRequest};
+use crate::clock::Time;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+#[derive(Clone)]
+pub struct Request {
+    pub method: &'static str,
+    /// `None` for the bucket.
+    pub object: Option<String>,
+    parameters: BTreeMap<&'static str, String>,
+    headers: BTreeMap<&'static str, String>,
+    body: Option<Rc<Vec<u8>>>,
+    body_hash: String,
+}
+
+impl Request {
+    pub fn new(method: &'static str, object: Option<String>) -> Self {
+        let (parameters, headers) = Default::default();
+        Self { method, object, parameters, headers, body: None, body_hash: sha256(&[]) }
+    }
+
+    pub fn parameter(mut self, name: &'static str, value: impl Into<String>) -> Self {
+        self.parameters.insert(name, value.into());
+        self
+    }
+
+    pub fn header(mut self, name: &'static str, value: impl Into<String>) -> Self {
+        self.headers.insert(name, value.into());
+        self
+    }
+
+    pub fn body(self, media_type: &str, body: Rc<Vec<u8>>) -> Self {
+        Self { body_hash: sha256(&body), body: Some(body), ..self.header("content-type", media_type) }
+    }
+
+    pub fn signed(
+        &self,
+        location: &Location,
+        region: &str,
+        credentials: &Credentials,
+        now: Time,
+    ) -> SignedRequest {
+        let Address { scheme, host, path } = location.address(region, self.object.as_deref());
+        let (query, mut headers) = (query_text(&self.parameters), self.headers.clone());
+        let url = format!("{scheme}://{host}{path}{}{query}", if query.is_empty() { "" } else { "?" });
+        headers.insert("host", host);
+        let signable =
+            Signable { method: self.method, path: &path, query: &query, body_hash: &self.body_hash, headers };
+        let headers = sign(signable, credentials, region, now)
+            .into_iter()
+            .map(|(name, value)| format!("{name}: {value}"));
+        SignedRequest { method: self.method, url, headers: headers.collect(), body: self.body.clone() }
+    }
+}
