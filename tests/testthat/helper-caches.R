@@ -15,7 +15,8 @@ cache_kinds <- list(
     cache_layered(cache_mem(max_age = max_age), shared_redis_cache(max_age = max_age), ...)
   },
   sqlite = function(...) shared_dbi_cache(..., kind = "sqlite"),
-  postgres = function(...) shared_dbi_cache(..., kind = "postgres")
+  postgres = function(...) shared_dbi_cache(..., kind = "postgres"),
+  s3 = function(...) shared_s3_cache(...)
 )
 
 # Not every system has a driver for it.

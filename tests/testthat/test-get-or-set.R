@@ -3,10 +3,10 @@
 skip_on_cran()
 
 # Starts a process that holds `key` until the file `finish` exists, and then gives "theirs".
-local_holder <- function(cache, key, finish = tempfile(), forks = FALSE, frame = parent.frame()) {
+local_holder <- function(cache, key, finish = tempfile(), forks = FALSE, timeout = 60, frame = parent.frame()) {
   started <- tempfile()
-  holder <- local_process(function(cache, key, started, finish, forks) {
-    cache$get_or_set(key, {
+  holder <- local_process(function(cache, key, started, finish, forks, timeout) {
+    cache$get_or_set(key, timeout = timeout, {
       if (forks) {
         # One child ends and one lives on. Neither may end the claim or prolong it.
         in_forks(1L, function(number) list(cache$set("from-fork", 1), gc()))
@@ -16,7 +16,7 @@ local_holder <- function(cache, key, finish = tempfile(), forks = FALSE, frame =
       wait_until(file.exists(finish))
       "theirs"
     })
-  }, cache, key, started, finish, forks, frame = frame)
+  }, cache, key, started, finish, forks, timeout, frame = frame)
   wait_until(file.exists(started))
   holder
 }
@@ -69,6 +69,15 @@ test_kinds("a claim outlasts long work that forks, blocks no other key, and dies
   expect_true(result_of(waiter))
 }, c("disk", "redis", "cluster"))
 
+test_kinds("a lease outlasts its holder's forks and its holder, until it runs out", function(make) {
+  cache <- make()
+  cache$get("a")
+  started <- Sys.time()
+  local_holder(cache, "a", forks = has_forks(), timeout = 4)$kill()
+  expect_identical(within_a_minute(cache$get_or_set("a", "ours", timeout = Inf)), "ours")
+  expect_gt(as.double(Sys.time() - started, units = "secs"), 4)
+}, c("postgres", "s3"))
+
 test_kinds("a waiter can be interrupted", function(make) {
   skip_on_os("windows")
   cache <- make()
@@ -80,7 +89,7 @@ test_kinds("a waiter can be interrupted", function(make) {
   wait_until(file.exists(waiting))
   waiter$interrupt()
   expect_identical(result_of(waiter), "interrupted")
-}, c("disk", "layered", "redis"))
+}, c("disk", "layered", "redis", "postgres"))
 
 test_kinds("a waiter gets the holder's result, or computes after its timeout", function(make) {
   cache <- make()
@@ -91,13 +100,13 @@ test_kinds("a waiter gets the holder's result, or computes after its timeout", f
   file.create(finish)
   expect_identical(cache$get_or_set("a", "ours"), "theirs")
   expect_identical(result_of(holder), "theirs")
-}, c("disk", "layered", "redis"))
+}, c("disk", "layered", "redis", "sqlite", "postgres", "s3"))
 
 test_kinds("a computation that fails frees the key at once", function(make) {
   cache <- make()
   try(cache$get_or_set("a", stop("no")), silent = TRUE)
   expect_true(in_process(function(cache) within_a_minute(cache$get_or_set("a", TRUE, timeout = Inf)), cache))
-}, c("disk", "redis"))
+}, c("disk", "redis", "postgres", "s3"))
 
 test_that("the same key through another object on the same directory is an error too", {
   cache <- cache_disk()
@@ -136,4 +145,5 @@ test_that("when the value cannot stay, the waiters compute side by side", {
   expect_side_by_side(cache_layered(cache_mem(), cache_disk(write_fn = function(value, file) stop("quota"))))
   skip_without_redis()
   expect_side_by_side(shared_redis_cache(), 0)
+  expect_side_by_side(shared_dbi_cache(kind = "postgres"), 0)
 })

@@ -11,7 +11,7 @@ use crate::store::foreign::ForeignStore;
 use crate::store::memory::MemoryStore;
 use crate::store::redis::{self, RedisStore};
 use crate::store::remote::RemoteStore;
-use crate::store::{Settings, Store, dbi};
+use crate::store::{Settings, Store, dbi, s3};
 use cachers_core::Host;
 use cachers_core::clock::SystemClock;
 use cachers_core::limits::Policy;
@@ -54,6 +54,10 @@ pub fn open(handle: Value, state: State, is_original: bool, resolve: Resolve) ->
                     format!("table {:?}", settings.texts("table")?),
                 ),
             )
+        }
+        "cache_s3" => {
+            let place = s3::location(&settings)?.place();
+            (Box::new(RemoteStore::open(s3::driver(&settings)?, &settings, host)?), leaf(Kind::Shared, place))
         }
         "foreign" => {
             let cache = settings.get("cache");

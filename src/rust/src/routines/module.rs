@@ -9,7 +9,7 @@ use crate::leaf::Kind;
 use crate::r::record::record;
 use crate::r::{self, Value, boundary};
 use crate::store::disk::{self, DiskStore};
-use crate::store::{Settings, redis};
+use crate::store::{Settings, redis, s3};
 use crate::track::call::Routine;
 use crate::{handle, inspect, track};
 use cachers_core::clock::{NEVER, to_seconds};
@@ -77,6 +77,11 @@ fn prepare_dir(settings: List) -> Robj {
 #[extendr]
 fn public_url(settings: List) -> Robj {
     answer(|| r::text(&redis::server(&Settings::new(Value::of(&settings))?)?.public_url()))
+}
+
+#[extendr]
+fn request_body(index: f64, start: f64, len: f64) -> Robj {
+    answer(|| s3::body_part(index as usize, start as usize, len as usize))
 }
 
 #[extendr]
@@ -255,6 +260,7 @@ extendr_module! {
     fn close;
     fn prepare_dir;
     fn public_url;
+    fn request_body;
     fn deep_size;
     fn mentions;
     fn quoted_names;

@@ -10,6 +10,7 @@ mod packing;
 mod pages;
 pub mod redis;
 pub mod remote;
+pub mod s3;
 mod settings;
 
 pub use key::RKey;

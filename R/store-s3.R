@@ -1,0 +1,132 @@
+#' A cache in an S3 bucket
+#'
+#' @description
+#' `cache_s3()` makes a cache that keeps its values in a bucket, on Amazon S3 or on a server that speaks its protocol.
+#' Use it for slow results that a team, the jobs of a cluster or a serverless app should share. Each call is a trip
+#' over the network, so put a memory or disk layer on top if you read the same keys often.
+#'
+#' ```r
+#' cache <- cache_s3("sales-data", prefix = "models", max_age = 30 * 86400)
+#' cache$set("cars", mtcars)
+#' cache$get("cars") # Also works on another machine, with the same bucket and prefix.
+#' ```
+#'
+#' The bucket must exist, and the package curl must be installed. Credentials come from the usual environment
+#' variables. If the server is down, you get one warning by default, and your code carries on without the cache.
+#'
+#' The package memoise has a function of the same name. If you attach both, write `cachers::cache_s3()`.
+#'
+#' Whoever can write to the bucket can make R load any object, and so run any code.
+#'
+#' @section Credentials:
+#' By default, cachers reads `AWS_ACCESS_KEY_ID`, `AWS_SECRET_ACCESS_KEY` and `AWS_SESSION_TOKEN`. If they are not
+#' set and the package paws.common is installed, that looks in AWS's other places, such as profiles and roles.
+#'
+#' You can also give a list with `access_key_id`, `secret_access_key` and, if there is one, `session_token`. For
+#' credentials that expire, give a function that returns such a list with an `expiration`, which is a date-time:
+#'
+#' ```r
+#' cache_s3("sales-data", credentials = function() {
+#'   new <- sign_in()
+#'   list(access_key_id = new$id, secret_access_key = new$secret, session_token = new$token, expiration = new$until)
+#' })
+#' ```
+#'
+#' The function is called on first use, again five minutes before the expiration (or halfway to it, if that is
+#' later), and once after a refusal. A saved cache holds the function and not its result. It does hold a list that
+#' you give, so take care where you save it.
+#'
+#' @section Size and expiry:
+#' An entry that has expired is a miss at once, by the clock of the machine that reads it. But **only `prune()`
+#' removes objects and enforces `max_size`**. It removes what has expired, and then the entries that were written
+#' longest ago. Call it from a scheduled job, or let the server do the work with a lifecycle rule:
+#'
+#' ```json
+#' {"Rules": [{"Status": "Enabled", "Filter": {"Prefix": "models/"}, "Expiration": {"Days": 31}}]}
+#' ```
+#'
+#' There is no `max_idle`. A key may have up to 200 characters, and a value up to 2.1 GB once compressed.
+#'
+#' Each value is the object `<prefix>/<key>.rds`, in the checksummed format of [cache_disk()]. An object that cachers
+#' did not write is a miss. `reset()` removes every object with such a name, and `prune()` only those of cachers.
+#'
+#' @section Computing once:
+#' `get_or_set()`, [cached()], `set_if_absent()` and `take()` have one winner among processes, by writes that have a
+#' condition. `get_or_set()` holds a lease, as in [cache_dbi()]: if its process is killed, the others wait for up to
+#' ten minutes.
+#'
+#' Some servers ignore conditions, which the cache finds out by trying. There, `get_or_set()` gives one warning and
+#' computes without waiting for others, and `set_if_absent()` and `take()` are errors. `vignette("deployment")`
+#' lists the servers.
+#'
+#' @section Rights:
+#' A cache needs `s3:GetObject`, `s3:PutObject` and `s3:DeleteObject` under its prefix. `keys()`, `size()`,
+#' `entries()`, `stats()`, `prune()` and `reset()` also need `s3:ListBucket`. With the right to read alone you get
+#' hits, and a write is an error, which [cache_readonly()] avoids. If you may neither read nor list, the server's
+#' answer cannot be told from a miss.
+#'
+#' @section Outages and refusals:
+#' A request that the server asks us to repeat, or whose connection is cut, is tried again for up to `timeout`. After
+#' a call fails, calls fail at once for 1.5 seconds. With `on_error = "warn"`, there is one warning for each outage.
+#' `get()` is a miss, `set()` and `mset()` return `FALSE`, and `get_or_set()` computes its value.
+#'
+#' `take()`, `set_if_absent()`, `remove()` and `reset()` always raise their errors. So does any call when the server
+#' refuses the credentials or a right, when the bucket does not exist, and when this machine's clock is far off.
+#'
+#' @section Limits of the statistics:
+#' Listings and `print()` read the start of each object that this cache object has not seen, which takes a request
+#' for each. `stats(exact = FALSE)` takes none, and gives `NA` for the count and the size. The time of use in
+#' `key_info()` and `entries()` knows only of this object's hits, and `prune()` does not go by it.
+#'
+#' @inheritParams cache_mem
+#' @inheritParams cache_redis
+#' @param bucket The bucket's name.
+#' @param prefix The folder in the bucket, such as `"team/sales"`. It is literal text, and nothing outside it is read
+#'   or removed.
+#' @param max_size The most bytes that `prune()` leaves, once compressed.
+#' @param endpoint The address of a server other than Amazon's, such as `"https://minio.example.com:9000"`. The
+#'   default is the environment variable `AWS_ENDPOINT_URL_S3` or `AWS_ENDPOINT_URL`, if one is set.
+#' @param region The bucket's region. The default is `AWS_REGION`, `AWS_DEFAULT_REGION` or `"us-east-1"`. If the server
+#'   names another, the cache follows it.
+#' @param credentials `NULL`, a list or a function: see "Credentials".
+#' @param timeout How long the server may be silent, in seconds or as a `difftime`. It is checked about once a second.
+#'   A transfer that keeps moving may take longer.
+#' @return A cache: see [cache_methods].
+#' @export
+#' @examplesIf requireNamespace("curl", quietly = TRUE)
+#' # Making the cache sends no request.
+#' shared <- cache_s3("sales-data", prefix = "models", region = "eu-west-1")
+#'
+#' # A memory layer saves trips over the network. Its values may be up to a minute out of date.
+#' cache <- cache_layered(cache_mem(max_age = 60), shared)
+cache_s3 <- function(bucket, prefix = "cachers", max_age = Inf, max_size = Inf, missing = key_missing(),
+                     endpoint = NULL, region = NULL, credentials = NULL, timeout = 5, on_error = c("warn", "stop"),
+                     compress = TRUE, logfile = NULL) {
+  if (!is.null(credentials) && !is.function(credentials)) read_credentials(credentials, "`credentials`")
+  endpoint <- endpoint %||% first_variable("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL")
+  region <- region %||% first_variable("AWS_REGION", "AWS_DEFAULT_REGION") %||% "us-east-1"
+  text <- function(x, name) utf8_bytes(check_string(x, name))
+  # Stored: these names are part of a saved cache.
+  settings <- c(check_limits(max_size, max_age, Inf, Inf, "lru"), list(
+    bucket = text(bucket, "bucket"), prefix = text(prefix, "prefix"), region = text(region, "region"),
+    endpoint = if (!is.null(endpoint)) text(endpoint, "endpoint"), credentials = credentials,
+    timeout = check_timeout(timeout), on_error = check_choice(on_error, "on_error", c("warn", "stop")),
+    compress = check_flag(compress, "compress"), logfile = check_logfile(logfile)
+  ))
+  require_package("curl", "cache_s3()")
+  given <- list(
+    bucket = bucket, prefix = prefix, max_age = in_seconds(max_age), max_size = max_size,
+    missing = if (base::missing(missing)) default_quosure else rlang::enquo(missing),
+    endpoint = endpoint, region = region, timeout = in_seconds(timeout), on_error = settings$on_error,
+    compress = compress, logfile = logfile
+  )
+  new_cache("cache_s3", store_methods(.Call(C_open, "cache_s3", settings), given))
+}
+
+first_variable <- function(...) {
+  Find(nzchar, Sys.getenv(c(...), names = FALSE))
+}
+
+warn_unlocked <- function(cause) {
+  caution("unlocked", paste(cause, "Going on without a lock, so several may compute the same value."))
+}
