@@ -1,4 +1,4 @@
-# The URLs and the TLS files of cache_redis(). No message shows one of them, since it may be a secret.
+# The URLs, the password and the TLS files of cache_redis(). No message shows one of them, since it may be a secret.
 
 # Gives one URL for each node. An environment variable can only list them with commas.
 check_urls <- function(url, is_from_environment) {
@@ -42,6 +42,42 @@ warn_of_parameters <- function(urls, public) {
       "Ignoring parameters in `url`: ", paste(shown, collapse = ", "), ". See `?cache_redis` for those that work."
     ))
   }
+}
+
+check_password <- function(password) {
+  if (is.null(password) || is.function(password)) {
+    password
+  } else if (is_filled_string(password)) {
+    utf8_bytes(password)
+  } else {
+    stop_without_call(sprintf("`password` must be one string, a function or `NULL`, not %s.", describe_type(password)))
+  }
+}
+
+is_filled_string <- function(x) {
+  is_string(x) && nzchar(x)
+}
+
+# Rust calls this. A failure gives `NULL` if it `has_older`, which may still work.
+ask_for_password <- function(fn, has_older) {
+  given <- tryCatch(call_aside(fn), error = identity)
+  if (!inherits(given, "error")) {
+    lapply(read_login(given), utf8_bytes)
+  } else if (!has_older) {
+    raise("callback", paste("`password` failed:", message_of(given)))
+  }
+}
+
+read_login <- function(given) {
+  login <- if (is_string(given)) list(password = given) else if (is.list(given) || is.character(given)) as.list(given)
+  if (length(login) == 2L && is.null(names(login))) names(login) <- c("user", "password")
+  user <- login[["user"]] %||% login[["username"]]
+  if (!is_filled_string(login[["password"]]) || !(is.null(user) || is_filled_string(user))) {
+    raise("callback", sprintf(
+      "`password` must give one string, or a list with `user` and `password`, but it gave %s.", describe_type(given)
+    ))
+  }
+  c(list(password = login[["password"]]), user = unname(user))
 }
 
 # Read now, so that they travel with the cache to other machines.

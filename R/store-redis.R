@@ -30,6 +30,21 @@
 #'
 #' Each value is stored under the name `<prefix>:<key>`, in the checksummed format of [cache_disk()].
 #'
+#' @section Passwords that expire:
+#' Some hosts hand out tokens that last minutes or hours. Give `password` a function that returns the token, or
+#' `list(user = , password = )`:
+#'
+#' ```r
+#' cache_redis("rediss://app@redis.example.com", password = function() fetch_token())
+#' ```
+#'
+#' It is called for each new connection, again after a refusal, and about once a minute while the cache is in use.
+#' When its result changes, open connections sign in again. If it fails, the last password is used until the server
+#' refuses it. A saved cache holds the function and not its result.
+#'
+#' R cannot call the function while your own code runs. So if a host closes connections when their token expires, a
+#' `get_or_set()` that computes for longer than that may lose its lease, and another process may then compute too.
+#'
 #' @section Outages and refusals:
 #' When a server is down or frozen, one call waits for up to about `timeout`. For the next 1.5 seconds, calls to
 #' that server fail at once. In a cluster, the other shards go on serving. A full server refuses writes, but still
@@ -79,6 +94,8 @@
 #'   have no passphrase. `cert_file` may hold both.
 #' @param verify `FALSE` accepts any certificate, for hosts that give you none to trust. Traffic is still encrypted,
 #'   but anyone on the network path can pose as the server.
+#' @param password `NULL`, or a password that takes the place of one in `url` and needs no encoding. For a password
+#'   that expires, give a function: see "Passwords that expire". With either, `redis://app@host` names a user.
 #' @return A cache: see [cache_methods].
 #' @export
 #' @examples
@@ -91,7 +108,7 @@
 cache_redis <- function(url = Sys.getenv("REDIS_URL", "redis://127.0.0.1:6379"), prefix = "cachers",
                         max_age = Inf, max_idle = Inf, missing = key_missing(), timeout = 2,
                         on_error = c("warn", "stop"), cluster = FALSE, ca_file = NULL, compress = TRUE,
-                        logfile = NULL, cert_file = NULL, key_file = NULL, verify = TRUE) {
+                        logfile = NULL, cert_file = NULL, key_file = NULL, verify = TRUE, password = NULL) {
   # First, since any other error would show the call, and a key that was pasted into it.
   tls <- read_tls_files(ca_file, cert_file, key_file)
   is_from_environment <- base::missing(url)
@@ -107,7 +124,7 @@ cache_redis <- function(url = Sys.getenv("REDIS_URL", "redis://127.0.0.1:6379"),
     ca_pem = tls$ca, cert_pem = tls$cert, key_pem = tls$key,
     trusts_anyone = !check_flag(verify, "verify"),
     compress = check_flag(compress, "compress"),
-    logfile = check_logfile(logfile)
+    logfile = check_logfile(logfile), password = check_password(password)
   )
   given <- list(
     url = public_url(settings, is_from_environment), prefix = prefix,

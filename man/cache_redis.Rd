@@ -18,7 +18,8 @@ cache_redis(
   logfile = NULL,
   cert_file = NULL,
   key_file = NULL,
-  verify = TRUE
+  verify = TRUE,
+  password = NULL
 )
 }
 \arguments{
@@ -58,6 +59,9 @@ have no passphrase. \code{cert_file} may hold both.}
 
 \item{verify}{\code{FALSE} accepts any certificate, for hosts that give you none to trust. Traffic is still encrypted,
 but anyone on the network path can pose as the server.}
+
+\item{password}{\code{NULL}, or a password that takes the place of one in \code{url} and needs no encoding. For a password
+that expires, give a function: see "Passwords that expire". With either, \verb{redis://app@host} names a user.}
 }
 \value{
 A cache: see \link{cache_methods}.
@@ -93,6 +97,22 @@ The cache connects when it is first used. It connects again after a fork, deseri
 server or the loss of an idle connection.
 
 Each value is stored under the name \verb{<prefix>:<key>}, in the checksummed format of \code{\link[=cache_disk]{cache_disk()}}.
+}
+
+\section{Passwords that expire}{
+
+Some hosts hand out tokens that last minutes or hours. Give \code{password} a function that returns the token, or
+\code{list(user = , password = )}:
+
+\if{html}{\out{<div class="sourceCode r">}}\preformatted{cache_redis("rediss://app@redis.example.com", password = function() fetch_token())
+}\if{html}{\out{</div>}}
+
+It is called for each new connection, again after a refusal, and about once a minute while the cache is in use.
+When its result changes, open connections sign in again. If it fails, the last password is used until the server
+refuses it. A saved cache holds the function and not its result.
+
+R cannot call the function while your own code runs. So if a host closes connections when their token expires, a
+\code{get_or_set()} that computes for longer than that may lose its lease, and another process may then compute too.
 }
 
 \section{Outages and refusals}{

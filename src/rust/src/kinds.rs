@@ -41,7 +41,7 @@ pub fn open(handle: Value, state: State, is_original: bool, resolve: Resolve) ->
             (Box::new(DiskStore::open(&settings, is_original, host)?), leaf(Kind::Shared, place))
         }
         "cache_redis" => {
-            let place = format!("{} {:?}", redis::server(&settings)?.public_url(), settings.bytes("prefix")?);
+            let place = format!("{} {:?}", redis::public_url(&settings)?, settings.bytes("prefix")?);
             (Box::new(RedisStore::open(&settings, host)?), leaf(Kind::Shared, place))
         }
         "cache_dbi" => {

@@ -4,17 +4,22 @@ pub use platform::*;
 
 #[cfg(unix)]
 mod platform {
-    use libc::{SIG_BLOCK, SIG_IGN, SIG_SETMASK, SIGALRM, SIGCHLD, SIGPIPE, SIGPROF, SIGWINCH, SIGXFSZ};
+    use libc::{
+        SIG_BLOCK, SIG_IGN, SIG_SETMASK, SIG_UNBLOCK, SIGALRM, SIGCHLD, SIGPIPE, SIGPROF, SIGWINCH, SIGXFSZ,
+    };
     use libc::{c_int, pthread_sigmask, sigaction, sigset_t};
     use std::mem::zeroed;
     use std::ptr::null_mut;
 
-    /// Puts this thread's mask back when it is dropped.
-    struct Deferred(sigset_t);
+    /// Those that an ordinary session gets.
+    const ORDINARY: [c_int; 4] = [SIGCHLD, SIGPROF, SIGALRM, SIGWINCH];
 
-    impl Deferred {
+    /// Puts this thread's mask back when it is dropped.
+    struct Mask(sigset_t);
+
+    impl Mask {
         /// `None` is all signals.
-        fn begin(signals: Option<&[c_int]>) -> Self {
+        fn change(how: c_int, signals: Option<&[c_int]>) -> Self {
             // SAFETY: zeros are a valid set, and each call gets sets that are alive.
             unsafe {
                 let (mut set, mut saved) = (zeroed(), zeroed());
@@ -26,13 +31,13 @@ mod platform {
                 for &signal in signals.unwrap_or_default() {
                     libc::sigaddset(&mut set, signal);
                 }
-                pthread_sigmask(SIG_BLOCK, &set, &mut saved);
+                pthread_sigmask(how, &set, &mut saved);
                 Self(saved)
             }
         }
     }
 
-    impl Drop for Deferred {
+    impl Drop for Mask {
         fn drop(&mut self) {
             // SAFETY: a mask that the system gave.
             unsafe { pthread_sigmask(SIG_SETMASK, &self.0, null_mut()) };
@@ -43,7 +48,7 @@ mod platform {
     pub struct QuietWrites {
         signal: c_int,
         saved: sigaction,
-        _deferred: Option<Deferred>,
+        _deferred: Option<Mask>,
     }
 
     impl QuietWrites {
@@ -55,10 +60,10 @@ mod platform {
         /// R's handler for a write to a closed socket jumps. Any other handler cuts short a read that
         /// has a timeout, so the signals of an ordinary session wait.
         pub fn to_sockets() -> Self {
-            Self::ignoring(SIGPIPE, Some(Deferred::begin(Some(&[SIGCHLD, SIGPROF, SIGALRM, SIGWINCH]))))
+            Self::ignoring(SIGPIPE, Some(Mask::change(SIG_BLOCK, Some(&ORDINARY))))
         }
 
-        fn ignoring(signal: c_int, _deferred: Option<Deferred>) -> Self {
+        fn ignoring(signal: c_int, _deferred: Option<Mask>) -> Self {
             // SAFETY: zeros are a valid action, and ignoring a signal runs no code.
             unsafe {
                 let (mut ignore, mut saved): (sigaction, sigaction) = (zeroed(), zeroed());
@@ -76,9 +81,15 @@ mod platform {
         }
     }
 
+    /// For the user's code inside [`QuietWrites::to_sockets`], which may wait for a child process.
+    pub fn undeferred<T>(work: impl FnOnce() -> T) -> T {
+        let _mask = Mask::change(SIG_UNBLOCK, Some(&ORDINARY));
+        work()
+    }
+
     /// A thread that starts in here never runs R's signal handlers.
     pub fn shield(start: &mut dyn FnMut()) {
-        let _deferred = Deferred::begin(None);
+        let _deferred = Mask::change(SIG_BLOCK, None);
         start();
     }
 }
@@ -95,6 +106,10 @@ mod platform {
         pub fn to_sockets() -> Self {
             Self
         }
+    }
+
+    pub fn undeferred<T>(work: impl FnOnce() -> T) -> T {
+        work()
     }
 
     pub fn shield(start: &mut dyn FnMut()) {

@@ -76,7 +76,7 @@ fn prepare_dir(settings: List) -> Robj {
 
 #[extendr]
 fn public_url(settings: List) -> Robj {
-    answer(|| r::text(&redis::server(&Settings::new(Value::of(&settings))?)?.public_url()))
+    answer(|| r::text(&redis::public_url(&Settings::new(Value::of(&settings))?)?))
 }
 
 #[extendr]

@@ -8,6 +8,7 @@ pub mod memory;
 mod outages;
 mod packing;
 mod pages;
+mod password;
 pub mod redis;
 pub mod remote;
 pub mod s3;

@@ -2,6 +2,7 @@
 
 use super::outages::{Outages, warn};
 use super::packing::{Packer, set_in_batches, unpack};
+use super::password::{Registration, password};
 use super::{Deliver, Hit, Hold, RKey, Settings, Store, Write};
 use crate::failure::Result;
 use crate::r::signals::QuietWrites;
@@ -11,7 +12,7 @@ use cachers_core::entry::Packed;
 use cachers_core::key::OwnedKey;
 use cachers_core::limits::{EntryInfo, Limits};
 use cachers_core::outage::{Call, Partial};
-use cachers_core::redis::{CEILING, Reading, Redis, Server, TlsOptions};
+use cachers_core::redis::{CEILING, Password, Reading, Redis, Server, TlsOptions};
 use cachers_core::write_options::WriteOptions;
 use cachers_core::{Claim, Condition, ErrorKind, Host, Totals};
 
@@ -19,10 +20,16 @@ pub struct RedisStore {
     redis: Redis,
     packer: Packer,
     outages: Outages,
+    _password: Option<Registration>,
+}
+
+/// The URL without its password.
+pub fn public_url(settings: &Settings) -> Result<String> {
+    Ok(server(settings, password(settings)?.0)?.public_url())
 }
 
 /// A setting that a saved cache lacks means what the default does.
-pub fn server(settings: &Settings) -> Result<Server> {
+fn server(settings: &Settings, password: Option<Password>) -> Result<Server> {
     let pem = |name| settings.optional(name).map(|_| settings.bytes(name)).transpose();
     let tls = TlsOptions {
         authorities: pem("ca_pem")?,
@@ -33,6 +40,7 @@ pub fn server(settings: &Settings) -> Result<Server> {
     let urls = settings.texts("url")?;
     Ok(Server::new(
         &urls.iter().map(String::as_str).collect::<Vec<_>>(),
+        password,
         &tls,
         settings.flag("cluster"),
         settings.timeout()?,
@@ -46,10 +54,12 @@ impl RedisStore {
             max_idle: settings.span("max_idle")?,
             ..Limits::NONE
         };
+        let (password, registration) = password(settings)?;
         Ok(Self {
+            _password: registration,
             outages: Outages::new(settings, &host),
             packer: Packer::new(settings),
-            redis: Redis::new(server(settings)?, &settings.bytes("prefix")?, limits, host),
+            redis: Redis::new(server(settings, password)?, &settings.bytes("prefix")?, limits, host),
         })
     }
 

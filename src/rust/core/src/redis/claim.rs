@@ -31,7 +31,13 @@ impl Redis {
                 .is_none_or(|router| router.check_available(slot).is_ok())
                 .then_some(timeout)
         };
-        let router = self.lease_router.take().unwrap_or_else(|| self.with_router(|router| router.twin()));
+        let mut router = self.lease_router.take().unwrap_or_else(|| self.with_router(|router| router.twin()));
+        if router.account().has_source() {
+            // The thread cannot ask for a password, so its connection is made here.
+            self.with_router(|main| router.account().catch_up_with(main.account()));
+            router.send(vec![bid.renewal()], Effect::Writes)?;
+            self.with_router(|main| router.account().follow(main.account()));
+        }
         Ok(Claim::Granted(Some(Lease::keep(bid, router, &self.lease_router, Box::new(patience)))))
     }
 }

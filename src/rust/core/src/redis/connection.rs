@@ -2,9 +2,11 @@
 //! connection can neither be polled while it waits nor be told whom to trust.
 
 use super::socket::Socket;
+use super::url::Login;
 use redis::{Cmd, Parser, Value};
 use rustls::{ClientConnection, Stream};
 use std::io::{self, ErrorKind, Read, Write};
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 pub struct Connection {
@@ -15,6 +17,8 @@ pub struct Connection {
     pub round_trip: Duration,
     /// By the wall clock, which also runs while the machine sleeps.
     pub idle_since: SystemTime,
+    /// The last that was sent.
+    pub login: Arc<Login>,
 }
 
 /// Keeps the cause of a failed read, which the parser would hide.
@@ -40,8 +44,13 @@ impl Read for Source<'_> {
 }
 
 impl Connection {
-    pub fn new(socket: Socket, tls: Option<ClientConnection>, round_trip: Duration) -> Self {
-        Self { socket, tls, parser: Parser::new(), round_trip, idle_since: SystemTime::now() }
+    pub fn new(
+        socket: Socket,
+        tls: Option<ClientConnection>,
+        round_trip: Duration,
+        login: Arc<Login>,
+    ) -> Self {
+        Self { socket, tls, parser: Parser::new(), round_trip, idle_since: SystemTime::now(), login }
     }
 
     pub fn send(&mut self, bytes: &[u8]) -> io::Result<()> {

@@ -84,6 +84,7 @@ impl Lease {
                     Ok(()) => break run(WAIVE),
                 }
             }
+            router.account().stop_following();
             let _ = give_back.send(router);
         };
         // With no thread to be had, the lease simply lapses.

@@ -1,6 +1,7 @@
 //! Entries in Redis. Each is one string in the entry format, and Redis expires it.
 
 // From the bottom up: reaching one server,
+mod account;
 mod address;
 mod connection;
 mod refusal;
@@ -27,9 +28,11 @@ mod read;
 mod survey;
 mod write;
 
+pub use account::PasswordSource;
 pub use client::Redis;
 pub use lease::Lease;
 pub use read::Reading;
-pub use server::Server;
+pub use server::{Password, Server};
 pub use tls::TlsOptions;
+pub use url::Login;
 pub use write::CEILING;

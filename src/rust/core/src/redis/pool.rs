@@ -3,14 +3,16 @@
 //! Load balancers drop an idle connection and tell neither end. So one that has been idle gets only
 //! a moment to answer, and carries no write until it has: that might arrive after its own repeat.
 
+use super::account::Account;
 use super::address::Address;
 use super::connection::Connection;
 use super::refusal::{error_at, refusal};
 use super::request::{Effect, Request};
-use super::server::{Server, is_wait_cut_short};
+use super::server::{Server, is_wait_cut_short, sign_in};
 use crate::{Error, ErrorKind, Poll};
 use redis::Value;
 use std::io;
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 const DOUBTED_AFTER: Duration = Duration::from_millis(500);
@@ -36,6 +38,7 @@ enum Break {
 
 pub struct Pool {
     pub server: Server,
+    pub account: Account,
     poll: Poll,
     /// A fork must not talk over its parent's connections.
     process: u32,
@@ -44,7 +47,7 @@ pub struct Pool {
 
 impl Pool {
     pub fn new(server: Server, poll: Poll) -> Self {
-        Self { server, poll, process: std::process::id(), open: Vec::new() }
+        Self { account: server.account(), server, poll, process: std::process::id(), open: Vec::new() }
     }
 
     pub fn close(&mut self, node: &Address) {
@@ -60,17 +63,22 @@ impl Pool {
         patience: Duration,
     ) -> Result<Vec<Value>, Fault> {
         let mut may_have_run = false;
+        self.account.renew_if_due().map_err(|error| Fault { error, may_have_run })?;
         let cause = loop {
             let reused = self.reuse(node);
             let is_new = reused.is_none();
             let (mut connection, idle) = match reused {
                 Some(reused) => reused,
                 None => {
-                    let connected = self.server.connect(node, patience, self.poll);
+                    let connected = self.connect(node, patience);
                     (connected.map_err(|error| Fault { error, may_have_run })?, Duration::ZERO)
                 }
             };
-            match converse(&mut connection, requests, effect, idle > DOUBTED_AFTER, patience) {
+            let is_doubted = idle > DOUBTED_AFTER;
+            let signed_in = self.sign_in_again(&mut connection, node, is_doubted, patience);
+            match signed_in.and_then(|()| converse(&mut connection, requests, effect, is_doubted, patience)) {
+                // Its token has run out, and nothing has been done. A new connection gets a new one.
+                Ok(replies) if !is_new && self.account.has_source() && replies.iter().all(is_signed_out) => {}
                 Ok(replies) => {
                     self.keep(node, connection, &replies);
                     return Ok(replies);
@@ -87,6 +95,38 @@ impl Pool {
             }
         };
         Err(Fault { error: self.account_for(node, cause, requests, patience), may_have_run })
+    }
+
+    fn connect(&mut self, node: &Address, patience: Duration) -> crate::Result<Connection> {
+        self.account.renew(false)?;
+        match self.server.connect(node, self.account.login(), patience, self.poll) {
+            Err(error) if error.kind == ErrorKind::Denied && self.account.renew(true)? => {
+                self.server.connect(node, self.account.login(), patience, self.poll)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// If the new password is refused, the connection stays signed in as it was.
+    fn sign_in_again(
+        &self,
+        connection: &mut Connection,
+        node: &Address,
+        is_doubted: bool,
+        patience: Duration,
+    ) -> Result<(), Break> {
+        let login = self.account.login();
+        if connection.login != *login {
+            converse(
+                connection,
+                &[&Request::for_node(node, &sign_in(login))],
+                Effect::Reads,
+                is_doubted,
+                patience,
+            )?;
+            connection.login = Arc::clone(login);
+        }
+        Ok(())
     }
 
     /// With the time for which it has been idle.
@@ -141,8 +181,16 @@ impl Pool {
 
     /// The reply on a new connection, if there is one.
     fn ping(&mut self, node: &Address, patience: Duration) -> Option<Value> {
-        self.server.connect(node, patience, self.poll).ok()?.ask(&redis::cmd("PING")).ok()
+        self.server
+            .connect(node, self.account.login(), patience, self.poll)
+            .ok()?
+            .ask(&redis::cmd("PING"))
+            .ok()
     }
+}
+
+fn is_signed_out(reply: &Value) -> bool {
+    matches!(reply, Value::ServerError(reply) if ["NOAUTH", "WRONGPASS"].contains(&reply.code()))
 }
 
 fn converse(
@@ -202,12 +250,12 @@ mod tests {
         let url = format!("redis://{}", listener.local_addr().unwrap());
         let minute = Duration::from_secs(60);
         let mut pool =
-            Pool::new(Server::new(&[&url], &TlsOptions::default(), false, minute).unwrap(), || Ok(()));
+            Pool::new(Server::new(&[&url], None, &TlsOptions::default(), false, minute).unwrap(), || Ok(()));
         let (node, now) = (pool.server.seeds()[0].clone(), SystemTime::now());
         for (idle_since, is_reused) in
             [(now - minute, true), (now - minute * 4, false), (now + minute * 60, false)]
         {
-            let mut connection = pool.server.connect(&node, minute, pool.poll).unwrap();
+            let mut connection = pool.connect(&node, minute).unwrap();
             connection.idle_since = idle_since;
             pool.open.push((node.clone(), connection));
             assert_eq!(pool.reuse(&node).is_some(), is_reused);

@@ -3,6 +3,7 @@
 //! The redis crate's cluster client is not used, because it gives each node and each retry a
 //! timeout of its own. Here a call loses about one timeout, however many nodes are frozen.
 
+use super::account::Account;
 use super::address::Address;
 use super::pool::{Fault, Pool};
 use super::refusal::{error_at, refusal};
@@ -55,6 +56,10 @@ impl Router {
             informants: self.informants.clone(),
             ..twin
         }
+    }
+
+    pub fn account(&mut self) -> &mut Account {
+        &mut self.pool.account
     }
 
     pub fn forget_outages(&mut self) {

@@ -4,7 +4,7 @@ use super::address::Address;
 use crate::{Error, Result};
 use redis::{ConnectionAddr, IntoConnectionInfo};
 
-#[derive(Default, PartialEq)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Login {
     pub user: Option<String>,
     pub password: Option<String>,
@@ -27,8 +27,8 @@ fn malformed() -> Error {
 
 impl Location {
     /// The user name and password need to be in only one of the URLs.
-    pub fn parse(urls: &[&str], is_cluster: bool) -> Result<Self> {
-        let mut each = urls.iter().map(|url| Self::parse_one(url));
+    pub fn parse(urls: &[&str], is_cluster: bool, is_password_apart: bool) -> Result<Self> {
+        let mut each = urls.iter().map(|url| Self::parse_one(url, is_password_apart));
         let mut all = each.next().ok_or_else(malformed)??;
         if urls.len() > 1 && !is_cluster {
             return Err(Error::invalid("`url` can name several nodes only with `cluster = TRUE`."));
@@ -54,7 +54,7 @@ impl Location {
         Ok(all)
     }
 
-    fn parse_one(url: &str) -> Result<Self> {
+    fn parse_one(url: &str, is_password_apart: bool) -> Result<Self> {
         let parts = redis::parse_redis_url(url).ok_or_else(malformed)?;
         // An unescaped "?" or "#" in a password would make its start pass for the host and the port,
         // and a mistyped "?" would make all of it pass for a socket's path.
@@ -78,7 +78,8 @@ impl Location {
         if seed.host().is_some() {
             // redis-cli reads `redis://word@host` as a password, so it must be kept secret like one.
             let has_colon = url.rsplit_once('@').is_some_and(|(before, _)| before.ends_with(':'));
-            login.password = login.password.or_else(|| login.user.take_if(|_| !has_colon));
+            login.password =
+                login.password.or_else(|| login.user.take_if(|_| !has_colon && !is_password_apart));
             for (name, value) in parts.query_pairs() {
                 match name.to_ascii_lowercase().as_str() {
                     "db" if parts.path().trim_matches('/').is_empty() => {
@@ -120,7 +121,7 @@ mod tests {
     use crate::ErrorKind;
 
     fn public(url: &str) -> Result<String> {
-        Location::parse(&[url], false).map(|location| location.public_url())
+        Location::parse(&[url], false, false).map(|location| location.public_url())
     }
 
     #[test]
@@ -144,11 +145,11 @@ mod tests {
 
     #[test]
     fn nodes_share_one_login() {
-        let location = Location::parse(&["redis://a", "redis://u:p@b:1", "redis://c"], true).unwrap();
+        let location = Location::parse(&["redis://a", "redis://u:p@b:1", "redis://c"], true, false).unwrap();
         assert_eq!(location.public_url(), "redis://u@a:6379/0,redis://u@b:1/0,redis://u@c:6379/0");
         assert_eq!(location.login.password.as_deref(), Some("p"));
         for other in ["redis://:q@b", "rediss://b", "redis://b/1", "unix:///b"] {
-            assert!(Location::parse(&["redis://:p@a", other], true).is_err(), "{other}");
+            assert!(Location::parse(&["redis://:p@a", other], true, false).is_err(), "{other}");
         }
     }
 
