@@ -3,7 +3,10 @@
 # Usage: Rscript tools/make-fixtures.R v<number>
 
 library(cachers)
-for (helper in c("caches", "processes", "redis", "formats")) source(sprintf("tests/testthat/helper-%s.R", helper))
+for (helper in c("caches", "processes", "servers", "redis", "s3", "formats")) {
+  source(sprintf("tests/testthat/helper-%s.R", helper))
+}
+Sys.setenv(NOT_CRAN = "true", no_proxy = "127.0.0.1")
 
 folder <- file.path("tests/testthat/fixtures", commandArgs(trailingOnly = TRUE)[[1L]])
 if (dir.exists(folder)) stop(folder, " exists already.")
@@ -39,6 +42,14 @@ server$cli("save")
 file.copy(file.path(server$dir, "dump.rdb"), folder)
 server$stop()
 
+fill(cache_dbi(function() DBI::dbConnect(RSQLite::SQLite(), file.path(folder, "table.sqlite"))))
+
+server <- start_s3(normalizePath("tests/testthat/fixtures/s3-server.py"))
+fill(s3_cache(server, prefix = "fixture"))
+objects <- sapply(server$objects("fixture"), function(name) server$ask("GET", paste0("/test/", name))$content)
+saveRDS(objects, file.path(folder, "objects.rds"))
+server$stop()
+
 dir <- paste0("/tmp/", fixture_placeholder)
 caches <- list(
   memory = fill(cache_mem(max_n = 100, missing = NULL, size_fn = deep_size)),
@@ -46,6 +57,8 @@ caches <- list(
   custom = custom_disk(dir),
   layered = cache_layered(cache_mem(), cache_disk(dir), max_idle = fixture_ttl * 2),
   redis = cache_redis(paste0("unix://", dir, "/socket"), "fixture", on_error = "stop"),
+  dbi = cache_dbi(as.function(list(bquote(DBI::dbConnect(RSQLite::SQLite(), .(file.path(dir, "table.sqlite"))))), baseenv())),
+  s3 = s3_cache(list(endpoint = fixture_endpoint), prefix = "fixture", on_error = "stop"),
   readonly = cache_readonly(cache_layered(cache_disk(dir))),
   memoryCache = fill(memoryCache()),
   diskCache = diskCache(dir),

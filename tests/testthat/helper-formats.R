@@ -15,6 +15,9 @@ fixture_ttl <- 100 * 365 * 86400
 # Saved disk and Redis caches point into /tmp/<this>. Tests swap it for a new name of the same length.
 fixture_placeholder <- "cachers-fixture-0000000000"
 
+# The same for a saved S3 cache, whose port tests replace.
+fixture_endpoint <- "http://127.0.0.1:00001"
+
 # A cached function whose entry has every kind of need that can be stored. It reads `data/a.csv`.
 fixture_function <- function(cache) {
   scope <- list2env(list(cache = cache), parent = globalenv())

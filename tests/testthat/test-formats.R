@@ -92,6 +92,27 @@ for (version in c("v1", "v2", "v3")) {
   })
 }
 
+test_that("a table and a saved SQL cache of v3 work", {
+  skip_if_not_installed("RSQLite")
+  caches <- local_saved_caches("v3")
+  file.copy(test_path("fixtures", "v3", "table.sqlite"), caches$disk$info()$dir, copy.mode = FALSE)
+  expect_fixture_entries(caches$dbi, "v3")
+  expect_every_method_works(caches$dbi)
+})
+
+test_that("objects and a saved S3 cache of v3 work", {
+  server <- local_s3()
+  objects <- readRDS(test_path("fixtures", "v3", "objects.rds"))
+  for (name in names(objects)) server$ask("PUT", paste0("/test/", name), objects[[name]])
+  bytes <- serialize(local_saved_caches("v3")$s3, NULL)
+  for (at in grepRaw(fixture_endpoint, bytes, fixed = TRUE, all = TRUE)) {
+    bytes[at - 1L + seq_len(nchar(fixture_endpoint))] <- charToRaw(server$endpoint)
+  }
+  cache <- unserialize(bytes)
+  expect_fixture_entries(cache, "v3")
+  expect_every_method_works(cache)
+})
+
 test_that("mapped vectors of v2 open", {
   dir <- copy_directory("v2", withr::local_tempdir())
   expect_identical(mapped_disk(dir, extension = ".vectors")$get("all"), fixture_vectors())
