@@ -1,6 +1,7 @@
 # Everything is built under build/, and the package is installed into build/library.
 export R_LIBS := $(CURDIR)/build/library$(if $(R_LIBS),:$(R_LIBS))
 export CARGO_TARGET_DIR := $(CURDIR)/build/cargo
+export CACHERS_MOTO_PYTHON ?= $(CURDIR)/build/moto/bin/python
 # Tests use accented text, which the C locale cannot spell.
 export LANG ?= C.UTF-8
 
@@ -60,7 +61,7 @@ corpus: setup-test install
 corpus-quick: setup-test install
 	Rscript tools/corpus.R --quick
 
-stress: setup-demo install
+stress: setup-bench install
 	Rscript tools/stress.R
 
 fuzz: setup-build

@@ -10,9 +10,8 @@ locate_credentials <- function(source, still_good) {
     utils::modifyList(read_credentials(source, "`credentials`"), list(renew_after = Inf, expires_after = Inf))
   } else if (nzchar(Sys.getenv("AWS_ACCESS_KEY_ID"))) {
     credentials_in_environment()
-  } else if (nzchar(system.file(package = "paws.common"))) {
-    locate <- function() getExportedValue("paws.common", "locate_credentials")()
-    ask_for_credentials(locate, "`paws.common::locate_credentials()`", still_good)
+  } else if (requireNamespace("paws.common", quietly = TRUE)) {
+    ask_for_credentials(paws.common::locate_credentials, "`paws.common::locate_credentials()`", still_good)
   } else {
     raise("denied", paste(
       "There are no credentials for the bucket. Set the environment variables AWS_ACCESS_KEY_ID and",

@@ -1,12 +1,13 @@
 #!/bin/sh
 # Installs what a make target needs and the machine lacks, and says so first.
-# Usage: setup.sh build|demo|bench|docs|test|lint|cran|check [--list]
+# Usage: setup.sh build|demo|bench|docs|test|lint|cran|check|current [--list]
 # With --list, it only prints the Debian packages that the target needs.
 set -eu
 
 # Each tool is <command or file>:<Debian package>.
 tools="Rscript:r-base-dev cc:r-base-dev"
 packages="fastmap rlang"
+needs_moto=false
 
 add() {
   case $1 in
@@ -15,7 +16,9 @@ add() {
     bench)
       add demo
       tools="$tools redis-server:redis-server redis-cli:redis-tools redis-benchmark:redis-tools"
-      packages="$packages cachem lme4 plumber"
+      tools="$tools postgres:postgresql python3:python3 setpriv:util-linux"
+      packages="$packages cachem curl DBI jsonlite lme4 plumber RPostgreSQL RSQLite"
+      needs_moto=true
       ;;
     docs)
       add demo
@@ -24,9 +27,9 @@ add() {
       ;;
     test)
       add bench
-      tools="$tools chromedriver:chromium-driver chromium:chromium openssl:openssl setpriv:util-linux xz:xz-utils"
-      packages="$packages bit64 codetools curl data.table dplyr future jsonlite later Matrix pkgload promises R6 tibble"
-      packages="$packages DBI dbplyr digest fs haven igraph openxlsx Rcpp readr readxl RSQLite vroom xml2 yaml"
+      tools="$tools chromedriver:chromium-driver chromium:chromium openssl:openssl pgbouncer:pgbouncer xz:xz-utils"
+      packages="$packages bit64 codetools data.table dplyr future later Matrix pkgload promises R6 tibble"
+      packages="$packages dbplyr digest fs haven igraph openxlsx Rcpp readr readxl vroom xml2 yaml"
       ;;
     lint)
       add test
@@ -42,6 +45,13 @@ add() {
       add cran
       tools="$tools git:git"
       packages="$packages devtools remotes"
+      ;;
+    current)
+      # Debian 12 has no driver for MariaDB, and no moto.
+      add cran
+      tools="$tools cargo:cargo make:make mariadbd:mariadb-server rustc:rustc valkey-server:valkey-server"
+      tools="$tools moto_server:python3-moto flask:python3-flask flask:python3-flask-cors"
+      packages="$packages RMariaDB S7"
       ;;
     *) echo "There is no set-up called '$1'." >&2 && exit 2 ;;
   esac
@@ -63,8 +73,9 @@ give_up() {
   exit 1
 }
 
+# Debian keeps its servers off most users' paths.
 has() {
-  command -v "$1" >/dev/null 2>&1
+  command -v "$1" >/dev/null 2>&1 || [ -x "/usr/sbin/$1" ] || ls /usr/lib/postgresql/*/bin/"$1" >/dev/null 2>&1
 }
 
 missing_tools() {
@@ -97,13 +108,22 @@ if [ "$1" = lint ]; then
   done
 fi
 
+has_moto() {
+  "$1" -c 'import flask_cors, moto' 2>/dev/null
+}
+
+if $needs_moto && { has_moto "${CACHERS_MOTO_PYTHON:-build/moto/bin/python}" || has_moto python3; }; then
+  needs_moto=false
+fi
+
 wanted=$({
   missing_tools | cut -d: -f2
+  if $needs_moto; then python3 -c 'import ensurepip' 2>/dev/null || echo python3-venv; fi
   missing_packages | debian_names
 } | sort -u | tr '\n' ' ')
-[ -n "$wanted" ] || exit 0
+[ -n "$wanted" ] || $needs_moto || exit 0
 
-if has apt-get && { [ "$(id -u)" = 0 ] || has sudo; }; then
+if [ -n "$wanted" ] && has apt-get && { [ "$(id -u)" = 0 ] || has sudo; }; then
   echo "Installing with apt: $wanted"
   as_root apt-get update -qq &&
     as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $wanted ||
@@ -113,6 +133,12 @@ fi
 lacking=$(missing_tools | sed 's/\(.*\):\(.*\)/  \1 (on Debian, the package \2)/')
 [ -z "$lacking" ] || give_up "install these, and run make again.
 $lacking"
+
+if $needs_moto; then
+  echo "Installing into build/moto with pip: moto, a server that acts as S3."
+  python3 -m venv build/moto && build/moto/bin/pip install --quiet 'moto[s3]>=5.1.5,<6' flask flask-cors ||
+    give_up "install the Python packages moto, flask and flask-cors, and run make again."
+fi
 
 # Left over where there is no apt, or where R is not the one that apt installs for.
 lacking=$(missing_packages | tr '\n' ' ')

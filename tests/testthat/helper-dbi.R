@@ -1,7 +1,7 @@
 # Databases of the tests' own. Each has `connector(user, password)`, which gives a `connect` function that holds
 # nothing but its settings, and so can go to another process.
 
-dbi_kinds <- intersect(c("sqlite", "postgres", "mariadb"), names(cache_kinds))
+dbi_kinds <- c("sqlite", "postgres", if (nzchar(system.file(package = "RMariaDB"))) "mariadb")
 dbi_server_kinds <- setdiff(dbi_kinds, "sqlite")
 
 # CACHERS_POSTGRES_DRIVER=RPostgres runs the tests with that one, and CACHERS_TEST_POOL=true through pools.
@@ -116,7 +116,7 @@ new_table <- function() {
 shared_dbi_cache <- function(..., kind, table = new_table()) {
   connect <- shared_database(kind)$connector()
   if (nzchar(Sys.getenv("CACHERS_TEST_POOL"))) connect <- shared_server(paste("pool", kind), function() {
-    pool <- getExportedValue("pool", "poolCreate")(connect, minSize = 0L)
+    pool <- pool::poolCreate(connect, minSize = 0L)
     list(pool = pool, stop = pool$close)
   })$pool
   cache_dbi(connect, table, ..., on_error = "stop")
