@@ -5,7 +5,7 @@ reference:
   - title: Cached functions
     contents: [cached, cache_of, code_key, file_key]
   - title: Caches
-    contents: [cache_mem, cache_disk, cache_redis, cache_layered, cache_readonly]
+    contents: [cache_mem, cache_disk, cache_redis, cache_dbi, cache_s3, cache_layered, cache_readonly]
   - title: Using a cache
     contents: [cache_methods, plot.cachers, key_missing, cache_key, deep_size, cachers_error]
   - title: For older Shiny apps

@@ -1,8 +1,8 @@
 #' @keywords internal
 #' @section Where to start:
 #' To make a slow function remember its results, wrap it in [cached()], as in `fit <- cached(fit_model)`. To store
-#' values under keys of your own, make a cache with [cache_mem()], [cache_disk()] or [cache_redis()], and use the
-#' methods in [cache_methods].
+#' values under keys of your own, make a cache with [cache_mem()] or [cache_disk()], and use the methods in
+#' [cache_methods]. To share results among machines, use [cache_redis()], [cache_dbi()] or [cache_s3()].
 #'
 #' `vignette("cachers")` introduces both, and `vignette("recipes")` solves common problems.
 #'

@@ -21,11 +21,12 @@
 #' | `cachers_error_value` | A value cannot be serialized, hashed or stored. |
 #' | `cachers_error_io` | The system refused a file operation. |
 #' | `cachers_error_destroyed` | The cache's directory has been destroyed or removed. |
-#' | `cachers_error_callback` | A function that you supplied failed, such as `write_fn` or `size_fn`. |
+#' | `cachers_error_callback` | A function that you supplied failed, such as `write_fn`, `size_fn` or `credentials`. |
 #' | `cachers_error_recursion` | `get_or_set()` was asked for the key that it is computing. |
 #' | `cachers_error_layer` | A layer lacks what a call needs. |
-#' | `cachers_error_unavailable` | Redis is down, frozen, full or over a quota, or a certificate fails. |
-#' | `cachers_error_denied` | Redis refused the password, the database or a permission. |
+#' | `cachers_error_unavailable` | A server is down, frozen, full or over a quota, or a certificate fails. |
+#' | `cachers_error_denied` | A server refused the password, the database, the bucket or a permission. |
+#' | `cachers_error_unsupported` | An S3 server ignores the conditions that the call needs. |
 #' | `cachers_error_format` | A saved cache object is damaged, or from a later release. |
 #' | `cachers_error_internal` | There is a bug in cachers. |
 #'
@@ -41,6 +42,7 @@
 #' | `cachers_warning_log` | The log could not be written. |
 #' | `cachers_warning_unavailable` | A store is out of order. |
 #' | `cachers_warning_scripts` | Redis forbids the command `EVAL`. |
+#' | `cachers_warning_unlocked` | An S3 server ignores conditions, so several processes may compute one value. |
 #' | `cachers_warning_url` | A parameter in a Redis URL is ignored. |
 #'
 #' @section Messages:

@@ -17,8 +17,8 @@
 #' A cache is a list of functions, so a method also works on its own, as in `lapply(keys, cache$get)`.
 #'
 #' @section Keys:
-#' A key is one string made of `a-z`, `0-9`, `_` and `-`. It can have up to 80 characters on disk, and up to 1 MiB
-#' elsewhere. [cache_key()] makes a valid key from any values.
+#' A key is one string made of `a-z`, `0-9`, `_` and `-`. It can have up to 80 characters on disk, 200 in a
+#' database or a bucket, and 1 MiB in memory or in Redis. [cache_key()] makes a valid key from any values.
 #'
 #' @section Reading and writing:
 #' \describe{
@@ -47,7 +47,7 @@
 #'
 #'   If several processes need the same result, one computes it and the others wait. After `timeout` seconds
 #'   they stop waiting, and compute it too. An error is not stored, and if the computing process dies, another
-#'   can take over.
+#'   can take over: within two seconds, or with [cache_dbi()] and [cache_s3()], once its lease has run out.
 #'
 #'   A value that cannot be stored is still returned, with a warning, and the waiting processes then all compute
 #'   it at the same time. Asking for the same key from inside `value` is an error.}
@@ -72,9 +72,10 @@
 #'   `bytes` describe the whole store, whoever wrote to it. `seconds_saved` adds up the known costs of the hits.}
 #' \item{`stats(exact = FALSE)`}{Does not scan the store, so it suits a display that is refreshed often. `n` and
 #'   `bytes` may then count entries that have expired, and miss files that other programs wrote. In a layered
-#'   cache they are those of the fullest layer. They are `NA` for Redis, and with a layer that is not from
-#'   cachers.}
-#' \item{`info()`}{Returns the settings as they were given, except that a `difftime` is shown in seconds.}
+#'   cache they are those of the fullest layer. They are `NA` for Redis, a database or a bucket, and with a layer
+#'   that is not from cachers.}
+#' \item{`info()`}{Returns the settings as they were given, except that a `difftime` is shown in seconds, and
+#'   that what may hold a password is left out.}
 #' }
 #'
 #' @section Stale and unwanted values:
@@ -107,7 +108,8 @@
 #' @section Limits:
 #' A cache enforces its limits by *pruning*. It first drops the expired entries. It then evicts the oldest entries
 #' until `max_n` holds, and then until `max_size` holds. The setting `evict` says what "oldest" means. A value that
-#' is larger than `max_size` is evicted too, after everything that is older.
+#' is larger than `max_size` is evicted too, after everything that is older. The help pages of [cache_redis()],
+#' [cache_dbi()] and [cache_s3()] say how those differ.
 #'
 #' @section Costs:
 #' With `evict = "cost"`, a full cache keeps the entries that save the most time: those that took long to compute,
@@ -132,7 +134,8 @@
 #'   has been read from there, the time that it took to write there is used.
 #'
 #' @name cache_methods
-#' @seealso [cache_mem()], [cache_disk()], [cache_layered()], [cache_redis()], [cachers_error]
+#' @seealso [cache_mem()], [cache_disk()], [cache_layered()], [cache_redis()], [cache_dbi()], [cache_s3()],
+#'   [cachers_error]
 #' @examples
 #' cache <- cache_mem()
 #'

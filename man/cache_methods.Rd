@@ -20,8 +20,8 @@ A cache is a list of functions, so a method also works on its own, as in \code{l
 }
 \section{Keys}{
 
-A key is one string made of \code{a-z}, \code{0-9}, \verb{_} and \code{-}. It can have up to 80 characters on disk, and up to 1 MiB
-elsewhere. \code{\link[=cache_key]{cache_key()}} makes a valid key from any values.
+A key is one string made of \code{a-z}, \code{0-9}, \verb{_} and \code{-}. It can have up to 80 characters on disk, 200 in a
+database or a bucket, and 1 MiB in memory or in Redis. \code{\link[=cache_key]{cache_key()}} makes a valid key from any values.
 }
 
 \section{Reading and writing}{
@@ -54,7 +54,7 @@ a miss, it evaluates \code{value}, stores the result and returns it.
 
 If several processes need the same result, one computes it and the others wait. After \code{timeout} seconds
 they stop waiting, and compute it too. An error is not stored, and if the computing process dies, another
-can take over.
+can take over: within two seconds, or with \code{\link[=cache_dbi]{cache_dbi()}} and \code{\link[=cache_s3]{cache_s3()}}, once its lease has run out.
 
 A value that cannot be stored is still returned, with a warning, and the waiting processes then all compute
 it at the same time. Asking for the same key from inside \code{value} is an error.}
@@ -81,9 +81,10 @@ before the first read, and \code{errors} counts faults of the store, including t
 \code{bytes} describe the whole store, whoever wrote to it. \code{seconds_saved} adds up the known costs of the hits.}
 \item{\code{stats(exact = FALSE)}}{Does not scan the store, so it suits a display that is refreshed often. \code{n} and
 \code{bytes} may then count entries that have expired, and miss files that other programs wrote. In a layered
-cache they are those of the fullest layer. They are \code{NA} for Redis, and with a layer that is not from
-cachers.}
-\item{\code{info()}}{Returns the settings as they were given, except that a \code{difftime} is shown in seconds.}
+cache they are those of the fullest layer. They are \code{NA} for Redis, a database or a bucket, and with a layer
+that is not from cachers.}
+\item{\code{info()}}{Returns the settings as they were given, except that a \code{difftime} is shown in seconds, and
+that what may hold a password is left out.}
 }
 }
 
@@ -123,7 +124,8 @@ from Redis.
 
 A cache enforces its limits by \emph{pruning}. It first drops the expired entries. It then evicts the oldest entries
 until \code{max_n} holds, and then until \code{max_size} holds. The setting \code{evict} says what "oldest" means. A value that
-is larger than \code{max_size} is evicted too, after everything that is older.
+is larger than \code{max_size} is evicted too, after everything that is older. The help pages of \code{\link[=cache_redis]{cache_redis()}},
+\code{\link[=cache_dbi]{cache_dbi()}} and \code{\link[=cache_s3]{cache_s3()}} say how those differ.
 }
 
 \section{Costs}{
@@ -171,5 +173,6 @@ cache$entries()
 cache
 }
 \seealso{
-\code{\link[=cache_mem]{cache_mem()}}, \code{\link[=cache_disk]{cache_disk()}}, \code{\link[=cache_layered]{cache_layered()}}, \code{\link[=cache_redis]{cache_redis()}}, \link{cachers_error}
+\code{\link[=cache_mem]{cache_mem()}}, \code{\link[=cache_disk]{cache_disk()}}, \code{\link[=cache_layered]{cache_layered()}}, \code{\link[=cache_redis]{cache_redis()}}, \code{\link[=cache_dbi]{cache_dbi()}}, \code{\link[=cache_s3]{cache_s3()}},
+\link{cachers_error}
 }

@@ -173,8 +173,8 @@ your own that calls it, and cache that.
 \section{Results that do not survive storage}{
 
 Some results hold a pointer, as an xml2 document or a terra raster does. A pointer stops working when it is
-written to disk or to Redis, so such a result is only kept in memory, and a message says so. To store it anyway,
-convert it to plain data and back, as in \verb{pack = terra::wrap, unpack = terra::unwrap}.
+written to disk or to a server, so such a result is only kept in memory, and a message says so. To store it
+anyway, convert it to plain data and back, as in \verb{pack = terra::wrap, unpack = terra::unwrap}.
 
 A hit in a new process loads the packages that the result's classes need. A stored warning keeps its class,
 message, call and plain fields, but no environment or backtrace.

@@ -4,15 +4,15 @@
 \name{cachers-package}
 \alias{cachers}
 \alias{cachers-package}
-\title{cachers: Fast Bounded Caches in Memory, on Disk and in 'Redis'}
+\title{cachers: Fast Bounded Caches in Memory, on Disk and on Servers}
 \description{
-Key-value caches with limits on size, count and age, kept in memory, in a directory that many processes share, in 'Redis', or in layers of these. They replace those of 'cachem' under 'shiny' and 'memoise', and add a function cache that notices changes to code and data, expiry for each entry, computing once across processes, and statistics. Entries on disk are checksummed 'RDS' files. The core is written in 'Rust'.
+Key-value caches with limits on size, count and age, kept in memory, in a directory that many processes share, in 'Redis', in a 'SQL' database, in an 'S3' bucket, or in layers of these. They replace those of 'cachem' under 'shiny' and 'memoise', and add a function cache that notices changes to code and data, expiry for each entry, computing once across processes, and statistics. Entries on disk are checksummed 'RDS' files. The core is written in 'Rust'.
 }
 \section{Where to start}{
 
 To make a slow function remember its results, wrap it in \code{\link[=cached]{cached()}}, as in \code{fit <- cached(fit_model)}. To store
-values under keys of your own, make a cache with \code{\link[=cache_mem]{cache_mem()}}, \code{\link[=cache_disk]{cache_disk()}} or \code{\link[=cache_redis]{cache_redis()}}, and use the
-methods in \link{cache_methods}.
+values under keys of your own, make a cache with \code{\link[=cache_mem]{cache_mem()}} or \code{\link[=cache_disk]{cache_disk()}}, and use the methods in
+\link{cache_methods}. To share results among machines, use \code{\link[=cache_redis]{cache_redis()}}, \code{\link[=cache_dbi]{cache_dbi()}} or \code{\link[=cache_s3]{cache_s3()}}.
 
 \code{vignette("cachers")} introduces both, and \code{vignette("recipes")} solves common problems.
 }
