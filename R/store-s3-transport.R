@@ -14,9 +14,12 @@ send_requests <- function(requests, patience) {
   pool <- session$curl_pools$get(process) %||% curl::new_pool(100L, most_s3_connections)
   # A finalizer that uses a cache meanwhile has to make a pool of its own.
   session$curl_pools$remove(process)
-  batch <- list2env(list(answers = vector("list", length(requests)), patience = patience, last_sign = seconds_now()))
+  batch <- new.env(FALSE, emptyenv())
+  batch$answers <- vector("list", length(requests))
+  batch$patience <- patience
+  batch$last_sign <- seconds_now()
   on.exit({
-    for (handle in curl::multi_list(pool)) curl::multi_cancel(handle)
+    if (any(lengths(batch$answers) == 0L)) lapply(curl::multi_list(pool), curl::multi_cancel)
     session$curl_pools$set(process, pool)
   })
   for (number in seq_along(requests)) add_request(requests[[number]], number, batch, pool)
@@ -29,8 +32,9 @@ send_requests <- function(requests, patience) {
   batch$answers
 }
 
+# curl asks many times for each request, and `Sys.time()` would take a tenth of a hit.
 seconds_now <- function() {
-  proc.time()[["elapsed"]]
+  .Call(C_seconds_since, 0)
 }
 
 add_request <- function(request, number, batch, pool) {
@@ -40,8 +44,9 @@ add_request <- function(request, number, batch, pool) {
     if (down[[2L]] + up[[2L]] != moved) {
       moved <<- down[[2L]] + up[[2L]]
       batch$last_sign <- seconds_now()
+    } else if (.Call(C_seconds_since, batch$last_sign) >= batch$patience) {
+      batch$is_silent <- TRUE
     }
-    if (seconds_now() - batch$last_sign >= batch$patience) batch$is_silent <- TRUE
     is.null(batch$is_silent)
   }
   note <- function(answer) {

@@ -47,7 +47,7 @@ pub fn open(handle: Value, state: State, is_original: bool, resolve: Resolve) ->
         "cache_dbi" => {
             let driver = dbi::driver(state.settings(), &settings, is_original)?;
             (
-                Box::new(RemoteStore::open(driver, &settings, host)?),
+                Box::new(RemoteStore::open(driver, &settings, host)?.sending_vectors()),
                 leaf_among(
                     Kind::Shared,
                     settings.get("place").to_text(),

@@ -1,10 +1,14 @@
 //! Hands R's bytes to the core.
 
+use super::guarded::raw;
 use super::value::{Kept, Type, Value};
+use crate::failure::Result;
+use cachers_core::entry::Payload;
 use cachers_core::remote::Bytes;
 
 /// Copying this much costs less than a place on R's protection stack, which a listing would overflow.
 const COPIED_LEN: usize = 16 << 10;
+const LARGE_LEN: usize = 1 << 20;
 
 struct Lent(Kept);
 
@@ -22,4 +26,13 @@ impl AsRef<[u8]> for Lent {
 pub fn lend(value: Value) -> Bytes {
     let lent = Lent(value.keep());
     if lent.as_ref().len() <= COPIED_LEN { Box::new(lent.as_ref().to_vec()) } else { Box::new(lent) }
+}
+
+/// For bytes that will go to R as a vector, so that a large value is not held twice. As [`lend`], it is short-lived.
+pub fn move_to_r(bytes: Payload) -> Result<Payload> {
+    Ok(if bytes.len() <= LARGE_LEN { bytes } else { Payload::new(Lent(raw(&bytes)?.keep())) })
+}
+
+pub fn raw_of(bytes: &Payload) -> Result<Value> {
+    bytes.holder::<Lent>().map_or_else(|| raw(bytes), |lent| Ok(*lent.0))
 }

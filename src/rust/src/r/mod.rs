@@ -19,7 +19,7 @@ mod value;
 pub use boundary::boundary;
 pub use environment::*;
 pub use guarded::*;
-pub use lend::lend;
+pub use lend::{lend, move_to_r, raw_of};
 pub use parts::*;
 pub use recovery::{catching, clean_up};
 pub use value::{Encoding, Kept, Kind, Type, Value, Vector, na_double};

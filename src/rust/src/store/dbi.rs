@@ -70,7 +70,7 @@ impl Connection for DbiConnection {
 
     fn run(&self, statement: &Statement) -> std::result::Result<Reply, Fault> {
         let parameter = match &statement.parameter {
-            Some(Parameter::Bytes(bytes)) => r::raw(bytes)?,
+            Some(Parameter::Bytes(bytes)) => r::raw_of(bytes)?,
             Some(Parameter::Text(text)) => r::texts(std::iter::once(text.as_str()))?,
             None => Value::null(),
         }

@@ -21,6 +21,8 @@ pub struct RemoteStore {
     packer: Packer,
     outages: Outages,
     has_told_of_no_locks: Cell<bool>,
+    /// The driver gives each value to R as one vector.
+    sends_vectors: bool,
 }
 
 impl RemoteStore {
@@ -30,7 +32,12 @@ impl RemoteStore {
             outages: Outages::new(settings, &host),
             remote: Rc::new(Remote::new(Box::new(driver), settings.limits()?, host)),
             has_told_of_no_locks: Cell::default(),
+            sends_vectors: false,
         })
+    }
+
+    pub fn sending_vectors(self) -> Self {
+        Self { sends_vectors: true, ..self }
     }
 
     /// For calls that must never pretend to have worked.
@@ -53,11 +60,15 @@ impl RemoteStore {
 
     /// The inner error is for a value that is too large, or an outage.
     fn pack<'a>(&self, write: &'a Write) -> Result<cachers_core::Result<Packed<'a>>> {
-        match self.remote.ceiling() {
-            Ok(ceiling) => self.packer.pack(write, self.remote.stamp(write.options), ceiling),
-            Err(error) if error.is_passing() => Ok(Err(error)),
-            Err(error) => Err(error.into()),
-        }
+        let packed = match self.remote.ceiling() {
+            Ok(ceiling) => self.packer.pack(write, self.remote.stamp(write.options), ceiling)?,
+            Err(error) if error.is_passing() => Err(error),
+            Err(error) => return Err(error.into()),
+        };
+        Ok(match packed {
+            Ok(entry) if self.sends_vectors => Ok(Packed { bytes: r::move_to_r(entry.bytes)?, ..entry }),
+            packed => packed,
+        })
     }
 
     /// A damaged or foreign value is a miss.

@@ -5,10 +5,10 @@ use crate::failure::{Result, damaged};
 use crate::r::record::record;
 use crate::r::{self, Type, Value};
 use cachers_core::clock::{Clock, SystemClock, Time, from_seconds};
+use cachers_core::entry::Payload;
 use cachers_core::s3::{Credentials, Location, NoResponse, Renewal, Response, S3, SignedRequest, Transport};
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
-use std::rc::Rc;
 use std::time::Duration;
 
 record! {
@@ -26,7 +26,7 @@ record! {
     pub struct Located { key_id, secret, token, renew_after, expires_after }
 }
 
-type Body = Option<Rc<Vec<u8>>>;
+type Body = Option<Payload>;
 
 thread_local! {
     // The bodies of the requests that are being sent. curl reads them bit by bit, so that R holds no copy.

@@ -5,6 +5,7 @@ mod block;
 mod estimate;
 mod header;
 mod packed;
+mod payload;
 mod pipeline;
 mod reader;
 #[cfg(test)]
@@ -14,6 +15,7 @@ mod writer;
 pub use header::{MAX_HEADER_LEN, Stamp, peek_stamp};
 pub(crate) use header::{encode_stamp, read_stamp};
 pub use packed::{Ceiling, HEAD_LEN, Packed, head_of, too_large};
+pub use payload::Payload;
 pub(crate) use pipeline::Pipeline;
 pub use reader::EntryReader;
 pub use writer::{EntryWriter, Packing};

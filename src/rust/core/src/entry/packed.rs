@@ -1,10 +1,9 @@
 //! An entry that is whole in memory, on its way to a server.
 
-use super::Stamp;
+use super::{Payload, Stamp};
 use crate::key::Key;
 use crate::{Error, ErrorKind};
 use std::fmt::Display;
-use std::rc::Rc;
 
 /// Holds a whole header, whose time and checksum tell one write from another.
 pub const HEAD_LEN: usize = 96;
@@ -12,7 +11,7 @@ pub const HEAD_LEN: usize = 96;
 pub struct Packed<'a> {
     pub key: Key<'a>,
     pub stamp: Stamp,
-    pub bytes: Rc<Vec<u8>>,
+    pub bytes: Payload,
 }
 
 pub fn head_of(bytes: &[u8]) -> &[u8] {

@@ -28,8 +28,7 @@ impl Redis {
     /// `None` if the entry has expired already.
     fn set_request(&self, entry: &Packed<'_>, only_if_absent: bool) -> Option<Request> {
         let life = self.life_left(entry.stamp, self.host.clock.now());
-        let arguments =
-            (entry.bytes.as_slice(), life.map(|life| ("PX", life)), only_if_absent.then_some("NX"));
+        let arguments = (&*entry.bytes, life.map(|life| ("PX", life)), only_if_absent.then_some("NX"));
         (life != Some(0)).then(|| self.request("SET", entry.key, arguments))
     }
 

@@ -40,7 +40,7 @@ impl Remote {
                 // It may have been sent twice, and have lost to itself.
                 None => Ok(self
                     .read_one(name, Part::Head)?
-                    .filter(|item| item.bytes() == *marker.bytes)
+                    .filter(|item| item.bytes() == &*marker.bytes)
                     .map(|item| item.id)),
                 written => Ok::<_, Error>(written),
             }

@@ -1,9 +1,8 @@
 //! What a kind of server has to do.
 
 use crate::clock::Time;
-use crate::entry::{Ceiling, head_of};
+use crate::entry::{Ceiling, Payload, head_of};
 use crate::{Result, Totals};
-use std::rc::Rc;
 
 /// They may be the host's own, so that a large value is not copied.
 pub type Bytes = Box<dyn AsRef<[u8]>>;
@@ -53,7 +52,7 @@ pub enum Part {
 
 pub struct NewItem {
     pub name: String,
-    pub bytes: Rc<Vec<u8>>,
+    pub bytes: Payload,
     /// What it counts for in the limits. A marker counts for nothing.
     pub size: u64,
     /// By our clock.

@@ -77,7 +77,7 @@ impl Remote {
             let ours = match self.write_over(Some(&item.id), &marker)? {
                 Some(ours) => ours,
                 None => match self.read_one(&marker.name, Part::Whole)? {
-                    Some(ours) if ours.bytes() == marker.bytes.as_slice() => ours.id,
+                    Some(ours) if ours.bytes() == &*marker.bytes => ours.id,
                     other => {
                         there = other;
                         continue;

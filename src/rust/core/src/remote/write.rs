@@ -9,7 +9,6 @@ use crate::key::Key;
 use crate::random::random;
 use crate::write_options::WriteOptions;
 use std::collections::BTreeMap;
-use std::rc::Rc;
 
 impl Remote {
     pub fn stamp(&self, options: WriteOptions) -> Stamp {
@@ -50,7 +49,7 @@ pub(super) fn new_item(entry: &Packed<'_>) -> NewItem {
     let end = deadline.saturating_add(notes.stale);
     NewItem {
         name: entry.key.as_str().to_owned(),
-        bytes: Rc::clone(&entry.bytes),
+        bytes: entry.bytes.clone(),
         size: entry.bytes.len() as u64,
         written,
         life: if end == NEVER { NEVER } else { end.saturating_sub(written) },

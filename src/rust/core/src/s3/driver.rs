@@ -7,7 +7,6 @@ use super::transport::Response;
 use crate::entry::{Ceiling, HEAD_LEN};
 use crate::remote::{BATCH_LEN, Driver, Item, ItemId, LEASE_SUFFIX, NewItem, Part};
 use crate::{ErrorKind, Result};
-use std::rc::Rc;
 
 /// One request could carry 5 GB, but older versions of the package curl count in 31 bits.
 const CEILING: Ceiling = Ceiling { len: 2_100_000_000, reason: "`cache_s3()` takes" };
@@ -26,7 +25,7 @@ fn item_of(name: &str, response: Response) -> Item {
 impl S3 {
     fn put(&self, item: &NewItem) -> Request {
         Request::new("PUT", Some(self.location.object_of(&item.name)))
-            .body("application/octet-stream", Rc::clone(&item.bytes))
+            .body("application/octet-stream", item.bytes.clone())
     }
 
     /// Tells whether a read was denied only because the object is not there.

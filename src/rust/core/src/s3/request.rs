@@ -4,8 +4,8 @@ use super::location::{Address, Location};
 use super::signature::{Signable, query_text, sha256, sign};
 use super::transport::{Credentials, SignedRequest};
 use crate::clock::Time;
+use crate::entry::Payload;
 use std::collections::BTreeMap;
-use std::rc::Rc;
 
 #[derive(Clone)]
 pub struct Request {
@@ -14,7 +14,7 @@ pub struct Request {
     pub object: Option<String>,
     parameters: BTreeMap<&'static str, String>,
     headers: BTreeMap<&'static str, String>,
-    body: Option<Rc<Vec<u8>>>,
+    body: Option<Payload>,
     body_hash: String,
 }
 
@@ -34,7 +34,7 @@ impl Request {
         self
     }
 
-    pub fn body(self, media_type: &str, body: Rc<Vec<u8>>) -> Self {
+    pub fn body(self, media_type: &str, body: Payload) -> Self {
         Self { body_hash: sha256(&body), body: Some(body), ..self.header("content-type", media_type) }
     }
 

@@ -1,8 +1,8 @@
 //! What the host does for us: find credentials, and send requests.
 
 use crate::Result;
+use crate::entry::Payload;
 use crate::remote::Bytes;
-use std::rc::Rc;
 use std::time::Duration;
 
 #[derive(Clone, PartialEq)]
@@ -25,7 +25,7 @@ pub struct SignedRequest {
     pub url: String,
     /// As `name: value`.
     pub headers: Vec<String>,
-    pub body: Option<Rc<Vec<u8>>>,
+    pub body: Option<Payload>,
 }
 
 pub struct Response {

@@ -2,8 +2,8 @@
 
 use super::dialect::Dialect;
 use crate::Error;
+use crate::entry::Payload;
 use crate::remote::Bytes;
-use std::rc::Rc;
 
 pub struct Opened {
     pub dialect: &'static Dialect,
@@ -14,7 +14,7 @@ pub struct Opened {
 }
 
 pub enum Parameter {
-    Bytes(Rc<Vec<u8>>),
+    Bytes(Payload),
     Text(String),
 }
 

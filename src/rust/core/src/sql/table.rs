@@ -8,7 +8,6 @@ use crate::clock::{NEVER, Time, to_seconds};
 use crate::entry::{Ceiling, head_of};
 use crate::remote::{NewItem, Part};
 use data_encoding::{BASE64, HEXLOWER};
-use std::rc::Rc;
 
 /// Its name marks the table as ours, and gives the version of the schema.
 const VALUE: &str = "cachers_v3";
@@ -169,7 +168,7 @@ impl Table {
                 format!("decode({}, 'base64')", self.dialect.parameter)
             }
             Some(parameter) => {
-                *parameter = Some(Parameter::Bytes(Rc::clone(&item.bytes)));
+                *parameter = Some(Parameter::Bytes(item.bytes.clone()));
                 self.dialect.parameter.into()
             }
         };
