@@ -100,3 +100,20 @@ in_new_process <- function(measure, ...) {
     measure(...)
   }, list(measure, normalizePath("bench/timing.R"), ...))
 }
+
+# The most memory that storing a value takes, and that reading it takes, with the value itself.
+report_peaks <- function(cache, bytes, at_most) {
+  peak_of <- function(call, cache, bytes) {
+    cache$set("small", 1)
+    before <- process_bytes("VmRSS")
+    # Random bits, which do not compress.
+    value <- if (call == "set") sample.int(.Machine$integer.max, bytes / 4, replace = TRUE)
+    stopifnot(if (call == "set") cache$set("large", value) else length(cache$get("large")) == bytes / 4)
+    process_bytes("VmHWM") - before
+  }
+  for (call in c("set", "get")) {
+    peak <- in_new_process(`environment<-`(peak_of, globalenv()), call, cache, bytes)
+    work <- sprintf("peak memory of `%s()`; the value (times its size)", call)
+    report(work, format_mb(peak), format_mb(bytes), peak / bytes, at_most = at_most)
+  }
+}

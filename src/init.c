@@ -9,8 +9,8 @@
 #define EIGHT(X, n, high) X(n, high##0) X(n, high##1) X(n, high##2) X(n, high##3) \
                           X(n, high##4) X(n, high##5) X(n, high##6) X(n, high##7)
 /* The numbers are octal. */
-#define STOCK(X, n) EIGHT(X, n, 00) EIGHT(X, n, 01) EIGHT(X, n, 02) EIGHT(X, n, 03)
-#define STOCK_LENGTH 32
+#define STOCK(X, n) EIGHT(X, n, 00) EIGHT(X, n, 01) EIGHT(X, n, 02) EIGHT(X, n, 03) EIGHT(X, n, 04)
+#define STOCK_LENGTH 40
 
 #define LIST_1(type) type a
 #define LIST_2(type) type a, type b

@@ -1,4 +1,4 @@
-# The fault tests at length: crowds, 1,500 kills, a race through layers, and 20,000 damaged files.
+# The fault tests at length: crowds, 1,500 kills, a race through layers, 20,000 damaged files, and databases.
 
 library(cachers)
 for (helper in c("caches", "processes", "faults", "layers")) source(sprintf("tests/testthat/helper-%s.R", helper))
@@ -12,12 +12,15 @@ totals$audits_failed <- 0
 run <- function(title, make, work) {
   dir <- tempfile("stress")
   counts <- work(dir)
-  amiss <- audit(dir, make)
+  tell(title, counts, audit(dir, make))
+}
+
+tell <- function(title, counts, amiss = NULL) {
   cat(sprintf(
     "%s\n  %s\n  audit: %s\n", title, paste0(gsub("_", " ", names(counts)), ": ", counts, collapse = ", "),
-    if (length(amiss) == 0L) "files, journal and totals agree" else toString(amiss)
+    if (length(amiss) == 0L) "nothing is amiss" else toString(amiss)
   ))
-  faults <- counts[intersect(names(counts), c("unknown_files", "locks_held", "unnoticed", "not_repaired"))]
+  faults <- counts[intersect(names(counts), c("unknown_files", "locks_held", "unnoticed", "not_repaired", "late"))]
   totals$wrong <- totals$wrong + counts[["wrong"]]
   totals$audits_failed <- totals$audits_failed + (length(amiss) > 0L || any(faults > 0))
 }
@@ -41,6 +44,8 @@ for (format in names(makers)[-2L]) {
   make <- makers[[format]]
   run(paste("Damaged files in", format), make, function(dir) c(files = 10000, damage_entries(dir, 10000L, make)))
 }
+
+source("tools/stress-dbi.R")
 
 cat(sprintf("\nWrong values: %d. Failed audits: %d.\n", totals$wrong, totals$audits_failed))
 quit(status = as.integer(totals$wrong + totals$audits_failed > 0))
