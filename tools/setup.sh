@@ -136,7 +136,7 @@ $lacking"
 
 if $needs_moto; then
   echo "Installing into build/moto with pip: moto, a server that acts as S3."
-  python3 -m venv build/moto && build/moto/bin/pip install --quiet 'moto[s3]>=5.1.5,<6' flask flask-cors ||
+  python3 -m venv build/moto && build/moto/bin/pip install --quiet 'moto[s3]>=5.1,<6' flask flask-cors ||
     give_up "install the Python packages moto, flask and flask-cors, and run make again."
 fi
 

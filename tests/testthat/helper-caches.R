@@ -26,9 +26,9 @@ if (nzchar(system.file(package = "RMariaDB"))) {
 
 shared_kinds <- setdiff(names(cache_kinds), c("memory", "copying"))
 
-# Runs `test(make)` as one test for each kind.
+# Runs `test(make)` as one test for each kind. A pattern in CACHERS_TEST_KINDS picks some.
 test_kinds <- function(description, test, kinds = names(cache_kinds)) {
-  for (kind in kinds) {
+  for (kind in grep(Sys.getenv("CACHERS_TEST_KINDS"), kinds, value = TRUE)) {
     testthat::test_that(paste0(kind, ": ", description), {
       test(cache_kinds[[kind]])
     })

@@ -136,7 +136,7 @@ run_sql <- function(connect, ...) {
 
 # Runs `test(database, kind)` as one test for each kind.
 test_databases <- function(description, test, kinds = dbi_kinds) {
-  for (kind in kinds) {
+  for (kind in grep(Sys.getenv("CACHERS_TEST_KINDS"), kinds, value = TRUE)) {
     testthat::test_that(paste0(kind, ": ", description), {
       test(shared_database(kind), kind)
     })
