@@ -18,11 +18,18 @@ run_on_dbi <- function(connection, statement, parameter, gives_rows) {
 }
 
 # Any statement that is not immediate takes several round trips, which pgbouncer may send to different sessions.
+# A transaction keeps them on one, but `dbBegin()` is itself such a statement.
 run_on_rpostgres <- function(connection, statement, parameter, gives_rows) {
   if (!is.null(parameter)) {
-    DBI::dbWithTransaction(connection, run_on_dbi(connection, statement, parameter, gives_rows))
+    DBI::dbExecute(connection, "BEGIN", immediate = TRUE)
+    on.exit(try(DBI::dbExecute(connection, "ROLLBACK", immediate = TRUE), silent = TRUE))
+    count <- run_on_dbi(connection, statement, parameter, gives_rows)
+    DBI::dbExecute(connection, "COMMIT", immediate = TRUE)
+    on.exit()
+    count
   } else if (gives_rows) {
-    DBI::dbGetQuery(connection, statement, immediate = TRUE)
+    # It takes an immediate query that finds no rows for a command, and warns.
+    muffling("need to call dbFetch", DBI::dbGetQuery(connection, statement, immediate = TRUE))
   } else {
     DBI::dbExecute(connection, statement, immediate = TRUE)
   }
@@ -101,13 +108,16 @@ holds_object <- function(x, object) {
 
 try_to_connect <- function(connect) {
   # RSQLite warns if another process is writing just then, and the connection works all the same.
-  muffle_busy <- function(warning) {
-    if (grepl("database is locked", conditionMessage(warning), fixed = TRUE)) tryInvokeRestart("muffleWarning")
-  }
   tryCatch(
-    list(connection = withCallingHandlers(call_aside(connect), warning = muffle_busy)),
+    list(connection = muffling("database is locked", call_aside(connect))),
     error = function(error) list(fault = "no connection", words = without_passwords(message_of(error)))
   )
+}
+
+muffling <- function(words, code) {
+  withCallingHandlers(code, warning = function(warning) {
+    if (grepl(words, conditionMessage(warning), fixed = TRUE, useBytes = TRUE)) tryInvokeRestart("muffleWarning")
+  })
 }
 
 without_passwords <- function(words) {
