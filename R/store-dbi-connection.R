@@ -71,7 +71,7 @@ dbi_open <- function(id, settings, is_original) {
     if (!is.null(made$fault)) {
       return(made)
     }
-    on.exit(if (!is.null(link$pool)) link$pool$release(made$connection))
+    on.exit(if (!is.null(link$pool)) call_aside(function() link$pool$release(made$connection)))
     link$driver <- driver_of(made$connection, is_ours = is.null(link$pool))
     if (is.null(link$pool)) link$connection <- made$connection
     link$last_use <- session$statement_count
