@@ -26,7 +26,7 @@
   session$other_names <- new.env(parent = emptyenv())
   session$process <- Sys.getpid()
   session$links <- fastmap::fastmap()
-  session$curl_pools <- fastmap::fastmap()
+  session$curl_clients <- new.env(parent = emptyenv())
   session$statement_count <- 0
 }
 

@@ -1,7 +1,8 @@
 # The requests of `cache_s3()`. Rust writes and signs them, and calls `send_requests()`.
 #
-# A curl *pool* keeps the connections. Pools are kept in `session$curl_pools` by process, so that a fork neither
-# uses its parent's nor lets the collector close them.
+# A *client* has a curl pool, which keeps the connections, and *transfers*, each of which has the callbacks for one
+# request at a time. Clients are kept in `session$curl_clients` by process, so that a fork neither uses its parent's
+# nor lets the collector close their connections.
 
 most_s3_connections <- 32L
 
@@ -11,75 +12,88 @@ hopeless_failures <- "connect to|couldn't connect|could not connect|resolve|cert
 # Gives for each request curl's response, or else `list(words, was_cut)`.
 send_requests <- function(requests, patience) {
   process <- as.character(Sys.getpid())
-  pool <- session$curl_pools$get(process) %||% curl::new_pool(100L, most_s3_connections)
-  # A finalizer that uses a cache meanwhile has to make a pool of its own.
-  session$curl_pools$remove(process)
-  batch <- new.env(FALSE, emptyenv())
-  batch$answers <- vector("list", length(requests))
-  batch$patience <- patience
-  batch$last_sign <- seconds_now()
+  client <- session$curl_clients[[process]] %||% new_client()
+  # A finalizer that uses a cache meanwhile has to make a client of its own.
+  session$curl_clients[[process]] <- NULL
+  client$answers <- vector("list", length(requests))
+  client$patience <- patience
+  client$last_sign <- .Call(C_seconds_since, 0)
+  client$is_silent <- client$was_interrupted <- FALSE
   on.exit({
-    if (any(lengths(batch$answers) == 0L)) lapply(curl::multi_list(pool), curl::multi_cancel)
-    session$curl_pools$set(process, pool)
+    if (any(lengths(client$answers) == 0L)) lapply(curl::multi_list(client$pool), curl::multi_cancel)
+    client$answers <- NULL
+    session$curl_clients[[process]] <- client
   })
-  for (number in seq_along(requests)) add_request(requests[[number]], number, batch, pool)
-  curl::multi_run(pool = pool)
+  for (number in seq_along(requests)) {
+    if (number > length(client$transfers)) client$transfers[[number]] <- new_transfer(client, number)
+    client$transfers[[number]](requests[[number]])
+  }
+  curl::multi_run(pool = client$pool)
   # curl takes an interrupt for itself, and only stops.
-  if (isTRUE(batch$was_interrupted) || any(lengths(batch$answers) == 0L)) {
+  if (client$was_interrupted || any(lengths(client$answers) == 0L)) {
     rlang::interrupt()
     raise("unavailable", "A request to the bucket was interrupted.")
   }
-  batch$answers
+  client$answers
 }
 
-# curl asks many times for each request, and `Sys.time()` would take a tenth of a hit.
-seconds_now <- function() {
-  .Call(C_seconds_since, 0)
+new_client <- function() {
+  # `curl::new_handle()` spends most of its time on searching its table of options anew. This copy is given the
+  # table, and is spared the renaming of options for a libcurl from before 2013.
+  table <- curl::curl_options()
+  home <- list2env(list(curl_options = function(...) table, fix_options = identity), parent = asNamespace("curl"))
+  home$handle_setopt <- `environment<-`(curl::handle_setopt, home)
+  list2env(parent = emptyenv(), list(
+    pool = curl::new_pool(100L, most_s3_connections), transfers = list(),
+    new_handle = `environment<-`(curl::new_handle, home)
+  ))
 }
 
-add_request <- function(request, number, batch, pool) {
+# Gives a function that starts a request. Its answer goes to this place among the client's.
+new_transfer <- function(client, number) {
   force(number)
-  moved <- 0
+  moved <- sent <- 0
   is_alive <- function(down, up) {
     if (down[[2L]] + up[[2L]] != moved) {
       moved <<- down[[2L]] + up[[2L]]
-      batch$last_sign <- seconds_now()
-    } else if (.Call(C_seconds_since, batch$last_sign) >= batch$patience) {
-      batch$is_silent <- TRUE
+      client$last_sign <- .Call(C_seconds_since, 0)
+    } else if (.Call(C_seconds_since, client$last_sign) >= client$patience) {
+      client$is_silent <- TRUE
     }
-    is.null(batch$is_silent)
+    !client$is_silent
+  }
+  read_body <- function(count) {
+    part <- .Call(C_request_body, number - 1, sent, count)
+    sent <<- sent + length(part)
+    part
   }
   note <- function(answer) {
-    batch$answers[[number]] <- answer
-    batch$last_sign <- seconds_now()
+    client$answers[[number]] <- answer
+    client$last_sign <- .Call(C_seconds_since, 0)
   }
-  options <- list(
-    url = request$url, customrequest = request$method, httpheader = c(request$headers, "Expect:"),
-    # A redirection would take the token along, and a proxy that compresses would change the ETag.
-    followlocation = FALSE, accept_encoding = "identity",
-    connecttimeout_ms = ceiling(batch$patience * 1000), low_speed_time = 0, noprogress = FALSE, xferinfofunction = is_alive
-  )
-  handle <- curl::new_handle(.list = c(options, if (!is.null(request$size)) upload_options(number, request$size)))
-  curl::multi_add(handle, done = note, fail = function(words) note(failure_of(words, batch)), pool = pool)
+  note_failure <- function(words) note(failure_of(words, client))
+  function(request) {
+    moved <<- sent <<- 0
+    # A new one, since a handle that is used again adds the headers of each response to those before.
+    handle <- client$new_handle(.list = c(
+      list(
+        url = request$url, httpheader = c(request$headers, "Expect:"), customrequest = request$method,
+        connecttimeout_ms = ceiling(client$patience * 1000), low_speed_time = 0, noprogress = FALSE,
+        xferinfofunction = is_alive,
+        # A redirection would take the token along, and a proxy that compresses would change the ETag.
+        followlocation = FALSE, accept_encoding = "identity"
+      ),
+      if (!is.null(request$size)) list(upload = TRUE, infilesize_large = request$size, readfunction = read_body)
+    ))
+    curl::multi_add(handle, done = note, fail = note_failure, pool = client$pool)
+  }
 }
 
-upload_options <- function(number, size) {
-  sent <- 0
-  list(
-    upload = TRUE, infilesize_large = size,
-    readfunction = function(count) {
-      part <- .Call(C_request_body, number - 1, sent, count)
-      sent <<- sent + length(part)
-      part
-    }
-  )
-}
-
-failure_of <- function(words, batch) {
+failure_of <- function(words, client) {
+  if (client$is_silent) {
+    return(list(words = sprintf("no answer within %s seconds", format(client$patience, digits = 2L))))
+  }
   words <- printable(paste(words, collapse = " "))
-  if (!is.null(batch$is_silent)) {
-    return(list(words = sprintf("no answer within %s seconds", format(batch$patience, digits = 2L))))
-  }
-  if (grepl("callback", words, ignore.case = TRUE)) batch$was_interrupted <- TRUE
+  if (grepl("callback", words, ignore.case = TRUE)) client$was_interrupted <- TRUE
   list(words = words, was_cut = !grepl(hopeless_failures, words, ignore.case = TRUE))
 }

@@ -9,11 +9,10 @@ use crate::leaf::Kind;
 use crate::r::record::record;
 use crate::r::{self, Value, boundary};
 use crate::store::disk::{self, DiskStore};
-use crate::store::{Settings, redis, s3};
+use crate::store::{Settings, redis};
 use crate::track::call::Routine;
 use crate::{handle, inspect, track};
 use cachers_core::clock::{NEVER, to_seconds};
-use cachers_core::stopwatch::work_time;
 use extendr_api::{Environment, List, Robj, Strings, extendr, extendr_module};
 
 fn answer(body: impl FnOnce() -> Result<Value>) -> Robj {
@@ -78,17 +77,6 @@ fn prepare_dir(settings: List) -> Robj {
 #[extendr]
 fn public_url(settings: List) -> Robj {
     answer(|| r::text(&redis::public_url(&Settings::new(Value::of(&settings))?)?))
-}
-
-/// By a clock that never jumps.
-#[extendr]
-fn seconds_since(start: f64) -> Robj {
-    answer(|| r::double(to_seconds(work_time()) - start))
-}
-
-#[extendr]
-fn request_body(index: f64, start: f64, len: f64) -> Robj {
-    answer(|| s3::body_part(index as usize, start as usize, len as usize))
 }
 
 #[extendr]
@@ -267,8 +255,6 @@ extendr_module! {
     fn close;
     fn prepare_dir;
     fn public_url;
-    fn seconds_since;
-    fn request_body;
     fn deep_size;
     fn mentions;
     fn quoted_names;
