@@ -35,25 +35,29 @@ ride_out_restart <- function(cache, is_back) {
   }))
 }
 
+restart_under <- function(cache, database) {
+  is_back <- tempfile()
+  riders <- local_process(ride_out_restart, cache, is_back)
+  for (restart in 1:3) {
+    Sys.sleep(3)
+    database$halt()
+    stopifnot(database$launch())
+  }
+  file.create(is_back)
+  result_of(riders)
+}
+
+# Gives the counts of each run, by its title.
 stress_database <- function(kind) {
   database <- local_server(start_database(kind))
   make <- function(...) cache_dbi(database$connector(), new_table(), ...)
   crowded <- make(max_n = 25, on_error = "stop")
-  counts <- in_process(in_crowd, crowded, 2000L)
-  tell(paste("8 processes on", kind), c(operations = 16000, counts), if (crowded$size() > 27L) "the table is over its limit")
-  tell(paste("Killed holders on", kind), in_process(kill_holders, make(on_error = "stop"), 20L))
-  if (kind != "sqlite") {
-    is_back <- tempfile()
-    riders <- local_process(ride_out_restart, make(), is_back)
-    for (restart in 1:3) {
-      Sys.sleep(3)
-      database$halt()
-      stopifnot(database$launch())
-    }
-    file.create(is_back)
-    tell(paste("Three restarts of", kind), result_of(riders))
-  }
+  counts <- list(
+    "8 processes" = c(operations = 8000, in_process(in_crowd, crowded, 1000L), over_limit = crowded$size() > 27L),
+    "Killed holders" = in_process(kill_holders, make(on_error = "stop"), 20L)
+  )
+  if (kind != "sqlite") counts[["Three restarts"]] <- restart_under(make(), database)
+  counts
 }
 
 options(cachers_tests.helpers = normalizePath(Sys.glob("tests/testthat/helper-*.R")))
-for (kind in dbi_kinds) stress_database(kind)

@@ -8,6 +8,8 @@ totals <- new.env()
 totals$wrong <- 0
 totals$audits_failed <- 0
 
+fault_counts <- c("unknown_files", "locks_held", "unnoticed", "not_repaired", "late", "over_limit")
+
 # `work(dir)` gives named counts.
 run <- function(title, make, work) {
   dir <- tempfile("stress")
@@ -20,7 +22,7 @@ tell <- function(title, counts, amiss = NULL) {
     "%s\n  %s\n  audit: %s\n", title, paste0(gsub("_", " ", names(counts)), ": ", counts, collapse = ", "),
     if (length(amiss) == 0L) "nothing is amiss" else toString(amiss)
   ))
-  faults <- counts[intersect(names(counts), c("unknown_files", "locks_held", "unnoticed", "not_repaired", "late"))]
+  faults <- counts[names(counts) %in% fault_counts]
   totals$wrong <- totals$wrong + counts[["wrong"]]
   totals$audits_failed <- totals$audits_failed + (length(amiss) > 0L || any(faults > 0))
 }
@@ -46,6 +48,10 @@ for (format in names(makers)[-2L]) {
 }
 
 source("tools/stress-dbi.R")
+for (kind in dbi_kinds) {
+  runs <- stress_database(kind)
+  for (title in names(runs)) tell(paste(title, "on", kind), runs[[title]])
+}
 
 cat(sprintf("\nWrong values: %d. Failed audits: %d.\n", totals$wrong, totals$audits_failed))
 quit(status = as.integer(totals$wrong + totals$audits_failed > 0))
