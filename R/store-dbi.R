@@ -114,8 +114,8 @@ check_connect <- function(connect) {
 
 # PostgreSQL would cut a longer name short, and so give two caches one table.
 table_name_parts <- function(table) {
-  parts <- if (isS4(table) && inherits(table, "Id")) table@name else if (is_string(table) && !is.object(table)) table
-  if (length(parts) == 0L || anyNA(parts) || !all(nzchar(parts))) {
+  parts <- if (inherits(table, "Id")) table@name else if (is_string(table) && !is.object(table)) table
+  if (any(length(parts) == 0L, is.na(parts), !nzchar(parts))) {
     stop_argument("table", "one string or a `DBI::Id()`", table)
   }
   if (any(lengths(lapply(parts, utf8_bytes)) > 63L)) raise("argument", "A name in `table` may have at most 63 bytes.")

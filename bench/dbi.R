@@ -8,7 +8,8 @@ bare_table <- function(connection, kind, keys) {
   bytes <- serialize(small_value(), NULL)
   is_sqlite <- kind == "sqlite"
   literal <- sprintf(if (is_sqlite) "X'%s'" else "decode('%s', 'hex')", paste(bytes, collapse = ""))
-  DBI::dbExecute(connection, paste("CREATE TABLE bare (name TEXT PRIMARY KEY, value", if (is_sqlite) "BLOB)" else "BYTEA)"))
+  type <- if (is_sqlite) "BLOB" else "BYTEA"
+  DBI::dbExecute(connection, sprintf("CREATE TABLE bare (name TEXT PRIMARY KEY, value %s)", type))
   upsert <- "INSERT INTO bare VALUES ('%s', %s) ON CONFLICT (name) DO UPDATE SET value = excluded.value"
   writes <- sprintf(upsert, keys, literal)
   reads <- sprintf("SELECT value FROM bare WHERE name = '%s'", keys)
@@ -29,8 +30,9 @@ small_calls <- function(connect, kind) {
   read <- function() for (key in keys) cache$get(key)
   report_cost("`set()`; a bare upsert (times the cost)", take_turns(list(write, bare$write), 11, 100), 2)
   report_cost("hit; a bare `dbGetQuery()` (times the cost)", take_turns(list(read, bare$read), 11, 100), 1.5)
-  report_speed("`mget()` of 100 keys; a loop (times as fast)", take_turns(list(function() cache$mget(keys), read), 11), 10)
-  report_speed("`mset()` of 100 keys; a loop (times as fast)", take_turns(list(function() cache$mset(values), write), 11), 10)
+  work <- "`%s()` of 100 keys; a loop (times as fast)"
+  report_speed(sprintf(work, "mget"), take_turns(list(function() cache$mget(keys), read), 11), 10)
+  report_speed(sprintf(work, "mset"), take_turns(list(function() cache$mset(values), write), 11), 10)
 }
 
 # A round is long enough to hold a whole turn of the work that is spread over calls: evicting, and noting uses.

@@ -3,7 +3,7 @@
 # Usage: Rscript tools/make-fixtures.R v<number>
 
 library(cachers)
-for (helper in c("caches", "processes", "servers", "redis", "s3", "formats")) {
+for (helper in c("caches", "processes", "servers", "redis", "dbi", "s3", "formats")) {
   source(sprintf("tests/testthat/helper-%s.R", helper))
 }
 Sys.setenv(NOT_CRAN = "true", no_proxy = "127.0.0.1")
@@ -57,7 +57,7 @@ caches <- list(
   custom = custom_disk(dir),
   layered = cache_layered(cache_mem(), cache_disk(dir), max_idle = fixture_ttl * 2),
   redis = cache_redis(paste0("unix://", dir, "/socket"), "fixture", on_error = "stop"),
-  dbi = cache_dbi(as.function(list(bquote(DBI::dbConnect(RSQLite::SQLite(), .(file.path(dir, "table.sqlite"))))), baseenv())),
+  dbi = cache_dbi(sqlite_connector(file.path(dir, "table.sqlite"))),
   s3 = s3_cache(list(endpoint = fixture_endpoint), prefix = "fixture", on_error = "stop"),
   readonly = cache_readonly(cache_layered(cache_disk(dir))),
   memoryCache = fill(memoryCache()),

@@ -20,7 +20,9 @@ sqlite_connector <- function(file) {
 
 postgres_connector <- function(port, user = "admin", password = "admin-password") {
   driver <- if (postgres_driver() == "RPostgres") "RPostgres::Postgres()" else "RPostgreSQL::PostgreSQL()"
-  new_connector(str2lang(driver), host = "127.0.0.1", port = port, dbname = "postgres", user = user, password = password)
+  new_connector(
+    str2lang(driver), host = "127.0.0.1", port = port, dbname = "postgres", user = user, password = password
+  )
 }
 
 # Debian keeps the servers off most users' paths.

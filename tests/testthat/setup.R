@@ -13,10 +13,9 @@ withr::local_envvar(REDIS_URL = "not-for-tests", .local_envir = teardown_env())
 
 # The same for S3. Nor may a test find real credentials, ask a metadata service for them, or go through a proxy.
 aws_variables <- grep("^AWS_", names(Sys.getenv()), value = TRUE)
-withr::local_envvar(stats::setNames(rep(NA, length(aws_variables)), aws_variables), .local_envir = teardown_env())
-withr::local_envvar(
-  AWS_ENDPOINT_URL = "ftp://not-for-tests", AWS_EC2_METADATA_DISABLED = "true", no_proxy = "127.0.0.1",
-  .local_envir = teardown_env()
-)
+withr::local_envvar(.local_envir = teardown_env(), c(
+  stats::setNames(rep(NA, length(aws_variables)), aws_variables),
+  AWS_ENDPOINT_URL = "ftp://not-for-tests", AWS_EC2_METADATA_DISABLED = "true", no_proxy = "127.0.0.1"
+))
 
 withr::defer(stop_shared_servers(), teardown_env())

@@ -55,13 +55,14 @@ test_databases("a value over the server's packet is refused, and one just under 
 test_databases("expiry goes by the times in the row, which are the server's", function(database, kind) {
   cache <- shared_dbi_cache(kind = kind)
   cache$mset(list(a = 1, b = 2), ttl = 600)
-  run_sql(database$connector(), sprintf("UPDATE %s SET written = written - 601 WHERE cache_key = 'a'", cache$info()$table))
+  statement <- "UPDATE %s SET written = written - 601 WHERE cache_key = 'a'"
+  run_sql(database$connector(), sprintf(statement, cache$info()$table))
   expect_identical(cache$mget(c("a", "b"), missing = NULL), list(a = NULL, b = 2))
   cache$prune()
   expect_identical(list(held_by(database, cache$info()$table)[["n"]], cache$stats()$expirations), list(1, 1))
 })
 
-test_databases("a lease lasts for the call's timeout and ten minutes at most, and leaves no row", function(database, kind) {
+test_databases("a lease lasts for `timeout` and ten minutes at most, and leaves no row", function(database, kind) {
   cache <- shared_dbi_cache(kind = kind)
   lease_length <- function() {
     run_sql(database$connector(), paste("SELECT expires - written AS span FROM", cache$info()$table))$span

@@ -18,7 +18,8 @@ for (kind in dbi_server_kinds) {
       ), "unavailable", "The database of the table \"cachers\" is unavailable")
       expect_identical(results, list(key_missing(), FALSE, FALSE, 2, character(), FALSE, NA_integer_))
       expect_lte(tries, 1 + as.double(Sys.time() - started, units = "secs"))
-      for (call in alist(cache$take("a"), cache$set_if_absent("b", 1), cache$remove("a"), cache$reset(), strict$get("a"))) {
+      expect_cachers_error(strict$get("a"), "unavailable")
+      for (call in alist(cache$take("a"), cache$set_if_absent("b", 1), cache$remove("a"), cache$reset())) {
         expect_cachers_error(eval(call), "unavailable")
       }
       expect_true(server$launch())
@@ -54,7 +55,8 @@ test_that("a deadlock is tried again", {
   # It takes the rows in the other order, and would wait far longer before it gave way.
   rival <- local_process(function(connect, table, locked) {
     connection <- connect()
-    lock <- function(key) DBI::dbGetQuery(connection, sprintf("SELECT 1 FROM %s WHERE cache_key = '%s' FOR UPDATE", table, key))
+    statement <- "SELECT 1 FROM %s WHERE cache_key = '%s' FOR UPDATE"
+    lock <- function(key) DBI::dbGetQuery(connection, sprintf(statement, table, key))
     DBI::dbExecute(connection, "SET deadlock_timeout = '60s'")
     DBI::dbBegin(connection)
     lock("b")
@@ -78,6 +80,8 @@ test_that("a replica gives hits, and one warning for the writes that it refuses"
     DBI::dbExecute(connection, "SET default_transaction_read_only = on")
     connection
   })
-  results <- expect_one_warning(list(cache$set("b", 1), cache$get("a"), cache$set("c", 1)), "unavailable", "takes no writes")
+  results <- expect_one_warning(
+    list(cache$set("b", 1), cache$get("a"), cache$set("c", 1)), "unavailable", "takes no writes"
+  )
   expect_identical(results, list(FALSE, "a", FALSE))
 })

@@ -8,7 +8,8 @@ user_with <- function(database, kind, table, rights = NULL) {
   run_sql(
     database$connector(),
     sprintf("CREATE USER %s %s 's3cret'", user, if (kind == "postgres") "PASSWORD" else "IDENTIFIED BY"),
-    if (kind == "postgres") "REVOKE CREATE ON SCHEMA public FROM PUBLIC" else paste("GRANT SHOW VIEW ON test.* TO", user),
+    if (kind == "postgres") "REVOKE CREATE ON SCHEMA public FROM PUBLIC",
+    if (kind == "mariadb") paste("GRANT SHOW VIEW ON test.* TO", user),
     if (!is.null(rights)) sprintf("GRANT %s ON %s TO %s", rights, table, user)
   )
   list(name = user, connect = database$connector(user, "s3cret"))

@@ -117,7 +117,8 @@ test_databases("values of any size arrive as bytes, and a damaged row is a miss"
   expect_true(cache$set_if_absent("f", values$f) && identical(cache$get("f"), values$f))
 
   change <- function(key, value) {
-    run_sql(database$connector(), sprintf("UPDATE %s SET cachers_v3 = %s WHERE cache_key = '%s'", cache$info()$table, value, key))
+    statement <- "UPDATE %s SET cachers_v3 = %s WHERE cache_key = '%s'"
+    run_sql(database$connector(), sprintf(statement, cache$info()$table, value, key))
   }
   change("a", "'list(as.raw(1))'")
   change("b", "head")

@@ -5,7 +5,8 @@ local_tokens <- function(servers) {
   tokens <- list2env(list(count = 0, asked = 0))
   tokens$rotate <- function() {
     tokens$count <- tokens$count + 1
-    for (server in servers) server$cli("acl", "setuser", "app", "on", "resetpass", paste0(">t0ken", tokens$count), "~*", "+@all")
+    rules <- c("on", "resetpass", paste0(">t0ken", tokens$count), "~*", "+@all")
+    for (server in servers) server$cli("acl", "setuser", "app", rules)
   }
   tokens$ask <- function() {
     tokens$asked <- tokens$asked + 1
@@ -18,7 +19,8 @@ local_tokens <- function(servers) {
 test_that("a string needs no encoding, and takes its user from the URL", {
   password <- "p@ss:/?#% caf\u00e9"
   server <- local_redis()
-  server$cli("acl", "setuser", "app", "on", paste0("#", digest::digest(password, "sha256", serialize = FALSE)), "~*", "+@all")
+  hash <- digest::digest(password, "sha256", serialize = FALSE)
+  server$cli("acl", "setuser", "app", "on", paste0("#", hash), "~*", "+@all")
   server$cli("config", "set", "requirepass", "other")
   for (url in paste0("redis://", c("app@", "app:old@"), server$address)) {
     for (given in list(password, function() password)) {

@@ -50,11 +50,14 @@ test_that("without variables, paws.common is asked if it is installed", {
   writeLines(c("Package: paws.common", "Version: 0.0"), file.path(source, "DESCRIPTION"))
   writeLines("export(locate_credentials)", file.path(source, "NAMESPACE"))
   writeLines(con = file.path(source, "R", "mock.R"), deparse(quote(
-    locate_credentials <- function() list(access_key_id = "paws", secret_access_key = "s", session_token = "", expiration = Inf)
+    locate_credentials <- function() {
+      list(access_key_id = "paws", secret_access_key = "s", session_token = "", expiration = Inf)
+    }
   )))
   library <- withr::local_tempdir()
   callr::rcmd("INSTALL", c("--no-docs", "--no-test-load", "-l", library, source), fail_on_status = TRUE)
-  requests <- server$requests(withr::with_libpaths(library, in_process(function(cache) cache$get("a"), cache), "prefix"))
+  read <- function(cache) cache$get("a")
+  requests <- server$requests(withr::with_libpaths(library, in_process(read, cache), "prefix"))
   expect_identical(keys_in(requests), "paws")
   if (!nzchar(system.file(package = "paws.common"))) expect_cachers_error(cache$get("a"), "denied", "no credentials")
 })
@@ -95,11 +98,12 @@ test_that("credentials may have AWS's own names and times, and bad ones are not 
   in_an_hour <- Sys.time() + 3600
   for (expiration in list(in_an_hour, as.double(in_an_hour) * 1000, format(in_an_hour, "%FT%TZ", tz = "UTC"))) {
     found <- read_credentials(list(AccessKeyId = "a", SecretAccessKey = "b\n", Expiration = expiration), "")
-    expect_equal(found, list(key_id = "a", secret = "b", token = "", renew_after = 3300, expires_after = 3600), tolerance = 0.01)
+    expected <- list(key_id = "a", secret = "b", token = "", renew_after = 3300, expires_after = 3600)
+    expect_equal(found, expected, tolerance = 0.01)
   }
   bad <- list("s3cret", list(access_key_id = "s3cret"), c(test_credentials, session_token = "t0ken\r\nHost: x"), 1)
   for (credentials in c(bad, list(c(test_credentials, expiration = "s3cret")))) {
-    error <- expect_cachers_error(s3_cache(list(endpoint = "http://127.0.0.1:1"), credentials = credentials), "argument")
+    error <- expect_cachers_error(cache_s3("test", credentials = credentials), "argument", "`credentials`")
     expect_false(shows_secret(conditionMessage(error), conditionCall(error)))
   }
 })

@@ -121,10 +121,11 @@ test_that("a server that ignores or lacks conditions is found out once, and then
 
 test_that("races are won on servers that want no quotes, or have no conditions on a removal", {
   server <- local_s3()
-  for (rule in list(list(match = "\nif-match: \"", status = 412), list(match = "(?s)^DELETE.*\nif-match", status = 501))) {
+  rules <- list(list(match = "\nif-match: \"", status = 412), list(match = "(?s)^DELETE.*\nif-match", status = 501))
+  for (rule in rules) {
     server$obey(rule)
     cache <- s3_cache(server)
-    expect_no_warning(expect_identical(list(cache$get_or_set("a", 1), cache$take("a"), cache$take("a", 0)), list(1, 1, 0)))
+    expect_no_warning(expect_identical(c(cache$get_or_set("a", 1), cache$take("a"), cache$take("a", 0)), c(1, 1, 0)))
     expect_identical(server$objects(cache$info()$prefix), character())
   }
 })

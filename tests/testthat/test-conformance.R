@@ -85,7 +85,8 @@ test_kinds("every method refuses a bad key, shows it and states the rule", funct
 
 test_kinds("a key may be as long as its kind allows, and may be ALTREP or have names", function(make) {
   cache <- make()
-  limits <- c(cache_disk = 80, cache_dbi = 200, cache_s3 = 200)[vapply(leaves_of(cache), function(leaf) class(leaf)[[1L]], "")]
+  kinds <- vapply(leaves_of(cache), function(leaf) class(leaf)[[1L]], "")
+  limits <- c(cache_disk = 80, cache_dbi = 200, cache_s3 = 200)[kinds]
   longest <- strrep("a", min(limits, 2^20, na.rm = TRUE))
   cache$set(longest, 1)
   cache$set(as.character(12L), 2)
@@ -260,7 +261,9 @@ test_kinds("stats that need not be exact have the same counts, and the size wher
   expected <- cache$stats()
   last <- rev(leaves_of(cache))[[1L]]
   expected$bytes <- max(vapply(leaves_of(cache), function(leaf) leaf$stats()$bytes, 0))
-  if (inherits(last, c("cache_redis", "cache_dbi", "cache_s3"))) expected[c("n", "bytes")] <- list(NA_integer_, NA_real_)
+  if (inherits(last, c("cache_redis", "cache_dbi", "cache_s3"))) {
+    expected[c("n", "bytes")] <- list(NA_integer_, NA_real_)
+  }
   expect_identical(cache$stats(exact = FALSE), expected)
   expect_cachers_error(cache$stats(exact = NA), "argument", "`exact`")
 })
