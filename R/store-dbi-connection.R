@@ -73,11 +73,23 @@ dbi_open <- function(id, settings, is_original) {
     }
     on.exit(if (!is.null(link$pool)) call_aside(function() link$pool$release(made$connection)))
     link$driver <- driver_of(made$connection, is_ours = is.null(link$pool))
-    if (is.null(link$pool)) link$connection <- made$connection
+    if (is.null(link$pool)) keep_connection(link, made$connection)
     link$last_use <- session$statement_count
     session$links$set(link_name(id), link)
   }
   list(dialect = link$driver$dialect, passes_text = link$driver$passes_text, is_borrowed = !is.null(link$pool))
+}
+
+keep_connection <- function(link, connection) {
+  link$connection <- connection
+  link$process <- Sys.getpid()
+  # When R ends, this runs before the driver's own finalizer, which would warn of an open connection.
+  reg.finalizer(link, end_connection, onexit = TRUE)
+}
+
+end_connection <- function(link) {
+  if (!is.null(link$connection) && link$process == Sys.getpid()) disconnect(link$connection)
+  link$connection <- NULL
 }
 
 is_fork <- function() {
@@ -162,7 +174,7 @@ close_link <- function(name) {
   link <- session$links$get(name)
   if (!is.null(link)) {
     session$links$remove(name)
-    if (!is.null(link$connection)) disconnect(link$connection)
+    end_connection(link)
   }
 }
 
@@ -206,12 +218,14 @@ dbi_run <- function(id, statement, parameter, gives_rows) {
 # After an interrupt, too, a connection may be in the middle of a statement.
 put_back <- function(name, link, connection, is_sound) {
   close_link(name)
-  if (!is_sound) disconnect(connection)
   if (!is.null(link$pool)) {
+    if (!is_sound) disconnect(connection)
     link$pool$release(connection)
     if (!is_sound) distrust_pool(link$pool)
   }
-  if (is_sound) {
+  if (!is_sound) {
+    end_connection(link)
+  } else {
     link$last_use <- session$statement_count <- session$statement_count + 1
     session$links$set(name, link)
   }

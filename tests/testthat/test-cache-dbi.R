@@ -55,6 +55,13 @@ test_databases("it connects on first use, once, and closes when it is collected"
   expect_error(DBI::dbSendQuery(record$made()[[1L]], "SELECT 1"))
 })
 
+test_databases("R ends without a word about an open connection", function(database, kind) {
+  file <- withr::local_tempfile()
+  saveRDS(shared_dbi_cache(kind = kind), file)
+  script <- withr::local_tempfile(lines = "cache <- readRDS(commandArgs(TRUE)); cache$set('a', 1)")
+  expect_no_match(callr::rscript(script, file, show = FALSE)$stderr, "dbDisconnect")
+})
+
 test_databases("a lost connection is replaced without a word", function(database, kind) {
   record <- recording(database$connector())
   cache <- filled(cache_dbi(record$connect, new_table(), on_error = "stop"), "a")
