@@ -23,7 +23,7 @@ run_on_rpostgres <- function(connection, statement, parameter, gives_rows) {
   if (!is.null(parameter)) {
     DBI::dbExecute(connection, "BEGIN", immediate = TRUE)
     on.exit(try(DBI::dbExecute(connection, "ROLLBACK", immediate = TRUE), silent = TRUE))
-    count <- run_on_dbi(connection, statement, parameter, gives_rows)
+    count <- DBI::dbExecute(connection, statement, params = list(parameter))
     DBI::dbExecute(connection, "COMMIT", immediate = TRUE)
     on.exit()
     count
@@ -50,7 +50,8 @@ run_on_rpostgresql <- function(connection, statement, parameter, gives_rows) {
 dbi_drivers <- list(
   SQLiteConnection = list(dialect = "SQLite", run = run_on_dbi),
   MariaDBConnection = list(dialect = "MariaDB", run = run_on_dbi),
-  PqConnection = list(dialect = "PostgreSQL", run = run_on_rpostgres),
+  # It would spell out a raw parameter byte by byte, in 20 times its memory.
+  PqConnection = list(dialect = "PostgreSQL", run = run_on_rpostgres, passes_text = TRUE),
   PostgreSQLConnection = list(dialect = "PostgreSQL", run = run_on_rpostgresql, passes_text = TRUE)
 )
 

@@ -6,7 +6,7 @@ use crate::r::record::record;
 use crate::r::{self, Type, Value};
 use cachers_core::clock::SystemClock;
 use cachers_core::random::random;
-use cachers_core::sql::{Cell, Connection, Dialect, Fault, Opened, Parameter, Reply, Sql, Statement};
+use cachers_core::sql::{Cell, Connection, Dialect, Fault, Opened, Parameter, Reply, Sql, Statement, base64};
 use std::cell::Cell as Flag;
 use std::ffi::CStr;
 
@@ -71,7 +71,7 @@ impl Connection for DbiConnection {
     fn run(&self, statement: &Statement) -> std::result::Result<Reply, Fault> {
         let parameter = match &statement.parameter {
             Some(Parameter::Bytes(bytes)) => r::raw_of(bytes)?,
-            Some(Parameter::Text(text)) => r::texts(std::iter::once(text.as_str()))?,
+            Some(Parameter::Base64(bytes)) => r::texts(std::iter::once(base64(bytes).as_str()))?,
             None => Value::null(),
         }
         .keep();

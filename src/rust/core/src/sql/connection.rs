@@ -4,10 +4,11 @@ use super::dialect::Dialect;
 use crate::Error;
 use crate::entry::Payload;
 use crate::remote::Bytes;
+use data_encoding::BASE64;
 
 pub struct Opened {
     pub dialect: &'static Dialect,
-    /// The host's driver can only pass a parameter as text.
+    /// The host's driver passes bytes badly, or not at all.
     pub passes_text: bool,
     /// Others use the connection too, so its settings are not ours to change.
     pub is_borrowed: bool,
@@ -15,7 +16,12 @@ pub struct Opened {
 
 pub enum Parameter {
     Bytes(Payload),
-    Text(String),
+    /// To be passed as the text that [`base64`] gives. The host makes that, so that only its own copy stays.
+    Base64(Payload),
+}
+
+pub fn base64(bytes: &[u8]) -> String {
+    BASE64.encode(bytes)
 }
 
 #[derive(Default)]

@@ -9,6 +9,6 @@ mod refusal;
 mod session;
 mod table;
 
-pub use connection::{Cell, Connection, Fault, Opened, Parameter, Reply, Statement};
+pub use connection::{Cell, Connection, Fault, Opened, Parameter, Reply, Statement, base64};
 pub use dialect::Dialect;
 pub use session::Sql;

@@ -7,7 +7,7 @@ use super::dialect::{Dialect, fill};
 use crate::clock::{NEVER, Time, to_seconds};
 use crate::entry::{Ceiling, head_of};
 use crate::remote::{NewItem, Part};
-use data_encoding::{BASE64, HEXLOWER};
+use data_encoding::HEXLOWER;
 
 /// Its name marks the table as ours, and gives the version of the schema.
 const VALUE: &str = "cachers_v3";
@@ -164,7 +164,7 @@ impl Table {
         let value = match parameter.filter(|_| item.bytes.len() > self.spelt_len() / 64) {
             None => literal(&item.bytes),
             Some(parameter) if self.passes_text => {
-                *parameter = Some(Parameter::Text(BASE64.encode(&item.bytes)));
+                *parameter = Some(Parameter::Base64(item.bytes.clone()));
                 format!("decode({}, 'base64')", self.dialect.parameter)
             }
             Some(parameter) => {
