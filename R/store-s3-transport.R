@@ -28,9 +28,13 @@ send_requests <- function(requests, patience) {
     if (number > length(client$transfers)) client$transfers[[number]] <- new_transfer(client, number)
     client$transfers[[number]](requests[[number]])
   }
-  curl::multi_run(pool = client$pool)
-  # curl takes an interrupt for itself, and only stops.
-  if (client$was_interrupted || any(lengths(client$answers) == 0L)) {
+  # curl may take an interrupt for itself and only stop, and newer versions report our giving up as an interrupt.
+  tryCatch(curl::multi_run(pool = client$pool), interrupt = function(interrupt) client$was_interrupted <- TRUE)
+  is_open <- lengths(client$answers) == 0L
+  if (client$is_silent) {
+    return(replace(client$answers, is_open, list(failure_of("", client))))
+  }
+  if (client$was_interrupted || any(is_open)) {
     rlang::interrupt()
     raise("unavailable", "A request to the bucket was interrupted.")
   }
@@ -94,6 +98,6 @@ failure_of <- function(words, client) {
     return(list(words = sprintf("no answer within %s seconds", format(client$patience, digits = 2L))))
   }
   words <- printable(paste(words, collapse = " "))
-  if (grepl("callback", words, ignore.case = TRUE)) client$was_interrupted <- TRUE
+  if (grepl("callback aborted|aborted by.* callback", words, ignore.case = TRUE)) client$was_interrupted <- TRUE
   list(words = words, was_cut = !grepl(hopeless_failures, words, ignore.case = TRUE))
 }
