@@ -64,8 +64,8 @@
 #' \item{`key_info(key)`}{Returns `NULL` if there is no such entry. Otherwise it returns a list of `key`, `size`
 #'   in bytes, the times `written`, `used` and `expires`, and `cost` in seconds or `NA`. `expires` is infinite if
 #'   the entry never expires.}
-#' \item{`entries()`}{Returns the same for all entries, as a data frame. The first row is the next to be evicted.
-#'   [plot.cachers()] draws it.}
+#' \item{`entries()`}{Returns the same for all entries, as a data frame. The first row is the next to be evicted,
+#'   except in Redis and S3. [plot.cachers()] draws it.}
 #' \item{`stats(exact = TRUE)`}{Returns a list that shows how well the cache works. `hits`, `misses`, `hit_rate`,
 #'   `sets`, `evictions`, `expirations` and `errors` are counted for this cache object only. `hit_rate` is `NA`
 #'   before the first read, and `errors` counts faults of the store, including those that became a miss. `n` and
@@ -123,7 +123,8 @@
 #' The details are these:
 #'
 #' * When the keys in use change, as a dashboard's do each day, the cache notices that `"lru"` would be doing
-#'   better, and evicts the old entries sooner.
+#'   better. While that lasts, it only evicts entries that `"lru"` would have evicted too, even if `entries()` lists
+#'   others before them.
 #' * An entry whose cost is unknown is given a cost that is typical of the known ones.
 #' * A cost counts for at most an hour. An unused entry loses half of its worth each time that the cache has taken
 #'   in four times as many entries as it holds. So no unused entry stays for ever.

@@ -73,8 +73,8 @@ These methods do not count as a use of any entry, and do not show expired entrie
 \item{\code{key_info(key)}}{Returns \code{NULL} if there is no such entry. Otherwise it returns a list of \code{key}, \code{size}
 in bytes, the times \code{written}, \code{used} and \code{expires}, and \code{cost} in seconds or \code{NA}. \code{expires} is infinite if
 the entry never expires.}
-\item{\code{entries()}}{Returns the same for all entries, as a data frame. The first row is the next to be evicted.
-\code{\link[=plot.cachers]{plot.cachers()}} draws it.}
+\item{\code{entries()}}{Returns the same for all entries, as a data frame. The first row is the next to be evicted,
+except in Redis and S3. \code{\link[=plot.cachers]{plot.cachers()}} draws it.}
 \item{\code{stats(exact = TRUE)}}{Returns a list that shows how well the cache works. \code{hits}, \code{misses}, \code{hit_rate},
 \code{sets}, \code{evictions}, \code{expirations} and \code{errors} are counted for this cache object only. \code{hit_rate} is \code{NA}
 before the first read, and \code{errors} counts faults of the store, including those that became a miss. \code{n} and
@@ -141,7 +141,8 @@ With any other \code{evict}, a cache only records a \code{cost} that you give it
 The details are these:
 \itemize{
 \item When the keys in use change, as a dashboard's do each day, the cache notices that \code{"lru"} would be doing
-better, and evicts the old entries sooner.
+better. While that lasts, it only evicts entries that \code{"lru"} would have evicted too, even if \code{entries()} lists
+others before them.
 \item An entry whose cost is unknown is given a cost that is typical of the known ones.
 \item A cost counts for at most an hour. An unused entry loses half of its worth each time that the cache has taken
 in four times as many entries as it holds. So no unused entry stays for ever.

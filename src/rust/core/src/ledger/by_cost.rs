@@ -1,6 +1,7 @@
 //! The order of eviction by cost.
 
 use super::history::{Ghost, History};
+use super::queue::Queue;
 use super::shadow::Shadow;
 use super::standing::{DOOMED, LOWEST_FLOOR, Standing, are_sound, log_cost, one_more_use};
 use super::{Slot, grow};
@@ -24,6 +25,7 @@ struct Seat {
     used: Time,
     /// Where it is in the queue. A use only raises a rank, so it is moved when it comes to the front.
     /// A new entry joins the queue only when the next one comes, since the evictions for it change its rank.
+    /// An entry that is spared is not in the queue either.
     queued: Option<Place>,
 }
 
@@ -40,6 +42,8 @@ pub struct Scale {
     limits: Limits,
     /// What every entry weighs, if it is their number that binds.
     even_size: Option<f64>,
+    count: usize,
+    bytes: u128,
 }
 
 impl Scale {
@@ -53,14 +57,31 @@ impl Scale {
                 .filter(|&even| bytes <= u128::from(even) * count as u128)
                 .map(|even| even as f64),
         };
-        Self { limits: *limits, even_size }
+        Self { limits: *limits, even_size, count, bytes }
     }
+
+    /// A directory exceeds its limits until it is next pruned, and would under LRU too.
+    #[inline]
+    fn room_for_shadow(&self) -> Limits {
+        let max_size = self.limits.max_size.max(self.bytes.try_into().unwrap_or(u64::MAX));
+        Limits { max_size, max_n: self.limits.max_n.max(self.count as u64), ..self.limits }
+    }
+}
+
+/// Who used an entry. A process compares only its own hits with LRU's, as it does only its own misses.
+#[derive(Clone, Copy, PartialEq)]
+pub enum User {
+    ThisProcess,
+    Another,
 }
 
 pub struct ByCost {
     /// Indexed by slot.
     seats: Vec<Option<Seat>>,
     queue: BTreeSet<(Place, Slot)>,
+    /// The entries that came to the front while LRU was ahead and held them, by their last use at that time.
+    /// Each goes back to the queue when LRU has let go of that use.
+    spared: Queue,
     count: usize,
     pub history: History,
     shadow: Shadow,
@@ -77,6 +98,7 @@ impl ByCost {
         Self {
             seats: Vec::new(),
             queue: BTreeSet::new(),
+            spared: Queue::default(),
             count: 0,
             history: History::default(),
             shadow: Shadow::default(),
@@ -126,7 +148,8 @@ impl ByCost {
         let ghost = if old.is_none() { self.history.take(key_hash) } else { None };
         self.shadow.fit_sample(self.count);
         if self.shadow.samples(key_hash) && record.size <= scale.limits.max_size {
-            let lru_has_it = self.shadow.note_use(key_hash, record.size, record.used, &scale.limits);
+            let lru_has_it =
+                self.shadow.note_use(key_hash, record.size, record.used, &scale.room_for_shadow());
             if old.is_none() && given.is_none() {
                 // Without a ghost it was not evicted, but removed or expired, as it would be under LRU.
                 let is_loss = lru_has_it && ghost.is_some();
@@ -141,7 +164,7 @@ impl ByCost {
             let last_use = last_use.or(ghost.map(|ghost| (ghost.uses, ghost.clock)));
             let uses = last_use.map_or(1.0, |(uses, clock)| one_more_use(uses, self.clock - clock));
             if record.size <= scale.limits.max_size {
-                self.clock += if old.is_none() { self.shadow.pace() / self.count as f64 } else { 0.0 };
+                self.clock += if old.is_none() { 1.0 / self.count as f64 } else { 0.0 };
                 let earlier = self.newest.replace(slot).filter(|&earlier| earlier != slot);
                 earlier.into_iter().for_each(|earlier| self.enqueue(earlier));
             }
@@ -150,6 +173,7 @@ impl ByCost {
         while self.seats.len() <= slot as usize {
             grow(&mut self.seats, None);
         }
+        self.spared.remove(slot);
         let queued = old.and_then(|old| old.queued);
         self.update(slot, Seat { standing, log_cost, key_hash, used: record.used, queued });
         if self.newest != Some(slot) || standing.rank == DOOMED {
@@ -158,10 +182,11 @@ impl ByCost {
     }
 
     #[inline]
-    pub fn touch(&mut self, slot: Slot, record: &Record, scale: Scale) {
+    pub fn touch(&mut self, slot: Slot, record: &Record, user: User, scale: Scale) {
         let Some(seat) = self.seat(slot) else { return };
         if self.shadow.samples(seat.key_hash)
-            && !self.shadow.note_use(seat.key_hash, record.size, record.used, &scale.limits)
+            && !self.shadow.note_use(seat.key_hash, record.size, record.used, &scale.room_for_shadow())
+            && user == User::ThisProcess
         {
             self.shadow.note_gain(self.cost_or_typical(seat.log_cost).exp2());
         }
@@ -224,6 +249,7 @@ impl ByCost {
         if let Some(place) = seat.queued {
             self.queue.remove(&(place, slot));
         }
+        self.spared.remove(slot);
         self.count -= 1;
         self.count_cost(seat.log_cost, -1);
         self.newest.take_if(|newest| *newest == slot);
@@ -246,18 +272,54 @@ impl ByCost {
         }
     }
 
-    /// The lowest ranked entry. The newest goes only when it is the last one, or cannot fit.
-    pub fn first(&mut self) -> Option<Slot> {
-        let is_spared = |order: &Self, slot| {
-            order.newest == Some(slot) && order.standing(slot).is_some_and(|standing| standing.rank != DOOMED)
-        };
-        while let Some(&(place, slot)) = self.queue.iter().find(|&&(_, slot)| !is_spared(self, slot)) {
-            match self.seat(slot).filter(|seat| seat.place() != place) {
-                Some(risen) => self.requeue(slot, risen),
-                None => return Some(slot),
+    /// The lowest ranked entry that is not spared, or else the spared one that was used longest ago.
+    /// The newest goes only when it is the last one, or cannot fit.
+    pub fn first(&mut self, limits: &Limits) -> Option<Slot> {
+        self.shadow.keep_within(limits);
+        while let Some((_, slot)) = self.spared.first().filter(|&(used, _)| self.shadow.has_let_go(used)) {
+            self.stop_sparing(slot);
+        }
+        loop {
+            if let Some((slot, seat)) = self.lowest_queued() {
+                let fits = seat.standing.rank != DOOMED;
+                if !(fits && self.shadow.is_ahead()) || self.shadow.has_let_go(seat.used) {
+                    return Some(slot);
+                }
+                self.spare(slot, seat);
+            } else {
+                let Some((used, slot)) = self.spared.first() else { return self.newest };
+                if self.seat(slot).is_some_and(|seat| seat.used == used) {
+                    return Some(slot);
+                }
+                self.stop_sparing(slot);
             }
         }
-        self.newest
+    }
+
+    #[inline]
+    fn lowest_queued(&mut self) -> Option<(Slot, Seat)> {
+        let may_go = |order: &Self, slot| {
+            order.newest != Some(slot) || order.standing(slot).is_some_and(|standing| standing.rank == DOOMED)
+        };
+        loop {
+            let &(place, slot) = self.queue.iter().find(|&&(_, slot)| may_go(self, slot))?;
+            let seat = self.seat(slot)?;
+            if seat.place() == place {
+                return Some((slot, seat));
+            }
+            self.requeue(slot, seat);
+        }
+    }
+
+    fn spare(&mut self, slot: Slot, seat: Seat) {
+        self.queue.remove(&(seat.place(), slot));
+        self.seats[slot as usize] = Some(Seat { queued: None, ..seat });
+        self.spared.place(slot, seat.used);
+    }
+
+    fn stop_sparing(&mut self, slot: Slot) {
+        self.spared.remove(slot);
+        self.enqueue(slot);
     }
 
     /// The two at the front of the queue, whose seats it reads.
@@ -269,6 +331,7 @@ impl ByCost {
         Some(front)
     }
 
+    /// By rank alone, since which entries are spared changes with each use.
     pub fn in_order(&self) -> Vec<Slot> {
         let mut all: Vec<_> = self
             .seats

@@ -13,6 +13,8 @@ struct Entry {
     clock: f64,
     used: Time,
     rank: f64,
+    /// Its last use when it was spared.
+    spared: Option<Time>,
 }
 
 /// The policy as the manual gives it, with a sort for every eviction.
@@ -66,8 +68,25 @@ impl Model {
         let kept = 2_f64.powf(-1.0 / (4.0 * count));
         self.lost = (self.lost + f64::from(u8::from(is_loss)) * cost) * kept;
         (self.gained, self.spent) = (self.gained * kept, (self.spent + cost) * kept);
-        let lead = (self.lost - self.gained).max(0.0) / (self.lost + self.gained + 0.003 * self.spent);
-        self.clock += (1.0 + 300.0 * lead * lead) / count;
+        self.clock += 1.0 / count;
+    }
+
+    fn take_victim(&mut self) -> Entry {
+        self.sort();
+        let (oldest_in_lru, lru_is_ahead) =
+            (self.shadow[0].used, self.lost - self.gained > 0.01 * self.spent);
+        self.live
+            .iter_mut()
+            .for_each(|entry| entry.spared = entry.spared.filter(|&used| used >= oldest_in_lru));
+        loop {
+            let at = (0..self.live.len()).min_by_key(|&at| self.live[at].spared).unwrap();
+            let entry = &mut self.live[at];
+            match entry.spared {
+                None if lru_is_ahead && entry.used >= oldest_in_lru => entry.spared = Some(entry.used),
+                Some(used) if used != entry.used => entry.spared = None,
+                _ => return self.live.remove(at),
+            }
+        }
     }
 
     fn rank(&self, entry: &mut Entry) {
@@ -103,14 +122,14 @@ impl Model {
             return;
         }
         let uses = old.as_ref().map_or(1.0, |old| self.uses_after(old));
-        let mut entry = Entry { name: name.into(), size, cost, uses, clock: 0.0, used: now, rank: 0.0 };
+        let mut entry =
+            Entry { name: name.into(), size, cost, uses, clock: 0.0, used: now, rank: 0.0, spared: None };
         let lru_has_it = self.lru_has(&entry);
         if replaced.is_none() {
             self.miss(&entry, lru_has_it && old.is_some());
         }
         while self.live.len() as u64 >= self.limits.max_n || self.bytes_with(&entry) > self.limits.max_size {
-            self.sort();
-            let victim = self.live.remove(0);
+            let victim = self.take_victim();
             self.floor = self.floor.max(victim.rank);
             self.history.push(victim);
             self.history.drain(..self.history.len().saturating_sub(2 * (self.live.len() + 1)));
@@ -205,21 +224,32 @@ fn no_cost_keeps_an_unused_entry_for_ever() {
     assert!((500..1000).contains(&lasts.unwrap()), "{lasts:?}");
 }
 
-/// The time spent on misses in some days of requests, each day for other keys.
-fn waiting(limits: Limits, keys_a_day: u64, days: u64, cost_of: fn(u64) -> Time) -> f64 {
-    let (mut ledger, mut rng, mut spent) = (Ledger::new(limits), fastrand::Rng::with_seed(1), 0.0);
-    let requests_a_day = 12 * keys_a_day;
-    for now in 0..days * requests_a_day {
-        let number = now / requests_a_day * keys_a_day + rng.u64(..keys_a_day);
+/// The numbers of the keys in some days of requests, each day for other keys.
+fn rotating(keys_a_day: u64, days: u64) -> Vec<u64> {
+    let (mut rng, requests_a_day) = (fastrand::Rng::with_seed(1), 12 * keys_a_day);
+    (0..days * requests_a_day).map(|at| at / requests_a_day * keys_a_day + rng.u64(..keys_a_day)).collect()
+}
+
+/// Gives the time spent on misses.
+fn replay(ledger: &mut Ledger<()>, requests: &[u64], cost_of: impl Fn(u64) -> Time) -> f64 {
+    let mut spent = 0.0;
+    for (now, &number) in (0..).zip(requests) {
         let name = format!("k{number}");
         if let Some(slot) = ledger.find(key(&name)) {
-            ledger.touch(slot, now as Time);
+            ledger.touch(slot, now);
         } else {
             spent += cost_of(number) as f64;
-            set(&mut ledger, &name, 1, cost_of(number), now as Time);
+            set(ledger, &name, 1, cost_of(number), now);
         }
     }
     spent
+}
+
+fn share_of_lru(room: u64, requests: &[u64], cost_of: impl Fn(u64) -> Time) -> f64 {
+    let [by_cost, by_lru] = [Policy::Cost, Policy::Lru].map(|policy| {
+        replay(&mut Ledger::new(Limits { policy, ..by_cost(u64::MAX, room) }), requests, &cost_of)
+    });
+    by_cost / by_lru
 }
 
 #[test]
@@ -231,12 +261,18 @@ fn it_keeps_up_with_lru_when_the_keys_change() {
     ];
     // The last is large enough to be judged by a sample.
     for (room, days, mixes) in [(10, 20, &mixes[..]), (100, 20, &mixes[..]), (10_000, 3, &mixes[..1])] {
-        for &cost_of in mixes {
-            let [by_cost, by_lru] = [Policy::Cost, Policy::Lru].map(|policy| {
-                waiting(Limits { policy, ..by_cost(u64::MAX, room) }, room * 9 / 10, days, cost_of)
-            });
-            assert!(by_cost <= 1.1 * by_lru, "room for {room}: {}", by_cost / by_lru);
+        for cost_of in mixes {
+            let share = share_of_lru(room, &rotating(room * 9 / 10, days), cost_of);
+            assert!(share <= 1.1, "room for {room}: {share}");
         }
+    }
+}
+
+#[test]
+fn it_keeps_up_with_lru_when_the_old_keys_always_cost_more() {
+    for keys_a_day in [50, 70, 90, 100, 120] {
+        let share = share_of_lru(100, &rotating(keys_a_day, 10), |number| SECOND >> (number / keys_a_day));
+        assert!(share <= 1.1, "{keys_a_day} keys a day: {share}");
     }
 }
 

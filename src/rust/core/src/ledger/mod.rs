@@ -19,7 +19,7 @@ use crate::clock::{NEVER, Time};
 use crate::key::{Key, OwnedKey};
 use crate::limits::{EntryInfo, Limits, Record};
 use crate::tally::Cause;
-use by_cost::{ByCost, Scale};
+use by_cost::{ByCost, Scale, User};
 use hashbrown::HashTable;
 use queue::Queue;
 use std::hash::BuildHasher;
@@ -179,7 +179,7 @@ impl<T> Ledger<T> {
             let scale = Scale::of(&self.limits, self.by_key.len(), self.bytes);
             match old.filter(|old| old.is_same_write(&record) && known.is_none()) {
                 // A file's newer mtime stands for one hit.
-                Some(old) if old.used < record.used => order.touch(slot, &record, scale),
+                Some(old) if old.used < record.used => order.touch(slot, &record, User::Another, scale),
                 Some(_) => {}
                 None => order.write(slot, key, &record, known, scale),
             }
@@ -209,7 +209,12 @@ impl<T> Ledger<T> {
         let record = row.record;
         self.queue(slot, &record);
         if let Some(order) = &mut self.by_cost {
-            order.touch(slot, &record, Scale::of(&self.limits, self.by_key.len(), self.bytes));
+            order.touch(
+                slot,
+                &record,
+                User::ThisProcess,
+                Scale::of(&self.limits, self.by_key.len(), self.bytes),
+            );
         }
     }
 
@@ -285,7 +290,7 @@ impl<T> Ledger<T> {
             return None;
         };
         match &mut self.by_cost {
-            Some(order) => order.first().map(|slot| (slot, cause)),
+            Some(order) => order.first(&self.limits).map(|slot| (slot, cause)),
             None => self.by_time.first().map(|(_, slot)| (slot, cause)),
         }
     }

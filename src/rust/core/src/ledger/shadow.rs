@@ -2,6 +2,7 @@
 //!
 //! Only misses move the clock of eviction by cost. So when the keys change, as after an edit, entries that
 //! nobody asks for any more would stay while the new ones push each other out. The shadow notices that.
+//! While it does better, no entry that it holds is evicted, and the ranks only choose among the others.
 
 use super::queue::Queue;
 use super::{Slot, grow};
@@ -9,10 +10,8 @@ use crate::clock::Time;
 use crate::limits::Limits;
 use foldhash::HashMap;
 
-/// How many times as fast the clock runs, at the most.
-const HASTE: f64 = 300.0;
-/// A loss that is only this part of all the time spent on misses may be chance.
-const CHANCE: f64 = 0.003;
+/// The part of all the time spent on misses that may be lost to LRU. Less than that may be chance.
+const TOLERANCE: f64 = 0.01;
 /// The comparison forgets half of what it has seen in this many turnovers.
 const HALF_LIFE: f64 = 4.0;
 /// A large cache is judged by a sample of about this many keys, which keeps its writes quick.
@@ -49,10 +48,15 @@ impl Shadow {
         hash.trailing_zeros() >= self.sample_bits
     }
 
+    /// Whether LRU has evicted what was last used at this time. That holds for keys outside the sample too.
+    pub fn has_let_go(&self, used: Time) -> bool {
+        self.by_use.first().is_some_and(|(oldest, _)| used < oldest)
+    }
+
     /// Notes a use of a key in the sample, and tells whether LRU would have had it.
     pub fn note_use(&mut self, hash: u32, size: u64, used: Time, limits: &Limits) -> bool {
         // Other processes' uses come to light late, when LRU would have let go of the key anyway.
-        let is_late = self.by_use.first().is_some_and(|(oldest, _)| used < oldest);
+        let is_late = self.has_let_go(used);
         let known = self.slots.get(&hash).copied();
         let slot = known.unwrap_or_else(|| self.admit(Held { hash, size: 0, used }));
         let old = self.held[slot as usize];
@@ -74,7 +78,7 @@ impl Shadow {
         slot
     }
 
-    fn keep_within(&mut self, limits: &Limits) {
+    pub fn keep_within(&mut self, limits: &Limits) {
         while self.slots.len() as u64 > limits.max_n >> self.sample_bits
             || self.bytes > u128::from(limits.max_size >> self.sample_bits)
         {
@@ -118,13 +122,9 @@ impl Shadow {
         self.gained *= kept;
     }
 
-    /// How many times as fast as usual the clock is to run.
+    /// Whether LRU has lately been doing better.
     #[inline]
-    pub fn pace(&self) -> f64 {
-        if self.lost <= self.gained {
-            return 1.0;
-        }
-        let lead = (self.lost - self.gained) / (self.lost + self.gained + CHANCE * self.spent);
-        1.0 + HASTE * lead * lead
+    pub fn is_ahead(&self) -> bool {
+        self.lost - self.gained > TOLERANCE * self.spent
     }
 }

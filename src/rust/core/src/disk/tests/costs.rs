@@ -104,3 +104,35 @@ fn a_file_that_cannot_fit_goes_alone_whatever_other_objects_allow() {
     tight.prune().unwrap();
     assert_eq!(place.names(), ["small"]);
 }
+
+/// The time spent on misses in three days of requests, each day for other keys, as a share of LRU's.
+fn share_of_lru(processes: usize, prune_rate: u64, keys_a_day: u64) -> f64 {
+    let [by_cost, by_lru] = [Policy::Cost, Policy::Lru].map(|policy| {
+        let place = Place::new();
+        let disks: Vec<_> =
+            (0..processes).map(|_| place.open(Limits { policy, ..at_most(50) }, prune_rate)).collect();
+        let (mut rng, mut misses) = (fastrand::Rng::with_seed(1), 0.0);
+        for at in 0..3 * 700 {
+            let (disk, name) =
+                (&disks[rng.usize(..processes)], format!("k{}-{}", at / 700, rng.u64(..keys_a_day)));
+            if !hit(disk, &name) {
+                misses += 1.0;
+                set_costing(disk, &name, SECOND);
+            }
+        }
+        misses
+    });
+    by_cost / by_lru
+}
+
+#[test]
+fn it_keeps_up_with_lru_when_a_days_keys_fit_only_between_prunes() {
+    let share = share_of_lru(1, 20, 55);
+    assert!(share <= 1.1, "{share}");
+}
+
+#[test]
+fn several_processes_keep_up_with_lru_when_the_keys_change() {
+    let share = share_of_lru(4, 1, 45);
+    assert!(share <= 1.1, "{share}");
+}
