@@ -2,7 +2,15 @@
 
 source("bench/traces.R")
 traces <- read_traces(Sys.getenv("TRACES"))
-targets <- c(web07 = 0.735, web12 = 0.61, `orm-busy` = 0.69, `orm-night` = 0.555)
+percents <- c(2, 5, 20)
+# At each of those sizes: 0.01 above the share that the ranks reach alone, with no comparison to LRU.
+targets <- list(
+  web07 = list(drawn = c(0.751, 0.735, 0.761), even = c(0.944, 0.945, 0.974)),
+  web12 = list(drawn = c(0.594, 0.61, 0.694), even = c(0.907, 0.874, 0.911)),
+  `orm-busy` = list(drawn = c(0.761, 0.69, 0.653), even = c(0.969, 0.975, 0.933)),
+  `orm-night` = list(drawn = c(0.584, 0.555, 0.532), even = c(0.976, 1.006, 0.75))
+)
+other_targets <- list(drawn = rep(NA, 3L), even = rep(1.03, 3L))
 
 # The cost of the misses among these requests. `value_of` makes a value of a given size.
 replay <- compiler::cmpfun(function(cache, work, requests, value_of) {
@@ -50,11 +58,13 @@ report_share <- function(work, spent, at_most = NA) {
 policies <- c("cost", "lru")
 section("Cost of the misses in memory", c("by cost", "LRU", "share"))
 for (name in names(traces)) {
-  spent <- vapply(policies, in_memory, 0, drawn_work(traces[[name]]), 5)
-  report_share(paste0(name, ", 5%"), spent, unname(targets[name]))
-  for (percent in c(2, 5, 20)) {
-    spent <- vapply(policies, in_memory, 0, drawn_work(traces[[name]], is_even = TRUE), percent)
-    report_share(sprintf("%s, %d%%, equal costs and sizes", name, percent), spent, 1.03)
+  at_most <- if (name %in% names(targets)) targets[[name]] else other_targets
+  for (draw in names(at_most)) {
+    work <- drawn_work(traces[[name]], is_even = draw == "even")
+    labels <- paste0(name, ", ", percents, "%", if (draw == "even") ", equal costs and sizes")
+    for (at in seq_along(percents)) {
+      report_share(labels[[at]], vapply(policies, in_memory, 0, work, percents[[at]]), at_most[[draw]][[at]])
+    }
   }
 }
 
@@ -67,7 +77,7 @@ for (name in names(traces)) {
 
 # Room for 100 entries, and 20 days of 2,000 requests, each day for new keys.
 rotating <- function(costs_of_a_day) {
-  costs <- replicate(20L, costs_of_a_day())
+  costs <- sapply(1:20, costs_of_a_day)
   requests <- rep(0:19 * nrow(costs), each = 2000L) + sample.int(nrow(costs), 40000L, replace = TRUE)
   list(requests = requests, keys = paste0("k", seq_along(costs)), costs = c(costs), sizes = rep(1, length(costs)))
 }
@@ -75,10 +85,17 @@ rotating <- function(costs_of_a_day) {
 section("Cost of the misses when the keys change each day", c("by cost", "LRU", "share"))
 local({
   days <- list(
-    "80 keys, of which 16 cost 10 s and the rest 0.2 s" = function() rep(c(10, 0.2), c(16, 64)),
-    "90 keys of equal cost" = function() rep(1, 90),
-    "90 keys of log-normal cost" = function() stats::rlnorm(90, 0, 1.5),
-    "50 keys of log-normal cost" = function() stats::rlnorm(50, 0, 1.5)
+    "80 keys, of which 16 cost 10 s and the rest 0.2 s" = function(day) rep(c(10, 0.2), c(16, 64)),
+    "90 keys of equal cost" = function(day) rep(1, 90),
+    "90 keys of log-normal cost" = function(day) stats::rlnorm(90, 0, 1.5),
+    "50 keys of log-normal cost" = function(day) stats::rlnorm(50, 0, 1.5),
+    "90 keys of heavy-tailed cost" = function(day) 0.1 / stats::runif(90),
+    "70 keys of equal cost, which halves each day" = function(day) rep(100 / 2^day, 70),
+    "90 keys of equal cost, which halves each day" = function(day) rep(100 / 2^day, 90),
+    "90 keys of log-normal cost, which halves each day" = function(day) stats::rlnorm(90, 0, 1.5) * 100 / 2^day,
+    "90 keys of log-normal cost, which doubles each day" = function(day) stats::rlnorm(90, 0, 1.5) * 2^day / 1e5,
+    # A directory has room for these only between its prunes.
+    "110 keys, of which 22 cost 10 s and the rest 0.2 s" = function(day) rep(c(10, 0.2), c(22, 88))
   )
   constructors <- list(memory = cachers::cache_mem, disk = cachers::cache_disk)
   for (name in names(days)) {
