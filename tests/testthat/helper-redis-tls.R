@@ -31,6 +31,21 @@ signed_by <- function(authority, names = NULL, extensions = if (!is.null(names))
   made
 }
 
+version_1_signed_by <- function(authority) {
+  help <- processx::run("openssl", c("req", "-help"), error_on_status = FALSE, stderr_to_stdout = TRUE)$stdout
+  if (!grepl("-x509v1", help, fixed = TRUE)) {
+    return(signed_by(authority))
+  }
+  made <- new_certificate()
+  # The usual settings add extensions, which need version 3.
+  settings <- withr::local_tempfile(lines = "[req]")
+  processx::run("openssl", c(
+    "req", "-x509v1", "-config", settings, new_key_options, "-keyout", made$key, "-out", made$cert, "-days", "2",
+    "-subj", "/CN=old", "-CA", authority$cert, "-CAkey", authority$key
+  ))
+  made
+}
+
 # Self-signed, with these extensions and no others.
 root_with <- function(extensions) {
   made <- new_certificate()

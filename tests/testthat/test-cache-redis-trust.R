@@ -57,6 +57,15 @@ test_that("a server's key of a kind that we lack is named", {
   expect_match(verdict_on(own, ca_file = own$cert), "P-521")
 })
 
+test_that("a server's certificate of version 1 is named, and passes only unverified", {
+  root <- self_signed()
+  own <- version_1_signed_by(root)
+  for (ca_file in list(root$cert, own$cert, NULL)) {
+    expect_match(verdict_on(own, ca_file = ca_file), "is of version 1. Issue one with a subjectAltName", fixed = TRUE)
+  }
+  expect_true(verdict_on(own, verify = FALSE))
+})
+
 test_that("a client's chain may come in reverse, and its PEM on one line", {
   own <- self_signed(here)
   root <- self_signed()
