@@ -109,3 +109,18 @@ test_that("reset() finds a key that moves to a node that it has already scanned"
   expect_true(result_of(resetter))
   expect_identical(key_counts(nodes), c(0L, 0L))
 })
+
+test_that("reset() leaves no key behind where the nodes give \"?\" as their endpoint", {
+  nodes <- local_shards(3L)
+  for (node in nodes) {
+    answer <- node$cli("config", "set", "cluster-preferred-endpoint-type", "hostname")
+    skip_if_not(identical(answer, "OK"), "This server is older than Redis 7")
+  }
+  expect_identical(sum(nodes[[1L]]$cli("cluster", "slots") == "?"), 3L)
+  cache <- cache_redis(nodes[[1L]]$url, "unnamed", cluster = TRUE, on_error = "stop")
+  cache$mset(numbered(60))
+  expect_true(all(key_counts(nodes) > 0L))
+  expect_setequal(cache$keys(), names(numbered(60)))
+  expect_true(cache$reset())
+  expect_identical(key_counts(nodes), rep(0L, 3L))
+})
