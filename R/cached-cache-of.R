@@ -77,7 +77,7 @@ foreign_entries <- function(cache, owner, prefix) {
 
 reset_entries <- function(state) {
   handle <- memo_of(state)$handle
-  outdate_pending(handle, state$owner)
+  .Call(C_forget_pending, handle, state$owner)
   for (key in unique(own_entries(state)$key)) .Call(C_remove, handle, key)
   TRUE
 }

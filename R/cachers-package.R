@@ -20,8 +20,6 @@
   session$is_loaded <- TRUE
   session$events <- session$layers <- list()
   session$depth <- session$unwatched_depth <- session$guesses_left <- session$file_count <- 0
-  session$pending <- fastmap::fastmap()
-  session$pending_count <- 0L
   session$watchers <- new.env(parent = emptyenv())
   session$other_names <- new.env(parent = emptyenv())
   session$process <- Sys.getpid()

@@ -29,8 +29,8 @@ new_request <- function(ttl, timeout, stale, keep) {
 # Gives a hit, whose value is a promise if `value` is one. `old` is the stale hit to fall back on.
 resolve_miss <- function(handle, key, value, request, old = NULL) {
   if (request$stale > 0) old <- old %||% stale_hit(handle, key, request)
-  pending <- if (session$pending_count > 0L) find_pending(handle, key, request$timeout)
-  if (!is.null(pending)) {
+  pending <- .Call(C_find_pending, handle, key)
+  if (!is.null(pending) && is_worth_joining(pending, request$timeout)) {
     return(old %||% join_pending(pending, request$on_cycle))
   }
 
@@ -113,13 +113,12 @@ store_when_resolved <- function(handle, key, promise, request, old) {
   pending$promise <- promises::then(
     promise,
     onFulfilled = function(value) {
-      is_wanted <- is_latest(pending)
-      drop_pending(pending)
+      is_wanted <- .Call(C_settle_pending, handle, key, pending)
       pending$is_stored <- is_wanted && store_result(handle, key, list(value = value), request)
       value
     },
     onRejected = function(reason) {
-      drop_pending(pending)
+      .Call(C_settle_pending, handle, key, pending)
       if (is.null(old)) stop(reason) else fall_back(key, old, reason)$value
     }
   )
@@ -129,7 +128,7 @@ store_when_resolved <- function(handle, key, promise, request, old) {
 
 # The caller has waited for this value, and must get it whatever becomes of the write.
 store_result <- function(handle, key, hit, request) {
-  if (session$pending_count > 0L) .Call(C_note_change, handle, key)
+  .Call(C_note_change, handle, key)
   # `tryCatch()` would take longer than a write to memory.
   outcome <- .Call(C_try_in, quote(write_result(handle, key, hit, request)), environment())
   if (!is.null(outcome$error)) warn_not_stored(key, outcome$error)

@@ -1,6 +1,6 @@
 # The promises that `get_or_set()` is waiting for in this process, which later calls for the same key share.
 #
-# `session$pending` has a list of them for each key, since caches may have a key in common.
+# `pending.rs` keeps the list of them. A *pending* is the environment with what we know of one.
 
 # A future counts too once the package promises is at work, as it does for Shiny.
 is_promise <- function(x) {
@@ -13,44 +13,15 @@ as_result <- function(hit) {
   if (is_async) promises::promise_resolve(hit$value) else hit$value
 }
 
-# `NULL` unless one is pending that is neither out of date nor older than `timeout`.
-find_pending <- function(handle, key, timeout) {
-  Find(x = session$pending$get(key), function(pending) {
-    pending$place == .Call(C_place, handle) && proc.time()[["elapsed"]] - pending$started < timeout &&
-      is_latest(pending) && pending$still_holds()
-  })
-}
-
-# A fork's copies of the promises would never settle.
-is_latest <- function(pending) {
-  .Call(C_count_changes, pending$handle, pending$key) == pending$changes && pending$process == Sys.getpid()
-}
-
 add_pending <- function(handle, key, request) {
-  .Call(C_note_change, handle, key)
-  .Call(C_watch_changes, handle, key, TRUE)
   pending <- list2env(parent = emptyenv(), list(
-    handle = handle, key = key, place = .Call(C_place, handle), changes = .Call(C_count_changes, handle, key),
-    process = Sys.getpid(), started = proc.time()[["elapsed"]], owner = request$metadata$owner,
-    still_holds = request$still_holds %||% function() TRUE, is_stored = FALSE
+    handle = handle, key = key, started = proc.time()[["elapsed"]], still_holds = request$still_holds, is_stored = FALSE
   ))
-  session$pending$set(key, c(pending, session$pending$get(key)))
-  session$pending_count <- session$pending_count + 1L
-  pending
+  .Call(C_add_pending, handle, key, pending, request$metadata)
 }
 
-drop_pending <- function(pending) {
-  others <- Filter(function(other) !identical(other, pending), session$pending$get(pending$key))
-  if (length(others) > 0L) session$pending$set(pending$key, others) else session$pending$remove(pending$key)
-  session$pending_count <- session$pending_count - 1L
-  .Call(C_watch_changes, pending$handle, pending$key, FALSE)
-}
-
-# Keeps the promises of one cached function from being shared or stored.
-outdate_pending <- function(handle, owner) {
-  for (pending in unlist(session$pending$as_list())) {
-    if (identical(pending$owner, owner)) .Call(C_note_change, handle, pending$key)
-  }
+is_worth_joining <- function(pending, timeout) {
+  proc.time()[["elapsed"]] - pending$started < timeout && (is.null(pending$still_holds) || pending$still_holds())
 }
 
 # A hit with a promise of what a later hit would give. `on_cycle()` settles it if the pending promise needs it.

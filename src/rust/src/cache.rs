@@ -1,8 +1,8 @@
 //! What every kind of store shares: checking keys, counting, timing and logging.
 
-use crate::changes;
 use crate::failure::{Failure, Result};
 use crate::leaf::Parts;
+use crate::pending;
 use crate::r::{self, Value};
 use crate::state::State;
 use crate::store::{Deliver, Hit, RKey, Store, Write};
@@ -231,6 +231,6 @@ impl Cache {
     /// Without a key, all of them have changed.
     #[inline]
     pub fn note_change(&self, key: Option<RKey>) {
-        changes::note(&self.parts.lowest().broad_place, key.as_ref().map(RKey::key));
+        pending::note_change(&self.parts, key.as_ref().map(RKey::key));
     }
 }

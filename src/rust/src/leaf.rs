@@ -25,7 +25,7 @@ pub struct Leaf {
 }
 
 /// What one cache is made of.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Parts {
     /// From the top down. Only layers have more than one.
     pub leaves: Vec<Leaf>,

@@ -4,7 +4,6 @@
 
 mod answers;
 mod cache;
-mod changes;
 mod computing;
 mod failure;
 mod files;
@@ -13,6 +12,7 @@ mod inspect;
 mod kinds;
 mod layers;
 mod leaf;
+mod pending;
 mod r;
 mod routines;
 mod shortcut;

@@ -5,12 +5,13 @@ use crate::answers::{Batch, boxed, columns};
 use crate::cache::Cache;
 use crate::computing::{self, Outcome, Patience};
 use crate::failure::Result;
+use crate::handle;
 use crate::leaf::Kind;
+use crate::pending::{self, Pending};
 use crate::r::record::record;
 use crate::r::{self, Type, Value};
 use crate::store::{Hit, Settings, Write};
 use crate::write_options::{options_of, options_of_metadata};
-use crate::{changes, handle};
 use cachers_core::Condition;
 use cachers_core::clock::{Time, from_seconds, to_seconds};
 use cachers_core::stopwatch::work_time;
@@ -183,24 +184,29 @@ fn for_get_or_set() -> Vec<Func> {
             Ok(Value::null())
         }
 
-        fn place(cache) {
-            r::text(&cache.parts.lowest().place)
-        }
-
         fn note_change(cache, key) {
             cache.note_change(Some(cache.key(key)?));
             Ok(Value::null())
         }
 
-        fn watch_changes(cache, key, is_watching) {
-            let (key, change) = (cache.key(key)?, if is_watching.is_true() { changes::watch } else { changes::unwatch });
-            cache.parts.all().for_each(|leaf| change(&leaf.broad_place, key.key()));
-            Ok(Value::null())
+        fn add_pending(cache, key, record, metadata) {
+            let (key, owner) = (cache.key(key)?, options_of_metadata(metadata)?.notes.owner);
+            pending::add(key.key(), Pending { record: record.into(), parts: cache.parts.clone(), owner, process: std::process::id() });
+            Ok(record)
         }
 
-        fn count_changes(cache, key) {
-            let key = cache.key(key)?;
-            r::double(cache.parts.all().filter_map(|leaf| changes::count(&leaf.broad_place, key.key())).map(f64::from).sum())
+        fn find_pending(cache, key) {
+            Ok(pending::find(&cache.parts, cache.key(key)?.key()).unwrap_or_else(Value::null))
+        }
+
+        fn settle_pending(cache, key, record) {
+            Ok(Value::logical(pending::settle(cache.key(key)?.key(), record)))
+        }
+
+        /// Keeps the promises of one cached function from being shared or stored.
+        fn forget_pending(cache, owner) {
+            pending::forget_owner(&cache.parts, owner.as_number().unwrap_or_default() as u32);
+            Ok(Value::null())
         }
     }
 }
