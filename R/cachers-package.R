@@ -23,7 +23,7 @@
   session$watchers <- new.env(parent = emptyenv())
   session$other_names <- new.env(parent = emptyenv())
   session$process <- Sys.getpid()
-  session$links <- fastmap::fastmap()
+  session$links <- new.env(parent = emptyenv())
   session$curl_clients <- new.env(parent = emptyenv())
   session$statement_count <- 0
 }

@@ -1,8 +1,8 @@
 # The connections of `cache_dbi()`. Rust writes the statements, and calls `dbi_open()`, `dbi_run()` and `dbi_close()`.
 #
 # A *link* is an environment with a cache's `driver`, and its own `connection` or else a `pool`. Links are kept in
-# `session$links` by process, and are no part of a cache. So a saved cache has none, and a fork neither uses its
-# parent's nor lets the collector close them.
+# `session$links`, under a name for the cache and the process, and are no part of a cache. So a saved cache has none,
+# and a fork neither uses its parent's nor lets the collector close them.
 
 # RPostgreSQL allows 16 in a process, the user's own among them.
 most_server_connections <- 12L
@@ -55,12 +55,8 @@ dbi_drivers <- list(
   PostgreSQLConnection = list(dialect = "PostgreSQL", run = run_on_rpostgresql, passes_text = TRUE)
 )
 
-link_name <- function(id) {
-  paste(Sys.getpid(), id)
-}
-
-dbi_open <- function(id, settings, is_original) {
-  link <- session$links$get(link_name(id))
+dbi_open <- function(name, settings, is_original) {
+  link <- session$links[[name]]
   if (is.null(link)) {
     make_room_for_link()
     link <- new.env(parent = emptyenv())
@@ -76,7 +72,7 @@ dbi_open <- function(id, settings, is_original) {
     link$driver <- driver_of(made$connection, is_ours = is.null(link$pool))
     if (is.null(link$pool)) keep_connection(link, made$connection)
     link$last_use <- session$statement_count
-    session$links$set(link_name(id), link)
+    session$links[[name]] <- link
   }
   list(dialect = link$driver$dialect, passes_text = link$driver$passes_text, is_borrowed = !is.null(link$pool))
 }
@@ -99,7 +95,7 @@ is_fork <- function() {
 }
 
 new_connection <- function(connect) {
-  existing <- c(variables_of(connect), lapply(session$links$as_list(), `[[`, "connection"))
+  existing <- c(variables_of(connect), eapply(session$links, `[[`, "connection"))
   made <- try_to_connect(connect)
   if (is.null(made$fault) && inherits(made$connection, c("DBIConnection", "Pool"))) {
     is_old <- any(vapply(existing, holds_object, NA, made$connection))
@@ -161,20 +157,15 @@ driver_of <- function(connection, is_ours) {
 }
 
 make_room_for_link <- function() {
-  links <- session$links$as_list()
-  is_on_server <- function(link) !is.null(link$connection) && link$driver$dialect != "SQLite"
-  links <- Filter(is_on_server, links[startsWith(as.character(names(links)), link_name(""))])
-  if (length(links) >= most_server_connections) close_link(names(which.min(vapply(links, `[[`, 0, "last_use"))))
+  is_on_server <- function(link) identical(link$process, Sys.getpid()) && link$driver$dialect != "SQLite"
+  links <- Filter(is_on_server, as.list(session$links))
+  if (length(links) >= most_server_connections) dbi_close(names(which.min(vapply(links, `[[`, 0, "last_use"))))
 }
 
-dbi_close <- function(id) {
-  close_link(link_name(id))
-}
-
-close_link <- function(name) {
-  link <- session$links$get(name)
+dbi_close <- function(name) {
+  link <- session$links[[name]]
   if (!is.null(link)) {
-    session$links$remove(name)
+    rm(list = name, envir = session$links)
     end_connection(link)
   }
 }
@@ -183,9 +174,8 @@ disconnect <- function(connection) {
   tryCatch(suppressWarnings(DBI::dbDisconnect(connection)), error = identity)
 }
 
-dbi_run <- function(id, statement, parameter, gives_rows) {
-  name <- link_name(id)
-  link <- session$links$get(name)
+dbi_run <- function(name, statement, parameter, gives_rows) {
+  link <- session$links[[name]]
   if (is.null(link)) {
     return(list(fault = "closed"))
   }
@@ -194,7 +184,7 @@ dbi_run <- function(id, statement, parameter, gives_rows) {
     return(made)
   }
   # A handler or a finalizer that uses this cache meanwhile has to make a connection of its own.
-  session$links$remove(name)
+  session$links[[name]] <- NULL
   is_sound <- FALSE
   had_seed <- !is.null(globalenv()$.Random.seed)
   on.exit({
@@ -218,7 +208,7 @@ dbi_run <- function(id, statement, parameter, gives_rows) {
 
 # After an interrupt, too, a connection may be in the middle of a statement.
 put_back <- function(name, link, connection, is_sound) {
-  close_link(name)
+  dbi_close(name)
   if (!is.null(link$pool)) {
     if (!is_sound) disconnect(connection)
     link$pool$release(connection)
@@ -228,7 +218,7 @@ put_back <- function(name, link, connection, is_sound) {
     end_connection(link)
   } else {
     link$last_use <- session$statement_count <- session$statement_count + 1
-    session$links$set(name, link)
+    session$links[[name]] <- link
   }
 }
 

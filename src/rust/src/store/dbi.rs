@@ -3,7 +3,7 @@
 use super::Settings;
 use crate::failure::{Failure, Result, damaged};
 use crate::r::record::record;
-use crate::r::{self, Type, Value};
+use crate::r::{self, Kept, Type, Value};
 use cachers_core::clock::SystemClock;
 use cachers_core::random::random;
 use cachers_core::sql::{Cell, Connection, Dialect, Fault, Opened, Parameter, Reply, Sql, Statement, base64};
@@ -37,14 +37,19 @@ impl From<Failure> for Fault {
 }
 
 impl DbiConnection {
+    /// A fork has another, so that it never finds its parent's connection.
+    fn link_name(&self) -> Result<Kept> {
+        r::text(&format!("{} {}", std::process::id(), self.id)).map(Value::keep)
+    }
+
     fn call<T>(
         &self,
         function: &CStr,
         arguments: &[Value],
         read: impl FnOnce(Answer) -> Result<T>,
     ) -> std::result::Result<T, Fault> {
-        let id = r::text(&self.id)?.keep();
-        let list = r::call(function, &[&[*id], arguments].concat())?.keep();
+        let name = self.link_name()?;
+        let list = r::call(function, &[&[*name], arguments].concat())?.keep();
         let answer = Answer::from_names(*list)?;
         match answer.fault.to_text().as_str() {
             "" => Ok(read(answer)?),
@@ -83,7 +88,7 @@ impl Connection for DbiConnection {
     }
 
     fn close(&self) -> cachers_core::Result<()> {
-        Ok(r::text(&self.id).and_then(|id| r::call(c"dbi_close", &[*id.keep()])).map(drop)?)
+        Ok(self.link_name().and_then(|name| r::call(c"dbi_close", &[*name])).map(drop)?)
     }
 }
 
