@@ -14,6 +14,8 @@ pub struct Dialect {
     pub greeting: Option<&'static str>,
     /// Seconds since 1970. `None` where the database runs in our process.
     pub now: Option<&'static str>,
+    /// Each mention of `now` takes long to plan, so a batch mentions it once and not in each row.
+    pub has_slow_clock: bool,
     pub hex_literal: &'static str,
     pub parameter: &'static str,
     /// Makes sure of bytes, or else gives base64.
@@ -41,6 +43,7 @@ static DIALECTS: [Dialect; 3] = [
         // A writer that does not wait here can be starved by readers.
         greeting: Some("PRAGMA busy_timeout = 250"),
         now: None,
+        has_slow_clock: false,
         hex_literal: "X'{}'",
         parameter: "?",
         selected_blob: "CAST({} AS BLOB)",
@@ -61,6 +64,7 @@ static DIALECTS: [Dialect; 3] = [
         table_options: "",
         greeting: None,
         now: Some("date_part('epoch', now())"),
+        has_slow_clock: true,
         hex_literal: "decode('{}', 'hex')",
         parameter: "$1",
         selected_blob: "encode({}, 'base64')",
@@ -81,6 +85,7 @@ static DIALECTS: [Dialect; 3] = [
         table_options: " ENGINE = InnoDB",
         greeting: Some("SET autocommit = 1"),
         now: Some("@@timestamp"),
+        has_slow_clock: false,
         hex_literal: "X'{}'",
         parameter: "?",
         selected_blob: "{}",

@@ -19,6 +19,9 @@ const SPELT_LEN: usize = 256 << 10;
 /// Leaves room in a packet for the rest of a statement.
 const PACKET_MARGIN: usize = 4096;
 
+/// What a new row is made from, as SQL: its name, version, size, age, life, head and value.
+type Facts = [String; 7];
+
 pub struct Table {
     pub dialect: &'static Dialect,
     pub name: String,
@@ -52,6 +55,10 @@ fn computed(columns: &[&str]) -> String {
         .map(|column| format!("COALESCE({column}, NULL) AS its_{column}"))
         .collect::<Vec<_>>()
         .join(", ")
+}
+
+fn table_of<const WIDTH: usize>(rows: impl Iterator<Item = [String; WIDTH]>) -> String {
+    format!("VALUES ({})", rows.map(|row| row.join(", ")).collect::<Vec<_>>().join("), ("))
 }
 
 pub fn query(text: String) -> Statement {
@@ -152,14 +159,14 @@ impl Table {
         SPELT_LEN.min(self.ceiling.len / 4)
     }
 
-    /// In the order of [`COLUMNS`]. A large value goes into `parameter`, if the statement can have one.
-    fn values(
+    /// A large value goes into `parameter`, if the statement can have one.
+    fn facts(
         &self,
         item: &NewItem,
         version: &str,
         now: Time,
         parameter: Option<&mut Option<Parameter>>,
-    ) -> [String; 8] {
+    ) -> Facts {
         let literal = |bytes| fill(self.dialect.hex_literal, &HEXLOWER.encode(bytes));
         let value = match parameter.filter(|_| item.bytes.len() > self.spelt_len() / 64) {
             None => literal(&item.bytes),
@@ -173,21 +180,31 @@ impl Table {
             }
         };
         // The time that serializing and waiting have taken is part of the entry's age.
-        let written = format!("{} - {}", self.now(now), seconds(now.saturating_sub(item.written).max(0)));
-        let expires = format!("{written} + {}", seconds(item.life));
+        let age = seconds(now.saturating_sub(item.written).max(0));
         let (name, version, size) =
             (format!("'{}'", item.name), format!("'{version}'"), item.size.to_string());
-        [name, version, size, written.clone(), written, expires, literal(head_of(&item.bytes)), value]
+        [name, version, size, age, seconds(item.life), literal(head_of(&item.bytes)), value]
+    }
+
+    /// In the order of [`COLUMNS`].
+    fn values(&self, [name, version, size, age, life, head, value]: Facts, now: Time) -> [String; 8] {
+        let written = format!("{} - {age}", self.now(now));
+        let expires = format!("{written} + {life}");
+        [name, version, size, written.clone(), written, expires, head, value]
     }
 
     fn insert(&self, items: &[NewItem], versions: &[String], now: Time, on_conflict: &str) -> Statement {
         let mut parameter = None;
-        let row = |(item, version): (&NewItem, &String)| {
-            self.values(item, version, now, (items.len() == 1).then_some(&mut parameter)).join(", ")
+        let rows = items.iter().zip(versions).map(|(item, version)| {
+            self.facts(item, version, now, (items.len() == 1).then_some(&mut parameter))
+        });
+        let source = if self.dialect.has_slow_clock && items.len() > 1 {
+            let columns = self.values(std::array::from_fn(|index| format!("column{}", index + 1)), now);
+            format!("SELECT {} FROM ({}) AS offered", columns.join(", "), table_of(rows))
+        } else {
+            table_of(rows.map(|facts| self.values(facts, now)))
         };
-        let rows = items.iter().zip(versions).map(row).collect::<Vec<_>>().join("), (");
-        let text =
-            format!("INSERT INTO {} ({}) VALUES ({rows}) {on_conflict}", self.name, COLUMNS.join(", "));
+        let text = format!("INSERT INTO {} ({}) {source} {on_conflict}", self.name, COLUMNS.join(", "));
         Statement { parameter, ..command(text) }
     }
 
@@ -209,7 +226,7 @@ impl Table {
 
     pub fn replace(&self, item: &NewItem, old_version: &str, version: &str, now: Time) -> Statement {
         let mut parameter = None;
-        let values = self.values(item, version, now, Some(&mut parameter));
+        let values = self.values(self.facts(item, version, now, Some(&mut parameter)), now);
         let changes = COLUMNS.iter().zip(values).skip(1).map(|(column, value)| format!("{column} = {value}"));
         let (table, changes, key) = (&self.name, changes.collect::<Vec<_>>().join(", "), &item.name);
         let text =
