@@ -66,6 +66,11 @@ in_forks <- function(count, fn) {
   lapply(unname(parallel::mccollect(jobs)), function(result) if (is.list(result)) result[[1L]] else stop(result))
 }
 
+# Spares each fork the loading of the packages that the cache needs.
+load_driver <- function(cache) {
+  cache$exists("absent")
+}
+
 has_forks <- function() {
   .Platform$OS.type == "unix" && !nzchar(Sys.getenv("CACHERS_TEST_NO_FORKS"))
 }

@@ -18,9 +18,10 @@ user_with <- function(database, kind, table, rights = NULL) {
 test_databases("several processes make the table at once", function(database, kind) {
   skip_without_forks()
   caches <- replicate(5L, shared_dbi_cache(kind = kind), simplify = FALSE)
-  in_process(function(caches) {
+  in_process(function(caches, another) {
+    load_driver(another)
     in_forks(6L, function(number) for (cache in caches) cache$set(paste0("k", number), number))
-  }, caches)
+  }, caches, shared_dbi_cache(kind = kind))
   expect_identical(vapply(caches, function(cache) cache$size(), 0L), rep(6L, 5L))
 })
 
@@ -59,6 +60,14 @@ test_databases("a table that is dropped is made again", function(database, kind)
   run_sql(database$connector(), paste("DROP TABLE", cache$info()$table))
   expect_miss(cache$get("a"))
   expect_identical(filled(cache, "b")$keys(), "b")
+})
+
+test_that("a file that is no database is named as such, and left alone", {
+  skip_if_not_installed("RSQLite")
+  file <- withr::local_tempfile(lines = rep("a,b", 100))
+  cache <- cache_dbi(function() DBI::dbConnect(RSQLite::SQLite(), file, synchronous = NULL))
+  expect_error(cache$set("a", 1), "can't be read: file is not a database[.]$", class = "cachers_error")
+  expect_identical(readLines(file), rep("a,b", 100))
 })
 
 test_databases("who may not make tables gets a statement that works", function(database, kind) {

@@ -11,11 +11,13 @@ pub enum Cause {
     /// A replica, or a full disk.
     TakesNoWrites,
     TooLarge,
+    /// A file that holds something else.
+    NoDatabase,
     Unknown,
 }
 
 /// The first that fits counts. Those that may quote a table's name come first, since that could fit any.
-const PHRASES: [(Cause, &[&str]); 7] = [
+const PHRASES: [(Cause, &[&str]); 8] = [
     (Cause::Unknown, &["no such table", "does not exist", "doesn't exist", "already exists"]),
     (
         Cause::Denied,
@@ -45,6 +47,7 @@ const PHRASES: [(Cause, &[&str]); 7] = [
     (Cause::Protected, &["readonly database"]),
     (Cause::TakesNoWrites, &["read-only", "read only", "is full", "no space left"]),
     (Cause::TooLarge, &["too big", "max_allowed_packet", "invalid memory alloc"]),
+    (Cause::NoDatabase, &["is not a database"]),
 ];
 
 /// A login that will not work by itself later. Any other failure to connect is an outage.
