@@ -5,16 +5,26 @@ Sys.setenv(NOT_CRAN = "true")
 
 # What a user would write by hand: a table of keys and blobs.
 bare_table <- function(connection, kind, keys) {
-  bytes <- serialize(small_value(), NULL)
   is_sqlite <- kind == "sqlite"
-  literal <- sprintf(if (is_sqlite) "X'%s'" else "decode('%s', 'hex')", paste(bytes, collapse = ""))
+  literal <- function() {
+    sprintf(if (is_sqlite) "X'%s'" else "decode('%s', 'hex')", paste(serialize(small_value(), NULL), collapse = ""))
+  }
   type <- if (is_sqlite) "BLOB" else "BYTEA"
   DBI::dbExecute(connection, sprintf("CREATE TABLE bare (name TEXT PRIMARY KEY, value %s)", type))
   upsert <- "INSERT INTO bare VALUES ('%s', %s) ON CONFLICT (name) DO UPDATE SET value = excluded.value"
-  writes <- sprintf(upsert, keys, literal)
+  writes <- sprintf(upsert, keys, literal())
+  other_writes <- sprintf(upsert, keys, literal())
   reads <- sprintf("SELECT value FROM bare WHERE name = '%s'", keys)
+  write <- function() for (statement in writes) DBI::dbExecute(connection, statement)
   list(
-    write = function() for (statement in writes) DBI::dbExecute(connection, statement),
+    # SQLite does not touch its file for a value that is already there.
+    write_same = write,
+    write_new = function() {
+      last <- writes
+      writes <<- other_writes
+      other_writes <<- last
+      write()
+    },
     read = function() for (statement in reads) DBI::dbGetQuery(connection, statement)
   )
 }
@@ -28,7 +38,9 @@ small_calls <- function(connect, kind) {
   cache <- cachers::cache_dbi(connect, "small", on_error = "stop")
   write <- function() for (key in keys) cache$set(key, values[[key]])
   read <- function() for (key in keys) cache$get(key)
-  report_cost("`set()`; a bare upsert (times the cost)", take_turns(list(write, bare$write), 11, 100), 2)
+  work <- "`set()`; a bare upsert of %s value (times the cost)"
+  report_cost(sprintf(work, "a new"), take_turns(list(write, bare$write_new), 11, 100), 2)
+  report_cost(sprintf(work, "the same"), take_turns(list(write, bare$write_same), 11, 100), 2)
   report_cost("hit; a bare `dbGetQuery()` (times the cost)", take_turns(list(read, bare$read), 11, 100), 1.5)
   work <- "`%s()` of 100 keys; a loop (times as fast)"
   report_speed(sprintf(work, "mget"), take_turns(list(function() cache$mget(keys), read), 11), 10)
