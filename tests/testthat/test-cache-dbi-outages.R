@@ -50,25 +50,26 @@ test_that("a busy SQLite file is waited for", {
 
 test_that("a deadlock is tried again", {
   database <- shared_database("postgres")
-  cache <- filled(shared_dbi_cache(kind = "postgres"), c("a", "b"))
-  locked <- withr::local_tempfile()
-  # It takes the rows in the other order, and would wait far longer before it gave way.
-  rival <- local_process(function(connect, table, locked) {
+  cache <- filled(shared_dbi_cache(kind = "postgres"), c("a", "b", "c"))
+  locked <- withr::local_tempdir()
+  # Holds one row until so many others wait, and then asks for another. It would wait long before it gave way.
+  rival <- function(connect, table, locked, held, waiters, wanted) {
     connection <- connect()
     statement <- "SELECT 1 FROM %s WHERE cache_key = '%s' FOR UPDATE"
-    lock <- function(key) DBI::dbGetQuery(connection, sprintf(statement, table, key))
+    lock <- function(key) nrow(DBI::dbGetQuery(connection, sprintf(statement, table, key))) == 1L
     DBI::dbExecute(connection, "SET deadlock_timeout = '60s'")
     DBI::dbBegin(connection)
-    lock("b")
-    file.create(locked)
-    wait_until(nrow(run_sql(connect, "SELECT 1 FROM pg_locks WHERE NOT granted")) > 0L)
-    lock("a")
-    DBI::dbCommit(connection)
-  }, database$connector(), cache$info()$table, locked)
-  wait_until(file.exists(locked))
-  expect_true(cache$mset(list(a = 1, b = 2)))
-  expect_true(result_of(rival))
-  expect_identical(cache$mget(c("a", "b")), list(a = 1, b = 2))
+    file.create(file.path(locked, held)[lock(held)])
+    wait_until(nrow(DBI::dbGetQuery(connection, "SELECT 1 FROM pg_locks WHERE NOT granted")) >= waiters)
+    lock(wanted) && DBI::dbCommit(connection)
+  }
+  # The server looks for a deadlock once in each wait. So we are held up at "b" until the circle only lacks our "c".
+  gate <- local_process(rival, database$connector(), cache$info()$table, locked, "b", 2L, "b")
+  other <- local_process(rival, database$connector(), cache$info()$table, locked, "c", 1L, "a")
+  wait_until(length(dir(locked)) == 2L)
+  expect_true(cache$mset(list(a = 1, b = 2, c = 3)))
+  expect_true(result_of(gate) && result_of(other))
+  expect_identical(cache$mget(c("a", "b", "c")), list(a = 1, b = 2, c = 3))
   expect_match(readLines(database$log), "deadlock detected", all = FALSE)
 })
 
