@@ -26,6 +26,7 @@ test_databases("a crowd that writes, evicts and resets meets no deadlock and no 
   skip_without_forks()
   cache <- shared_dbi_cache(kind = kind, max_n = 25, max_idle = 600)
   counts <- in_process(function(cache) {
+    load_driver(cache)
     Reduce(`+`, in_forks(4L, function(number) {
       for (round in 1:15) cache$mset(sapply(paste0("k", sample.int(40L)), whole_value, round, simplify = FALSE))
       crowd_member(cache, 150L)

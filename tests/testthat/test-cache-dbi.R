@@ -108,6 +108,7 @@ test_that("a crowd works behind pgbouncer, with small and large values", {
   bouncer <- local_server(start_pgbouncer(shared_database("postgres")))
   cache <- cache_dbi(bouncer$connector(), new_table(), max_n = 25, on_error = "stop")
   results <- in_process(function(cache) {
+    load_driver(cache)
     in_forks(4L, function(number) c(crowd_member(cache, 200L), once = cache$get_or_set("once", Sys.sleep(0.1) %||% 1)))
   }, cache)
   totals <- Reduce(`+`, results)

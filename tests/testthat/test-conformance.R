@@ -70,13 +70,15 @@ test_kinds("every method refuses a bad key, shows it and states the rule", funct
     `Encoding<-`("\xff", "bytes"), NA_character_, c("a", "b"), character(), 1, NULL, list("a"), factor("a"), quote(a),
     strrep("a", 2^20 + 1)
   )
+  is_refused <- function(method, key, ...) {
+    inherits(tryCatch(cache[[method]](key, ...), error = identity), "cachers_error_key")
+  }
   for (key in bad_keys) {
-    for (method in c("get", "exists", "remove", "take", "key_info")) {
-      expect_error(cache[[method]](key), class = "cachers_error_key")
-    }
-    for (method in c("set", "set_if_absent", "get_or_set")) {
-      expect_error(cache[[method]](key, 1), class = "cachers_error_key")
-    }
+    refusals <- c(
+      vapply(c("get", "exists", "remove", "take", "key_info"), is_refused, NA, key),
+      vapply(c("set", "set_if_absent", "get_or_set"), is_refused, NA, key, 1)
+    )
+    expect_identical(names(which(!refusals)), character())
   }
   expect_cachers_error(cache$get("%s%n"), "key", "Invalid key: \"%s%n\". A key is one string of 1 to")
   expect_lt(nchar(conditionMessage(expect_cachers_error(cache$get(strrep("A", 1e5)), "key"))), 200)
@@ -281,13 +283,16 @@ test_kinds("no call reads or changes the random state", function(make) {
   use <- function() {
     cache <- filled(make(), letters)
     list(cache$get("a"), cache$get_or_set("zz", 1), cache$take("b"), cache$entries(), cache$prune(), cache$reset())
+    cache
   }
+  # RSQLite's own finalizer makes a seed, so no connection may be left to collect. That takes a round for each owner.
+  for (round in 1:3) gc()
   withr::local_seed(1)
   seed <- globalenv()$.Random.seed
-  use()
+  kept <- use()
   expect_identical(globalenv()$.Random.seed, seed)
   rm(".Random.seed", envir = globalenv())
-  use()
+  kept <- list(kept, use())
   expect_null(globalenv()$.Random.seed)
 })
 

@@ -24,6 +24,7 @@ local_holder <- function(cache, key, finish = tempfile(), forks = FALSE, timeout
 computes_once <- function(make) {
   log <- withr::local_tempfile()
   results <- in_process(function(cache, log) {
+    load_driver(cache)
     in_parallel(crowd_size(), function(number) {
       vapply(c("a", "b", "c"), function(key) {
         cache$get_or_set(key, {
@@ -43,6 +44,7 @@ test_without_forks("a crowd of callers computes once", computes_once, cache_disk
 test_kinds("exactly one caller wins take and set_if_absent", function(make) {
   keys <- paste0("k", 1:150)
   wins <- in_process(function(cache, keys) {
+    load_driver(cache)
     size <- crowd_size()
     stored <- in_parallel(size, function(number) Filter(function(key) cache$set_if_absent(key, number), keys))
     taken <- in_parallel(size, function(number) unlist(sapply(keys, cache$take, missing = NULL, simplify = FALSE)))
