@@ -6,6 +6,9 @@
 
 most_s3_connections <- 32L
 
+# A new handle takes time, but an old one adds the headers of each response to those before.
+most_uses_of_handle <- 16L
+
 # Failures that another try would only repeat. curl passes on only the words.
 hopeless_failures <- "connect to|couldn't connect|could not connect|resolve|certificate|timed out|timeout"
 
@@ -20,16 +23,16 @@ send_requests <- function(requests, patience) {
   client$last_sign <- .Call(C_seconds_since, 0)
   client$is_silent <- client$was_interrupted <- FALSE
   on.exit({
-    if (any(lengths(client$answers) == 0L)) lapply(curl::multi_list(client$pool), curl::multi_cancel)
+    if (any(lengths(client$answers) == 0L)) {
+      lapply(curl::multi_list(client$pool), curl::multi_cancel)
+      # Their handles may have a part of an answer.
+      client$transfers <- list()
+    }
     client$answers <- NULL
     session$curl_clients[[process]] <- client
   })
-  for (number in seq_along(requests)) {
-    if (number > length(client$transfers)) client$transfers[[number]] <- new_transfer(client, number)
-    client$transfers[[number]](requests[[number]])
-  }
   # curl may take an interrupt for itself and only stop, and newer versions report our giving up as an interrupt.
-  tryCatch(curl::multi_run(pool = client$pool), interrupt = function(interrupt) client$was_interrupted <- TRUE)
+  tryCatch(run_transfers(client, requests), interrupt = function(interrupt) client$was_interrupted <- TRUE)
   is_open <- lengths(client$answers) == 0L
   if (client$is_silent) {
     return(replace(client$answers, is_open, list(failure_of("", client))))
@@ -41,22 +44,35 @@ send_requests <- function(requests, patience) {
   client$answers
 }
 
+run_transfers <- function(client, requests) {
+  for (number in seq_along(requests)) {
+    if (number > length(client$transfers)) client$transfers[[number]] <- new_transfer(client, number)
+    client$transfers[[number]](requests[[number]])
+    # The first ones are on their way while the rest are prepared.
+    if (number %% 8L == 0L && number <= most_s3_connections) client$curl$multi_run(timeout = 0, pool = client$pool)
+  }
+  client$curl$multi_run(pool = client$pool)
+}
+
 new_client <- function() {
-  # `curl::new_handle()` spends most of its time on searching its table of options anew. This copy is given the
-  # table, and is spared the renaming of options for a libcurl from before 2013.
+  # curl's functions spend most of their time on searching its table of options anew, and on checks that our calls
+  # need not pass. These copies are given the table, and are spared the checks and the renaming of options.
   table <- curl::curl_options()
-  home <- list2env(list(curl_options = function(...) table, fix_options = identity), parent = asNamespace("curl"))
-  home$handle_setopt <- `environment<-`(curl::handle_setopt, home)
-  list2env(parent = emptyenv(), list(
-    pool = curl::new_pool(100L, most_s3_connections), transfers = list(),
-    new_handle = `environment<-`(curl::new_handle, home)
+  home <- list2env(parent = asNamespace("curl"), list(
+    curl_options = function(...) table, fix_options = identity, tolower = identity, stopifnot = function(...) NULL
   ))
+  for (name in c("handle_setopt", "new_handle", "multi_add", "multi_run")) {
+    home[[name]] <- `environment<-`(getExportedValue("curl", name), home)
+  }
+  list2env(list(pool = curl::new_pool(100L, most_s3_connections), transfers = list(), curl = home), parent = emptyenv())
 }
 
 # Gives a function that starts a request. Its answer goes to this place among the client's.
 new_transfer <- function(client, number) {
   force(number)
   moved <- sent <- 0
+  handle <- NULL
+  uses <- 0L
   is_alive <- function(down, up) {
     if (down[[2L]] + up[[2L]] != moved) {
       moved <<- down[[2L]] + up[[2L]]
@@ -75,21 +91,30 @@ new_transfer <- function(client, number) {
     client$answers[[number]] <- answer
     client$last_sign <- .Call(C_seconds_since, 0)
   }
-  note_failure <- function(words) note(failure_of(words, client))
+  note_failure <- function(words) {
+    uses <<- 0L
+    note(failure_of(words, client))
+  }
   function(request) {
     moved <<- sent <<- 0
-    # A new one, since a handle that is used again adds the headers of each response to those before.
-    handle <- client$new_handle(.list = c(
-      list(
-        url = request$url, httpheader = c(request$headers, "Expect:"), customrequest = request$method,
-        connecttimeout_ms = ceiling(client$patience * 1000), low_speed_time = 0, noprogress = FALSE,
-        xferinfofunction = is_alive,
-        # A redirection would take the token along, and a proxy that compresses would change the ETag.
-        followlocation = FALSE, accept_encoding = "identity"
-      ),
-      if (!is.null(request$size)) list(upload = TRUE, infilesize_large = request$size, readfunction = read_body)
-    ))
-    curl::multi_add(handle, done = note, fail = note_failure, pool = client$pool)
+    options <- list(
+      url = request$url, httpheader = c(request$headers, "Expect:"), customrequest = request$method,
+      connecttimeout_ms = ceiling(client$patience * 1000)
+    )
+    if (!is.null(request$size)) {
+      options <- c(options, upload = TRUE, infilesize_large = request$size, readfunction = read_body)
+    }
+    if (uses == 0L) {
+      # A redirection would take the token along, and a proxy that compresses would change the ETag.
+      handle <<- client$curl$new_handle(
+        followlocation = FALSE, accept_encoding = "identity", low_speed_time = 0, noprogress = FALSE,
+        xferinfofunction = is_alive
+      )
+    }
+    # The options of an upload would stay.
+    uses <<- if (is.null(request$size)) (uses + 1L) %% most_uses_of_handle else 0L
+    client$curl$handle_setopt(handle, .list = options)
+    client$curl$multi_add(handle, done = note, fail = note_failure, pool = client$pool)
   }
 }
 

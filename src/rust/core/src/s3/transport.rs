@@ -60,8 +60,10 @@ impl Response {
         (200..300).contains(&self.status)
     }
 
+    /// The headers of earlier responses may stand before ours.
     pub fn header(&self, name: &str) -> Option<&str> {
-        let mut fields = self.headers.lines().rev().filter_map(|line| line.split_once(':'));
+        let own_lines = self.headers.lines().rev().take_while(|line| !line.starts_with("HTTP/"));
+        let mut fields = own_lines.filter_map(|line| line.split_once(':'));
         fields.find(|(other, _)| other.eq_ignore_ascii_case(name)).map(|(_, value)| value.trim())
     }
 
@@ -75,4 +77,16 @@ impl Response {
 pub fn bare_etag(etag: &str) -> String {
     let is_kept = |character: &char| character.is_ascii_graphic() && !"\"<>&".contains(*character);
     etag.trim_start_matches("W/").chars().filter(is_kept).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_last_response_has_a_say() {
+        let headers = "HTTP/1.1 200 OK\r\nETag: \"old\"\r\nDate: 1\r\n\r\nHTTP/2 404\r\ndate: 2\r\n\r\n";
+        let response = Response { status: 404, headers: headers.into(), body: Box::new([]) };
+        assert_eq!((response.header("etag"), response.header("date")), (None, Some("2")));
+    }
 }
