@@ -23,7 +23,7 @@
 #' The drivers RPostgres, RPostgreSQL, RMariaDB and RSQLite work. Any other gives an error.
 #'
 #' The cache connects when it is first used, and again after a fork, deserialization or a lost connection. It keeps no
-#' transaction or lock open between statements, so it works behind pgbouncer. One R process keeps up to 12 caches
+#' transaction or lock open while your code runs, so it works behind pgbouncer. One R process keeps up to 12 caches
 #' connected to servers, and closes the connection that was used least recently to make room.
 #'
 #' With a `pool` object, each statement borrows a connection. A fork or a deserialized copy cannot use the pool's
@@ -41,8 +41,8 @@
 #'
 #' @section Computing once:
 #' While `get_or_set()` computes a value, it holds a *lease*: a row that tells other processes to wait. The lease
-#' lasts for the call's `timeout`, and at most ten minutes, which is what a [cached()] function uses. A computation
-#' that takes longer may be started a second time.
+#' lasts for the call's `timeout`, and at most ten minutes. By default, and for a [cached()] function, that is one
+#' minute. A computation that takes longer may be started a second time.
 #'
 #' An error or an interrupt ends the lease at once. If the process is killed, the lease stays, and the others wait
 #' until it runs out or their own `timeout` does.

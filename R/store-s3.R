@@ -52,8 +52,8 @@
 #'
 #' @section Computing once:
 #' `get_or_set()`, [cached()], `set_if_absent()` and `take()` have one winner among processes, by writes that have a
-#' condition. `get_or_set()` holds a lease, as in [cache_dbi()]: if its process is killed, the others wait for up to
-#' ten minutes.
+#' condition. `get_or_set()` holds a lease, as in [cache_dbi()]: if its process is killed, the others wait until it
+#' runs out, which by default takes a minute.
 #'
 #' Some servers ignore conditions, which the cache finds out by trying. There, `get_or_set()` gives one warning and
 #' computes without waiting for others, and `set_if_absent()` and `take()` are errors. `vignette("deployment")`

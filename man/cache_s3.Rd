@@ -107,8 +107,8 @@ did not write is a miss. \code{reset()} removes every object with such a name, a
 \section{Computing once}{
 
 \code{get_or_set()}, \code{\link[=cached]{cached()}}, \code{set_if_absent()} and \code{take()} have one winner among processes, by writes that have a
-condition. \code{get_or_set()} holds a lease, as in \code{\link[=cache_dbi]{cache_dbi()}}: if its process is killed, the others wait for up to
-ten minutes.
+condition. \code{get_or_set()} holds a lease, as in \code{\link[=cache_dbi]{cache_dbi()}}: if its process is killed, the others wait until it
+runs out, which by default takes a minute.
 
 Some servers ignore conditions, which the cache finds out by trying. There, \code{get_or_set()} gives one warning and
 computes without waiting for others, and \code{set_if_absent()} and \code{take()} are errors. \code{vignette("deployment")}
