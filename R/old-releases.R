@@ -41,6 +41,12 @@ layered_info <- function(stack, given) info_of_layers(stack$layers, given)
 
 # Read-only views.
 
+readonly_get <- function(cache, complete, key, ...) old_reader(cache, complete)$get(key, ...)
+readonly_mget <- function(cache, complete, keys, ...) old_reader(cache, complete)$mget(keys, ...)
+old_reader <- function(cache, complete) {
+  if (inherits(cache, "cachers")) cache else foreign_reader(NULL, cache, complete)
+}
+
 readonly_get_or_set <- function(cache, ...) forward(open_view(cache))$get_or_set(...)
 ignore_write <- function(key, ttl, cost = NULL) cache_readonly(cache_mem())$set(key, NULL, ttl, cost)
 ignore_writes <- function(values, ttl) cache_readonly(cache_mem())$mset(values, ttl)

@@ -33,42 +33,25 @@ cache_readonly <- function(cache) {
   if (!is_cache_like(cache)) stop_argument("cache", "a cache, with `get` and `set` methods", cache)
   handle <- open_view(cache)
   methods <- store_methods(handle, list(missing = default_quosure))
-  own <- readonly_methods(handle, cache, if (inherits(cache, "cachers")) cache else methods)
-  if (is.null(method_of(cache, "destroy"))) own[c("destroy", "is_destroyed")] <- NULL
-  if (is.null(method_of(cache, "get_caches"))) own["get_caches"] <- NULL
+  # Only the wrapped cache knows its default for a miss, the order of its keys, and its settings.
+  reader <- if (inherits(cache, "cachers")) cache else foreign_reader(handle, cache, methods)
+  own <- list(get = reader$get, take = reader$get, mget = reader$mget, keys = reader$keys)
+  own$info <- method_of(cache, "info") %||% cache_layered(cache)$info
+  if (!is.null(method_of(cache, "destroy"))) own$destroy <- function() invisible(FALSE)
+  if (!is.null(own$destroy)) own$is_destroyed <- method_of(cache, "is_destroyed")
+  if (!is.null(method_of(cache, "get_caches"))) own$get_caches <- function() lapply(cache$get_caches(), cache_readonly)
   new_cache("cache_readonly", methods, own)
 }
 
-# What only the wrapped cache knows: its settings, the order of its keys, and its default for a miss. `complete` has
-# all our methods. They are saved with the cache, like those in store-methods.R.
-readonly_methods <- function(handle, cache, complete) {
-  list(handle, cache, complete)
-  get <- function(key, missing, ...) {
-    if (base::missing(missing)) readonly_get(cache, complete, key, ...) else complete$get(key, missing, ...)
-  }
-
-  list(
-    get = get,
-    take = get,
-    mget = function(keys, missing, ...) {
-      if (base::missing(missing)) readonly_mget(cache, complete, keys, ...) else complete$mget(keys, missing, ...)
-    },
-    keys = complete$keys,
-    info = method_of(cache, "info") %||% cache_layered(cache)$info,
-    destroy = function() invisible(FALSE),
-    is_destroyed = method_of(cache, "is_destroyed"),
-    get_caches = function() lapply(cache$get_caches(), cache_readonly)
-  )
-}
-
-# A cache that is not ours shows its default for a miss only through its own `get`.
-readonly_get <- function(cache, complete, key, ...) {
-  if (inherits(cache, "cachers")) cache$get(key, ...) else complete$get(key, cache$get(key, ...))
-}
-
-readonly_mget <- function(cache, complete, keys, ...) {
-  if (inherits(cache, "cachers")) {
-    return(cache$mget(keys, ...))
-  }
-  sapply(check_key_vector(keys), readonly_get, cache = cache, complete = complete, ..., simplify = FALSE)
+# A cache that is not ours shows its default for a miss only through its own `get`. These closures are saved with the
+# view, like those in store-methods.R. The `handle` marks their frame as that of a cache.
+foreign_reader <- function(handle, cache, methods) {
+  list(handle, cache, methods)
+  get <- function(key, missing, ...) methods$get(key, if (base::missing(missing)) cache$get(key, ...) else missing)
+  list(get = get, keys = methods$keys, mget = function(keys, missing, ...) {
+    if (!base::missing(missing)) {
+      return(methods$mget(keys, missing))
+    }
+    sapply(check_key_vector(keys), get, ..., simplify = FALSE)
+  })
 }

@@ -28,6 +28,10 @@ test_that("it wraps caches that are not ours", {
   expect_identical(view$mget(c("a", "b")), list(a = "a", b = "none"))
   expect_identical(view$stats()[c("hits", "misses")], list(hits = 2, misses = 3))
   expect_cachers_error(cache_readonly(1), "argument", "`cache`")
+  view <- round_trip(view)
+  expect_identical(list(view$take("a"), view$take("b"), view$take("b", NULL)), list("a", "none", NULL))
+  expect_identical(view$mget(c("a", "b"), NULL), list(a = "a", b = NULL))
+  expect_cachers_error(view$mget(c("a", "B")), "key")
 })
 
 test_that("as a last layer, it seeds the layers above and is left alone", {

@@ -218,6 +218,14 @@ test_that("the layered caches and views that older releases saved can be layers,
   }
 })
 
+test_that("a view that an older release saved of a cache that is not ours gives that cache's default", {
+  skip_if_not_installed("cachem")
+  inner <- filled(cachem::cache_mem(missing = "none"), "a")
+  # What the closures of such a view call.
+  expect_identical(readonly_get(inner, cache_layered(inner), "b"), "none")
+  expect_identical(readonly_mget(inner, cache_layered(inner), c("a", "b")), list(a = "a", b = "none"))
+})
+
 test_that("a cached function of v2 keeps its deadline", {
   g <- cached(function() 1)
   # As that release saved a date-time.
