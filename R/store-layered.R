@@ -81,12 +81,10 @@ cache_layered <- function(..., logfile = NULL, missing = key_missing(), max_idle
 
 check_layers <- function(layers) {
   if (length(layers) == 0L) raise("argument", "`cache_layered()` needs at least one layer.")
-  for (index in seq_along(layers)) {
-    if (!is_cache_like(layers[[index]])) {
-      raise("argument", sprintf(
-        "Layer %d must be a cache, with `get` and `set` methods, not %s.", index, describe(layers[[index]])
-      ))
-    }
+  bad <- Position(Negate(is_cache_like), layers)
+  if (!is.na(bad)) {
+    rule <- "Layer %d must be a cache, with `get` and `set` methods, not %s."
+    raise("argument", sprintf(rule, bad, describe(layers[[bad]])))
   }
   layers
 }
