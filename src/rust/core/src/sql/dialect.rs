@@ -14,7 +14,7 @@ pub struct Dialect {
     pub greeting: Option<&'static str>,
     /// Seconds since 1970. `None` where the database runs in our process.
     pub now: Option<&'static str>,
-    /// Each mention of `now` takes long to plan, so a batch mentions it once and not in each row.
+    /// Each mention of `now` takes long to plan, so a batch does not mention it in each row.
     pub has_slow_clock: bool,
     pub hex_literal: &'static str,
     pub parameter: &'static str,

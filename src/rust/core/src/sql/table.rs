@@ -19,8 +19,35 @@ const SPELT_LEN: usize = 256 << 10;
 /// Leaves room in a packet for the rest of a statement.
 const PACKET_MARGIN: usize = 4096;
 
-/// What a new row is made from, as SQL: its name, version, size, age, life, head and value.
-type Facts = [String; 7];
+/// What a new row is made from, each as SQL.
+struct Facts {
+    key: String,
+    version: String,
+    size: String,
+    age: String,
+    life: String,
+    head: String,
+    value: String,
+}
+
+impl Facts {
+    /// Each as the column that has it in a table of facts.
+    fn as_columns() -> Self {
+        Self {
+            key: "cache_key".into(),
+            version: "version".into(),
+            size: "size".into(),
+            age: "age".into(),
+            life: "life".into(),
+            head: "head".into(),
+            value: "value".into(),
+        }
+    }
+
+    fn into_row(self) -> [String; 7] {
+        [self.key, self.version, self.size, self.age, self.life, self.head, self.value]
+    }
+}
 
 pub struct Table {
     pub dialect: &'static Dialect,
@@ -179,18 +206,23 @@ impl Table {
                 self.dialect.parameter.into()
             }
         };
-        // The time that serializing and waiting have taken is part of the entry's age.
-        let age = seconds(now.saturating_sub(item.written).max(0));
-        let (name, version, size) =
-            (format!("'{}'", item.name), format!("'{version}'"), item.size.to_string());
-        [name, version, size, age, seconds(item.life), literal(head_of(&item.bytes)), value]
+        Facts {
+            key: format!("'{}'", item.name),
+            version: format!("'{version}'"),
+            size: item.size.to_string(),
+            // The time that serializing and waiting have taken is part of the entry's age.
+            age: seconds(now.saturating_sub(item.written).max(0)),
+            life: seconds(item.life),
+            head: literal(head_of(&item.bytes)),
+            value,
+        }
     }
 
     /// In the order of [`COLUMNS`].
-    fn values(&self, [name, version, size, age, life, head, value]: Facts, now: Time) -> [String; 8] {
-        let written = format!("{} - {age}", self.now(now));
-        let expires = format!("{written} + {life}");
-        [name, version, size, written.clone(), written, expires, head, value]
+    fn values(&self, facts: Facts, now: Time) -> [String; 8] {
+        let written = format!("{} - {}", self.now(now), facts.age);
+        let expires = format!("{written} + {}", facts.life);
+        [facts.key, facts.version, facts.size, written.clone(), written, expires, facts.head, facts.value]
     }
 
     fn insert(&self, items: &[NewItem], versions: &[String], now: Time, on_conflict: &str) -> Statement {
@@ -199,8 +231,9 @@ impl Table {
             self.facts(item, version, now, (items.len() == 1).then_some(&mut parameter))
         });
         let source = if self.dialect.has_slow_clock && items.len() > 1 {
-            let columns = self.values(std::array::from_fn(|index| format!("column{}", index + 1)), now);
-            format!("SELECT {} FROM ({}) AS offered", columns.join(", "), table_of(rows))
+            let values = self.values(Facts::as_columns(), now).join(", ");
+            let columns = Facts::as_columns().into_row().join(", ");
+            format!("SELECT {values} FROM ({}) AS offered ({columns})", table_of(rows.map(Facts::into_row)))
         } else {
             table_of(rows.map(|facts| self.values(facts, now)))
         };
