@@ -32,7 +32,7 @@ type ByKey = HashMap<OwnedKey, Vec<Pending>>;
 thread_local! {
     // No destructor may be left to run after the library is unloaded.
     static BY_KEY: ManuallyDrop<RefCell<ByKey>> = ManuallyDrop::default();
-    /// Spares every other write the look-up.
+    /// Spares every other write and miss the look-up.
     static IS_ANY_PENDING: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -43,6 +43,9 @@ pub fn add(key: Key<'_>, pending: Pending) {
 }
 
 pub fn find(cache: &Parts, key: Key<'_>) -> Option<Value> {
+    if !IS_ANY_PENDING.get() {
+        return None;
+    }
     let is_wanted = |pending: &&Pending| {
         pending.parts.lowest().place == cache.lowest().place && pending.process == std::process::id()
     };
