@@ -88,7 +88,7 @@ impl Encoder {
             return Ok(false);
         };
         self.write_head(value, vector.kind(), vector.len());
-        match value.plain_bytes() {
+        match vector.bytes() {
             Some(bytes) if vector.kind() == Type::REALSXP && vector.len() == 1 => {
                 let bits = u64::from_ne_bytes(bytes.try_into().expect("one double"));
                 self.write(&canonical_bits(bits).to_le_bytes())

@@ -298,8 +298,8 @@ impl<G: Guide> Hasher<G> {
             Some(names) if !names.is_null() => vec![(Value::names_string(), names)],
             _ => self.walk.attributes(value)?,
         };
-        let is_formula = attributes.iter().any(|(name, _)| name.string_bytes() == b".Environment");
-        if matches!(kind, Type::SYMSXP | Type::LANGSXP) && self.context == Context::Data && !is_formula {
+        let is_formula = || attributes.iter().any(|(name, _)| name.string_bytes() == b".Environment");
+        if matches!(kind, Type::SYMSXP | Type::LANGSXP) && self.context == Context::Data && !is_formula() {
             self.guide.note_language(value);
         }
         match kind {
@@ -340,7 +340,7 @@ impl<G: Guide> Hasher<G> {
             }
             _ => {}
         }
-        self.holds_table |= is_table(&attributes);
+        self.holds_table |= G::IS_TRACKING && is_table(&attributes);
         drop_incidental(kind, &mut attributes);
         self.write_attributes(value, attributes, children).map(|()| true)
     }
@@ -365,14 +365,12 @@ impl<G: Guide> Hasher<G> {
         mut attributes: Attributes,
         children: &mut Vec<Task>,
     ) -> Result<()> {
+        let is_call = owner.kind() == Type::LANGSXP;
         for (name, value) in &mut attributes {
             if !self.out.is_utf8(*name)? {
                 *name = self.walk.hold(r::to_utf8(*name)?)?;
             }
-            if name.string_bytes() == b".Environment"
-                && owner.kind() == Type::LANGSXP
-                && value.kind() == Type::ENVSXP
-            {
+            if is_call && name.string_bytes() == b".Environment" && value.kind() == Type::ENVSXP {
                 *value = self.guide.formula_scope(&self.walk, owner, *value)?;
             }
         }
@@ -380,10 +378,10 @@ impl<G: Guide> Hasher<G> {
         self.out.write_count(attributes.len());
         for (name, value) in attributes {
             self.out.write_string(name)?;
-            if name.string_bytes() == b"class" {
+            if G::IS_TRACKING && name.string_bytes() == b"class" {
                 self.guide.note_class(value);
             }
-            let context = if is_label(name) { self.label_context() } else { self.context };
+            let context = if G::IS_TRACKING && is_label(name) { self.label_context() } else { self.context };
             self.within(context, children, |this, tasks| {
                 this.descend(Step::Attribute(owner, name), Task::Visit(value), tasks)
             });

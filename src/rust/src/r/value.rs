@@ -190,12 +190,10 @@ impl Value {
         self.plain_len(Type::VECSXP).map_or(&[], |len| unsafe { self.data(len) })
     }
 
-    /// The memory of a vector of numbers, flags or bytes. `None` if it is ALTREP.
+    /// [`Vector::bytes`], if this is such a vector.
     #[inline]
     pub fn plain_bytes(&self) -> Option<&[u8]> {
-        let vector = self.as_vector()?;
-        // SAFETY: an ordinary atomic vector has this many bytes.
-        vector.kind.width().map(|width| unsafe { self.data(width * vector.len) })
+        self.as_vector()?.bytes()
     }
 
     /// # Safety
@@ -218,8 +216,9 @@ impl Value {
 
     /// One plain number or flag, with no class. `NA` is `None` or a NaN.
     pub fn as_number(self) -> Option<f64> {
-        let bytes = self.plain_bytes().filter(|_| !self.has_class())?;
-        match self.kind() {
+        let vector = self.as_vector().filter(|_| !self.has_class())?;
+        let bytes = vector.bytes()?;
+        match vector.kind {
             Type::REALSXP => bytes.try_into().ok().map(f64::from_ne_bytes),
             Type::INTSXP | Type::LGLSXP => bytes
                 .try_into()
@@ -377,15 +376,15 @@ impl Value {
 /// A vector that is not ALTREP, so that reading it cannot jump. Its type and length have been asked of R
 /// once, since such calls are most of the work of a hit.
 #[derive(Clone, Copy)]
-pub struct Vector {
-    value: Value,
+pub struct Vector<'a> {
+    value: &'a Value,
     kind: Type,
     len: usize,
 }
 
 impl Value {
     #[inline]
-    pub fn as_vector(self) -> Option<Vector> {
+    pub fn as_vector(&self) -> Option<Vector<'_>> {
         let kind = self.kind();
         if !kind.is_vector() || self.is_altrep() {
             return None;
@@ -395,13 +394,20 @@ impl Value {
     }
 }
 
-impl Vector {
+impl<'a> Vector<'a> {
     pub fn kind(self) -> Type {
         self.kind
     }
 
     pub fn len(self) -> usize {
         self.len
+    }
+
+    /// The memory of a vector of numbers, flags or bytes.
+    #[inline]
+    pub fn bytes(self) -> Option<&'a [u8]> {
+        // SAFETY: an ordinary atomic vector has this many bytes.
+        self.kind.width().map(|width| unsafe { self.value.data(width * self.len) })
     }
 
     /// An element of a list or a character vector. Panics if there is none.
