@@ -16,6 +16,7 @@ use crate::failure::Result;
 use crate::inspect::cache_key;
 use crate::r::record::{named_list, record};
 use crate::r::{self, Value};
+use data_encoding::HEXLOWER;
 use foldhash::HashSet;
 
 record! {
@@ -153,8 +154,7 @@ pub fn plan(start: &impl Start, mut reader: Reader, earlier: Value) -> Result<Va
 
 pub fn hex(hash: u128) -> String {
     // `format!` would take a twentieth of a hit.
-    let digit = |at: u32| char::from(b"0123456789abcdef"[(hash >> (4 * at)) as usize & 15]);
-    (0..32).rev().map(digit).collect()
+    HEXLOWER.encode(&hash.to_be_bytes())
 }
 
 fn key_of(hashes: Value, links: Value, packages: Value) -> Result<Value> {
