@@ -95,7 +95,8 @@ local({
     "90 keys of log-normal cost, which halves each day" = function(day) stats::rlnorm(90, 0, 1.5) * 100 / 2^day,
     "90 keys of log-normal cost, which doubles each day" = function(day) stats::rlnorm(90, 0, 1.5) * 2^day / 1e5,
     # A directory has room for these only between its prunes.
-    "110 keys, of which 22 cost 10 s and the rest 0.2 s" = function(day) rep(c(10, 0.2), c(22, 88))
+    "110 keys, of which 22 cost 10 s and the rest 0.2 s" = function(day) rep(c(10, 0.2), c(22, 88)),
+    "118 keys of log-normal cost" = function(day) stats::rlnorm(118, 0, 1.5)
   )
   constructors <- list(memory = cachers::cache_mem, disk = cachers::cache_disk)
   for (name in names(days)) {

@@ -38,6 +38,7 @@ impl Disk {
             let Some((sets, waited)) = due else { return Ok(()) };
             self.begin_prune();
             self.sweep_some(sets, waited)?;
+            self.picture.index.borrow_mut().iter_mut().for_each(|index| index.ledger.note_prune(sets));
             self.evict(Scope::AllLimits)
         }))
     }

@@ -42,8 +42,6 @@ pub struct Scale {
     limits: Limits,
     /// What every entry weighs, if it is their number that binds.
     even_size: Option<f64>,
-    count: usize,
-    bytes: u128,
 }
 
 impl Scale {
@@ -57,14 +55,7 @@ impl Scale {
                 .filter(|&even| bytes <= u128::from(even) * count as u128)
                 .map(|even| even as f64),
         };
-        Self { limits: *limits, even_size, count, bytes }
-    }
-
-    /// A directory exceeds its limits until it is next pruned, and would under LRU too.
-    #[inline]
-    fn room_for_shadow(&self) -> Limits {
-        let max_size = self.limits.max_size.max(self.bytes.try_into().unwrap_or(u64::MAX));
-        Limits { max_size, max_n: self.limits.max_n.max(self.count as u64), ..self.limits }
+        Self { limits: *limits, even_size }
     }
 }
 
@@ -84,7 +75,7 @@ pub struct ByCost {
     spared: Queue,
     count: usize,
     pub history: History,
-    shadow: Shadow,
+    pub shadow: Shadow,
     clock: f64,
     floor: f64,
     /// How many entries have a known cost, and the sum of its logarithms.
@@ -148,8 +139,7 @@ impl ByCost {
         let ghost = if old.is_none() { self.history.take(key_hash) } else { None };
         self.shadow.fit_sample(self.count);
         if self.shadow.samples(key_hash) && record.size <= scale.limits.max_size {
-            let lru_has_it =
-                self.shadow.note_use(key_hash, record.size, record.used, &scale.room_for_shadow());
+            let lru_has_it = self.shadow.note_use(key_hash, record.size, record.used, &scale.limits);
             if old.is_none() && given.is_none() {
                 // Without a ghost it was not evicted, but removed or expired, as it would be under LRU.
                 let is_loss = lru_has_it && ghost.is_some();
@@ -185,7 +175,7 @@ impl ByCost {
     pub fn touch(&mut self, slot: Slot, record: &Record, user: User, scale: Scale) {
         let Some(seat) = self.seat(slot) else { return };
         if self.shadow.samples(seat.key_hash)
-            && !self.shadow.note_use(seat.key_hash, record.size, record.used, &scale.room_for_shadow())
+            && !self.shadow.note_use(seat.key_hash, record.size, record.used, &scale.limits)
             && user == User::ThisProcess
         {
             self.shadow.note_gain(self.cost_or_typical(seat.log_cost).exp2());
@@ -274,8 +264,7 @@ impl ByCost {
 
     /// The lowest ranked entry that is not spared, or else the spared one that was used longest ago.
     /// The newest goes only when it is the last one, or cannot fit.
-    pub fn first(&mut self, limits: &Limits) -> Option<Slot> {
-        self.shadow.keep_within(limits);
+    pub fn first(&mut self) -> Option<Slot> {
         while let Some((_, slot)) = self.spared.first().filter(|&(used, _)| self.shadow.has_let_go(used)) {
             self.stop_sparing(slot);
         }

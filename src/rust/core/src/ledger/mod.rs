@@ -262,6 +262,11 @@ impl<T> Ledger<T> {
         Some(ghost)
     }
 
+    /// For a cache that evicts only now and then: it has taken so many sets since it last did.
+    pub fn note_prune(&mut self, sets: u64) {
+        self.by_cost.iter_mut().for_each(|order| order.shadow.sets_per_prune = sets);
+    }
+
     pub fn remember(&mut self, ghost: Ghost) {
         self.by_cost.iter_mut().for_each(|order| order.remember(ghost));
     }
@@ -290,7 +295,7 @@ impl<T> Ledger<T> {
             return None;
         };
         match &mut self.by_cost {
-            Some(order) => order.first(&self.limits).map(|slot| (slot, cause)),
+            Some(order) => order.first().map(|slot| (slot, cause)),
             None => self.by_time.first().map(|(_, slot)| (slot, cause)),
         }
     }

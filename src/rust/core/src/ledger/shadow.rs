@@ -34,6 +34,10 @@ pub struct Shadow {
     bytes: u128,
     /// The sample has the keys whose hash ends in so many zero bits.
     sample_bits: u32,
+    /// A directory exceeds its limits between prunes, and would under LRU too. Zero for any other cache.
+    pub sets_per_prune: u64,
+    /// The sets that LRU would have needed since it last pruned.
+    sets: u64,
     /// Seconds spent on misses that LRU would have spared.
     lost: f64,
     /// Seconds spared that LRU would have spent.
@@ -64,7 +68,10 @@ impl Shadow {
         self.bytes = self.bytes + u128::from(size) - u128::from(old.size);
         self.held[slot as usize] = held;
         self.by_use.place(slot, held.used);
-        self.keep_within(limits);
+        self.sets += u64::from(known.is_none()) << self.sample_bits;
+        if self.sets >= self.sets_per_prune {
+            self.prune(limits);
+        }
         known.is_some() || is_late
     }
 
@@ -78,7 +85,8 @@ impl Shadow {
         slot
     }
 
-    pub fn keep_within(&mut self, limits: &Limits) {
+    fn prune(&mut self, limits: &Limits) {
+        self.sets = 0;
         while self.slots.len() as u64 > limits.max_n >> self.sample_bits
             || self.bytes > u128::from(limits.max_size >> self.sample_bits)
         {

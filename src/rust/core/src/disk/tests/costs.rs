@@ -105,34 +105,43 @@ fn a_file_that_cannot_fit_goes_alone_whatever_other_objects_allow() {
     assert_eq!(place.names(), ["small"]);
 }
 
-/// The time spent on misses in three days of requests, each day for other keys, as a share of LRU's.
-fn share_of_lru(processes: usize, prune_rate: u64, keys_a_day: u64) -> f64 {
+/// Fewer for Wine, where files are slow.
+const DAYS: u64 = if cfg!(windows) { 2 } else { 10 };
+
+/// The time spent on misses in some days of requests, each day for other keys, as a share of LRU's.
+fn share_of_lru(processes: usize, prune_rate: u64, keys_a_day: u64, cost_of: fn(u64) -> Time) -> f64 {
     let [by_cost, by_lru] = [Policy::Cost, Policy::Lru].map(|policy| {
         let place = Place::new();
         let disks: Vec<_> =
             (0..processes).map(|_| place.open(Limits { policy, ..at_most(50) }, prune_rate)).collect();
-        let (mut rng, mut misses) = (fastrand::Rng::with_seed(1), 0.0);
-        for at in 0..3 * 700 {
-            let (disk, name) =
-                (&disks[rng.usize(..processes)], format!("k{}-{}", at / 700, rng.u64(..keys_a_day)));
+        let (mut rng, mut spent) = (fastrand::Rng::with_seed(1), 0.0);
+        for disk in &disks {
+            disk.throttle.counter.set(rng.u64(..prune_rate));
+        }
+        for at in 0..DAYS * 1000 {
+            let (disk, number) = (&disks[rng.usize(..processes)], rng.u64(..keys_a_day));
+            let name = format!("k{}-{number}", at / 1000);
             if !hit(disk, &name) {
-                misses += 1.0;
-                set_costing(disk, &name, SECOND);
+                spent += cost_of(number) as f64;
+                set_costing(disk, &name, cost_of(number));
             }
         }
-        misses
+        spent
     });
     by_cost / by_lru
 }
 
 #[test]
 fn it_keeps_up_with_lru_when_a_days_keys_fit_only_between_prunes() {
-    let share = share_of_lru(1, 20, 55);
-    assert!(share <= 1.1, "{share}");
+    for keys_a_day in [55, 62, 68] {
+        let share =
+            share_of_lru(1, 20, keys_a_day, |number| if number % 5 == 0 { 50 * SECOND } else { SECOND });
+        assert!(share <= 1.1, "{keys_a_day} keys a day: {share}");
+    }
 }
 
 #[test]
 fn several_processes_keep_up_with_lru_when_the_keys_change() {
-    let share = share_of_lru(4, 1, 45);
+    let share = share_of_lru(4, 1, 45, |_| SECOND);
     assert!(share <= 1.1, "{share}");
 }
