@@ -131,11 +131,15 @@ test_that("when the value cannot stay, the waiters compute side by side", {
     together <- in_process(function(cache, ttl, signs) {
       in_parallel(4L, function(number) {
         file.create(file.path(signs, paste0("asking", number)))
+        is_first <- FALSE
+        note_release <- function() if (!is_first) file.create(file.path(signs, paste0("released", number)))
+        # A waiter may also find the value, in the moment between its write and its eviction.
+        on.exit(note_release())
         suppressWarnings(cache$get_or_set("a", ttl = ttl, {
           is_first <- dir.create(file.path(signs, "first"))
-          if (!is_first) file.create(file.path(signs, paste0("computing", number)))
+          note_release()
           # One after another, the second would wait here for the others until it gave up.
-          wait_until(length(dir(signs, if (is_first) "asking" else "computing")) == if (is_first) 4L else 3L, 30)
+          wait_until(length(dir(signs, if (is_first) "asking" else "released")) == if (is_first) 4L else 3L, 30)
           TRUE
         }))
       })
