@@ -3,11 +3,13 @@
 set -eu
 
 rm -rf build/check
-mkdir -p build/check/no-repository/src/contrib
+mkdir -p build/check/no-repository/src/contrib build/check/no-repository/web/packages
 cd build/check
 
 # The check needs no network: it is given an empty repository and an empty cargo home.
 : >no-repository/src/contrib/PACKAGES
+# An older R looks up the maintainers of suggested packages that are not installed.
+Rscript -e 'saveRDS(data.frame(Package = character(), Maintainer = character()), "no-repository/web/packages/packages.rds")'
 echo 'options(repos = c(CRAN = paste0("file://", Sys.getenv("NO_REPOSITORY"))))' >profile.R
 env -u CARGO_TARGET_DIR -u R_LIBS R_LIBS_USER="${R_LIBS:-}:${R_LIBS_USER:-}" \
   NO_REPOSITORY="$PWD/no-repository" R_PROFILE_USER="$PWD/profile.R" R_RD4PDF=times,hyper \
