@@ -18,4 +18,5 @@ withr::local_envvar(.local_envir = teardown_env(), c(
   AWS_ENDPOINT_URL = "ftp://not-for-tests", AWS_EC2_METADATA_DISABLED = "true", no_proxy = "127.0.0.1"
 ))
 
-withr::defer(stop_shared_servers(), teardown_env())
+# tools/test.R runs this for each file, and stops the servers itself after the last.
+if (is.null(getOption("cachers_tests.keeps_servers"))) withr::defer(stop_shared_servers(), teardown_env())
