@@ -42,15 +42,18 @@ test_kinds("a crowd of callers computes once", computes_once, shared_kinds)
 test_without_forks("a crowd of callers computes once", computes_once, cache_disk)
 
 test_kinds("exactly one caller wins take and set_if_absent", function(make) {
-  keys <- paste0("k", 1:150)
+  cache <- make()
+  # Where a call takes milliseconds, the callers meet at nearly every key, so fewer keys give as many races.
+  count <- if (inherits(cache, c("cache_dbi", "cache_s3"))) 30L else 150L
+  keys <- paste0("k", seq_len(count))
   wins <- in_process(function(cache, keys) {
     load_driver(cache)
     size <- crowd_size()
     stored <- in_parallel(size, function(number) Filter(function(key) cache$set_if_absent(key, number), keys))
     taken <- in_parallel(size, function(number) unlist(sapply(keys, cache$take, missing = NULL, simplify = FALSE)))
     list(stored = stats::setNames(rep(seq_len(size), lengths(stored)), unlist(stored)), taken = unlist(taken))
-  }, make(), keys)
-  expect_identical(lengths(wins), c(stored = 150L, taken = 150L))
+  }, cache, keys)
+  expect_identical(lengths(wins), c(stored = count, taken = count))
   expect_identical(wins$taken[keys], wins$stored[keys])
 }, shared_kinds)
 
