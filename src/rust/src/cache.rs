@@ -41,15 +41,22 @@ impl Cache {
     #[inline]
     pub fn run<T>(&self, method: impl FnOnce(&Self) -> Result<T>) -> Result<T> {
         let result = method(self);
-        if let Err(Failure::Error { message, .. }) = &result {
-            self.tally.tolerated(format_args!("error: {message}"));
-        }
-        if let Some(lines) = self.tally.take_lines() {
-            let lines = r::texts(lines.iter().map(String::as_str))?.keep();
-            let kind = r::text(&self.state.kind())?.keep();
-            r::call(c"write_log", &[self.state.settings().field("logfile")?, *kind, *lines])?;
+        if result.is_err() || self.tally.is_logging() {
+            self.report(result.as_ref().err())?;
         }
         result
+    }
+
+    /// Apart from [`Self::run`], of which every call of it gets a copy.
+    #[cold]
+    fn report(&self, failure: Option<&Failure>) -> Result<()> {
+        if let Some(Failure::Error { message, .. }) = failure {
+            self.tally.tolerated(format_args!("error: {message}"));
+        }
+        let Some(lines) = self.tally.take_lines() else { return Ok(()) };
+        let lines = r::texts(lines.iter().map(String::as_str))?.keep();
+        let kind = r::text(&self.state.kind())?.keep();
+        r::call(c"write_log", &[self.state.settings().field("logfile")?, *kind, *lines]).map(drop)
     }
 
     /// The same for a routine, whose result nothing else keeps alive.
