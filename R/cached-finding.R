@@ -26,9 +26,10 @@ usable_entry <- function(hit, state, lookup) {
 }
 
 note_failure <- function(state, error) {
+  cause <- tolerated_message(error)
   if (!state$is_failing) {
     set_failing(state, TRUE)
-    caution("unavailable", paste(message_of(error), "Going on without the cache until it works again."), error)
+    caution("unavailable", paste(cause, "Going on without the cache until it works again."), error)
   }
   NULL
 }

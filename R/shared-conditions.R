@@ -11,6 +11,9 @@
 #' The error's message names the key or the path, and the cause. If it wraps another error, that one is in its field
 #' `parent`. An error in your own `value` or `missing` expression reaches you unchanged.
 #'
+#' A cache goes on after some failures, such as an outage. It does not go on after an interrupt, or when a limit from
+#' [setTimeLimit()] runs out while it reads, writes or waits.
+#'
 #' @section Errors:
 #' Each error also has one of these classes.
 #'
@@ -109,6 +112,21 @@ may_hold_password <- function(text) {
 
 message_of <- function(condition) {
   printable(paste(conditionMessage(condition), collapse = "\n"))
+}
+
+time_limit_messages <- paste("reached", c("elapsed", "CPU", "session elapsed", "session CPU"), "time limit")
+
+# The message of an error that we mean to go on after. Rust calls this too.
+#
+# A time limit is raised again instead: R has lifted it, so nothing else would stop the caller. A "TimeoutException"
+# is the end of a limit that the failed code had set for itself, with `R.utils::withTimeout()`.
+tolerated_message <- function(error) {
+  message <- message_of(error)
+  is_time_limit <- vapply(printable(gettext(time_limit_messages, domain = "R")), grepl, NA, message, fixed = TRUE)
+  if (any(is_time_limit) && !inherits(error, "TimeoutException") && !inherits(error$parent, "TimeoutException")) {
+    stop(error)
+  }
+  message
 }
 
 # Valid UTF-8, whatever bytes came in.

@@ -42,7 +42,8 @@ finish_write <- function(outcome, key) {
 # miss, so its warnings go into the reason.
 finish_read <- function(outcome) {
   if (!is.null(outcome[["error"]])) {
-    return(paste(vapply(c(outcome["error"], outcome[["signals"]]), message_of, ""), collapse = "; "))
+    causes <- c(tolerated_message(outcome[["error"]]), vapply(outcome[["signals"]], message_of, ""))
+    return(paste(causes, collapse = "; "))
   }
   signal_again(outcome)
   outcome["value"]

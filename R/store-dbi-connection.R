@@ -119,7 +119,7 @@ try_to_connect <- function(connect) {
   # RSQLite warns if another process is writing just then, and the connection works all the same.
   tryCatch(
     list(connection = muffling("database is locked", call_aside(connect))),
-    error = function(error) list(fault = "no connection", words = without_passwords(message_of(error)))
+    error = function(error) list(fault = "no connection", words = without_passwords(tolerated_message(error)))
   )
 }
 
@@ -199,7 +199,7 @@ dbi_run <- function(name, statement, parameter, gives_rows) {
     is_sound <- TRUE
     return(if (gives_rows) list(rows = result) else list(changed_rows = as.double(result)))
   }
-  words <- message_of(result)
+  words <- tolerated_message(result)
   # RPostgres turns an interrupt into an error.
   if (grepl("^Interrupted[.]?$", words)) rlang::interrupt()
   is_sound <- grepl("is locked", words, fixed = TRUE) || !inherits(run("SELECT 1", NULL, TRUE), "error")

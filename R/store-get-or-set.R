@@ -153,5 +153,5 @@ is_kept <- function(keep, hit) {
 
 # Rust calls this too.
 warn_not_stored <- function(key, error) {
-  caution("not_stored", sprintf("The value for key %s was not stored. %s", quoted(key), message_of(error)), error)
+  caution("not_stored", paste("The value for key", quoted(key), "was not stored.", tolerated_message(error)), error)
 }

@@ -62,10 +62,10 @@ is_filled_string <- function(x) {
 ask_for_password <- function(fn, has_older) {
   given <- tryCatch(call_aside(fn), error = identity)
   if (!inherits(given, "error")) {
-    lapply(read_login(given), utf8_bytes)
-  } else if (!has_older) {
-    raise("callback", paste("`password` failed:", message_of(given)))
+    return(lapply(read_login(given), utf8_bytes))
   }
+  cause <- tolerated_message(given)
+  if (!has_older) raise("callback", paste("`password` failed:", cause))
 }
 
 read_login <- function(given) {

@@ -36,12 +36,10 @@ is_header_text <- function(text) {
 ask_for_credentials <- function(fn, label, still_good) {
   given <- tryCatch(call_aside(fn), error = identity)
   if (!inherits(given, "error")) {
-    read_credentials(given, paste("The result of", label))
-  } else if (still_good) {
-    list(renew_after = 10)
-  } else {
-    raise("callback", paste(label, "failed:", message_of(given)))
+    return(read_credentials(given, paste("The result of", label)))
   }
+  cause <- tolerated_message(given)
+  if (still_good) list(renew_after = 10) else raise("callback", paste(label, "failed:", cause))
 }
 
 # Takes the names that paws, AWS's services and its environment variables use.

@@ -81,7 +81,7 @@ impl LayeredStore {
             let fit: Vec<_> = fit.copied().collect();
             // The reader has its values, and a layer that cannot take a copy must not spoil that.
             if let Err(error) = r::catching(|| layer.set(&fit))? {
-                let cause = r::call(c"message_of", &[*error])?.to_text();
+                let cause = r::call(c"tolerated_message", &[*error])?.to_text();
                 self.log(|| {
                     fit.iter().map(|copy| format!("Can't copy {} upwards: {cause}", copy.key)).collect()
                 })?;

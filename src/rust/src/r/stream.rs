@@ -169,7 +169,7 @@ fn unserialize_with(mut reader: impl BufRead, aside: Value) -> Result<cachers_co
         Outcome::Done { value, .. } => Ok(value),
         Outcome::IoFailed(failure) => Err(failure.into()),
         Outcome::Refused(error) => {
-            Err(Error::new(ErrorKind::Unsupported, call(c"message_of", &[*error])?.to_text()))
+            Err(Error::new(ErrorKind::Unsupported, call(c"tolerated_message", &[*error])?.to_text()))
         }
     })
 }
