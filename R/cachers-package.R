@@ -26,6 +26,7 @@
   session$links <- new.env(parent = emptyenv())
   session$curl_clients <- new.env(parent = emptyenv())
   session$statement_count <- 0
+  session$is_in_statement <- FALSE
 }
 
 .onUnload <- function(libpath) {

@@ -185,9 +185,12 @@ dbi_run <- function(name, statement, parameter, gives_rows) {
   }
   # A handler or a finalizer that uses this cache meanwhile has to make a connection of its own.
   session$links[[name]] <- NULL
+  is_nested <- session$is_in_statement
+  session$is_in_statement <- TRUE
   is_sound <- FALSE
   had_seed <- !is.null(globalenv()$.Random.seed)
   on.exit({
+    session$is_in_statement <- is_nested
     put_back(name, link, made$connection, is_sound)
     if (!had_seed) forget_seed()
   })
@@ -202,9 +205,19 @@ dbi_run <- function(name, statement, parameter, gives_rows) {
   words <- tolerated_message(result)
   # RPostgres turns an interrupt into an error.
   if (grepl("^Interrupted[.]?$", words)) rlang::interrupt()
-  is_sound <- grepl("is locked", words, fixed = TRUE) || !inherits(run("SELECT 1", NULL, TRUE), "error")
+  is_locked <- grepl("is locked", words, fixed = TRUE)
+  is_sound <- is_locked || !inherits(run("SELECT 1", NULL, TRUE), "error")
+  if (is_locked && is_nested) locked_by_this_process else statement_fault(words, is_sound)
+}
+
+statement_fault <- function(words, is_sound) {
   list(fault = if (is_sound) "refused" else "lost", words = without_passwords(words))
 }
+
+# The statement that holds SQLite's lock cannot go on until this one has ended, so trying again would be in vain.
+locked_by_this_process <- list(
+  fault = "no connection", words = "a finalizer or a handler used it in the middle of another statement"
+)
 
 # After an interrupt, too, a connection may be in the middle of a statement.
 put_back <- function(name, link, connection, is_sound) {

@@ -55,7 +55,9 @@
 #' @section Outages and refusals:
 #' After a call finds the database down, calls fail at once for 1.5 seconds. With `on_error = "warn"`, there is one
 #' warning for each outage. `get()` is a miss, `set()` and `mset()` return `FALSE`, and `get_or_set()` computes its
-#' value. A deadlock or a busy SQLite file is tried again for 5 seconds before it counts as an outage.
+#' value. A deadlock or a busy SQLite file is tried again for 5 seconds before it counts as an outage. A
+#' statement that the server gives up, as it does after its `statement_timeout`, counts as one at once. So does a write
+#' to SQLite from a finalizer that R happens to run in the middle of another statement.
 #'
 #' `take()`, `set_if_absent()`, `remove()` and `reset()` always raise their errors. So does any call when the database
 #' refuses the password or a right. These are known by the server's words, so in a language other than English they

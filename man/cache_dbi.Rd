@@ -106,7 +106,9 @@ If you may not make tables, the error has the statement for your administrator. 
 
 After a call finds the database down, calls fail at once for 1.5 seconds. With \code{on_error = "warn"}, there is one
 warning for each outage. \code{get()} is a miss, \code{set()} and \code{mset()} return \code{FALSE}, and \code{get_or_set()} computes its
-value. A deadlock or a busy SQLite file is tried again for 5 seconds before it counts as an outage.
+value. A deadlock or a busy SQLite file is tried again for 5 seconds before it counts as an outage. A
+statement that the server gives up, as it does after its \code{statement_timeout}, counts as one at once. So does a write
+to SQLite from a finalizer that R happens to run in the middle of another statement.
 
 \code{take()}, \code{set_if_absent()}, \code{remove()} and \code{reset()} always raise their errors. So does any call when the database
 refuses the password or a right. These are known by the server's words, so in a language other than English they

@@ -86,3 +86,47 @@ test_that("a replica gives hits, and one warning for the writes that it refuses"
   )
   expect_identical(results, list(FALSE, "a", FALSE))
 })
+
+test_that("a statement that the server gives up is an outage, also when the table is first looked for", {
+  database <- shared_database("postgres")
+  table <- new_table()
+  connect <- function() {
+    connection <- database$connector()()
+    DBI::dbExecute(connection, "SET statement_timeout = 300")
+    connection
+  }
+  filled(shared_dbi_cache(kind = "postgres", table = table), "a")
+  caches <- list(in_use = cache_dbi(connect, table), new = cache_dbi(connect, table))
+  expect_true(caches$in_use$exists("a"))
+  rival <- withr::local_db_connection(database$connector()())
+  DBI::dbBegin(rival)
+  DBI::dbExecute(rival, paste("LOCK TABLE", table))
+  for (cache in caches) expect_miss(expect_one_warning(cache$get("a"), "unavailable", "statement timeout"))
+  DBI::dbRollback(rival)
+  for (cache in caches) expect_no_warning(wait_until(identical(cache$get("a"), "a")))
+})
+
+test_that("a write in the middle of a read of the same SQLite file does not wait for that read", {
+  results <- in_process(function(connect) {
+    library(DBI)
+    loadNamespace("RSQLite")
+    # A finalizer can run at this point.
+    meanwhile <- NULL
+    paused <- methods::setClass("PausedConnection", contains = "SQLiteConnection")
+    methods::setMethod("dbGetQuery", c("PausedConnection", "character"), function(conn, statement, ...) {
+      result <- dbSendQuery(conn, statement)
+      on.exit(dbClearResult(result))
+      if (is.function(meanwhile)) {
+        work <- meanwhile
+        meanwhile <<- NULL
+        meanwhile <<- work()
+      }
+      dbFetch(result)
+    })
+    cache <- filled(cache_dbi(function() paused(connect()), on_error = "stop"), "a")
+    meanwhile <- function() tryCatch(cache$set("b", 1), cachers_error_unavailable = conditionMessage)
+    list(read = cache$get("a"), write = meanwhile, later_write = cache$set("b", 1))
+  }, sqlite_connector(withr::local_tempfile()))
+  expect_match(results$write, "in the middle of another statement")
+  expect_identical(results[c("read", "later_write")], list(read = "a", later_write = TRUE))
+})

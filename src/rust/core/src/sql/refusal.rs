@@ -4,6 +4,8 @@
 pub enum Cause {
     /// Another writer was in the way.
     Busy,
+    /// The server ended the statement, as it does after its `statement_timeout`.
+    GivenUp,
     Duplicate,
     Denied,
     /// A file that we may not write.
@@ -11,13 +13,13 @@ pub enum Cause {
     /// A replica, or a full disk.
     TakesNoWrites,
     TooLarge,
-    /// A file that holds something else.
+    /// A file that holds something else, or is damaged.
     NoDatabase,
     Unknown,
 }
 
 /// The first that fits counts. Those that may quote a table's name come first, since that could fit any.
-const PHRASES: [(Cause, &[&str]); 8] = [
+const PHRASES: [(Cause, &[&str]); 9] = [
     (Cause::Unknown, &["no such table", "does not exist", "doesn't exist", "already exists"]),
     (
         Cause::Denied,
@@ -43,11 +45,12 @@ const PHRASES: [(Cause, &[&str]); 8] = [
             "changed since last read",
         ],
     ),
+    (Cause::GivenUp, &["canceling statement", "execution was interrupted", "disk i/o error"]),
     (Cause::Duplicate, &["duplicate entry", "duplicate key", "unique constraint failed"]),
     (Cause::Protected, &["readonly database"]),
     (Cause::TakesNoWrites, &["read-only", "read only", "is full", "no space left"]),
     (Cause::TooLarge, &["too big", "max_allowed_packet", "invalid memory alloc"]),
-    (Cause::NoDatabase, &["is not a database"]),
+    (Cause::NoDatabase, &["is not a database", "disk image is malformed"]),
 ];
 
 /// A login that will not work by itself later. Any other failure to connect is an outage.
@@ -96,6 +99,10 @@ mod tests {
             ("database is locked", Cause::Busy),
             ("ERROR:  deadlock detected\nDETAIL:  Process 1 waits", Cause::Busy),
             ("Deadlock found when trying to get lock; try restarting transaction [1213]", Cause::Busy),
+            ("ERROR:  canceling statement due to lock timeout", Cause::Busy),
+            ("ERROR:  canceling statement due to conflict with recovery", Cause::GivenUp),
+            ("Query execution was interrupted (max_statement_time exceeded) [1969]", Cause::GivenUp),
+            ("database disk image is malformed", Cause::NoDatabase),
             ("Duplicate entry 'a' for key 'PRIMARY' [1062]", Cause::Duplicate),
             ("INSERT command denied to user 'reader'@'localhost' for table `t`", Cause::Denied),
             ("attempt to write a readonly database", Cause::Protected),

@@ -109,7 +109,9 @@ impl Sql {
         // Gives why the statement was refused.
         let refusal_of = |write: &dyn Fn() -> Statement| match self.run_when_free(write) {
             Ok(_) => Ok(None),
-            Err(Fault::Refused(words)) if !matches!(cause_of(&words), Cause::Busy | Cause::NoDatabase) => {
+            Err(Fault::Refused(words))
+                if !matches!(cause_of(&words), Cause::Busy | Cause::GivenUp | Cause::NoDatabase) =>
+            {
                 Ok(Some(words))
             }
             Err(fault) => Err(fault),
@@ -164,6 +166,7 @@ impl Sql {
             }
             Fault::Refused(words) => match cause_of(&words) {
                 Cause::Busy => (ErrorKind::Unavailable, "stays busy", words),
+                Cause::GivenUp => (ErrorKind::Unavailable, "gave up a statement", words),
                 Cause::Denied | Cause::Protected => (ErrorKind::Denied, "refused a statement", words),
                 Cause::TakesNoWrites => (ErrorKind::Full, "takes no writes", words),
                 Cause::TooLarge => (ErrorKind::TooLarge, "finds a value too large", words),
