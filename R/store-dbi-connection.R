@@ -95,7 +95,10 @@ is_fork <- function() {
 }
 
 new_connection <- function(connect) {
-  existing <- c(variables_of(connect), eapply(session$links, `[[`, "connection"))
+  variables <- variables_of(connect)
+  # A driver object that was deserialized has no methods until its package is loaded.
+  for (object in Filter(isS4, variables)) lapply(attr(class(object), "package"), requireNamespace, quietly = TRUE)
+  existing <- c(variables, eapply(session$links, `[[`, "connection"))
   made <- try_to_connect(connect)
   if (is.null(made$fault) && inherits(made$connection, c("DBIConnection", "Pool"))) {
     is_old <- any(vapply(existing, holds_object, NA, made$connection))
@@ -116,16 +119,17 @@ holds_object <- function(x, object) {
 }
 
 try_to_connect <- function(connect) {
-  # RSQLite warns if another process is writing just then, and the connection works all the same.
+  # RSQLite warns if another process is writing just then, and the connection works all the same. A pool warns as it
+  # replaces a connection that we have closed.
   tryCatch(
-    list(connection = muffling("database is locked", call_aside(connect))),
+    list(connection = muffling("database is locked|Already disconnected", call_aside(connect))),
     error = function(error) list(fault = "no connection", words = without_passwords(tolerated_message(error)))
   )
 }
 
-muffling <- function(words, code) {
+muffling <- function(pattern, code) {
   withCallingHandlers(code, warning = function(warning) {
-    if (grepl(words, conditionMessage(warning), fixed = TRUE, useBytes = TRUE)) tryInvokeRestart("muffleWarning")
+    if (grepl(pattern, conditionMessage(warning), useBytes = TRUE)) tryInvokeRestart("muffleWarning")
   })
 }
 

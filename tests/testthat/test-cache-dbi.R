@@ -167,3 +167,27 @@ test_that("the database's own file and the files of `connect` are no input of a 
   writeLines("22", "data.txt")
   expect_identical(outer(), "22")
 })
+
+test_that("a copy in a new process loads the package of a driver object that `connect` holds", {
+  variables <- list2env(list(driver = RSQLite::SQLite(), file = withr::local_tempfile()), parent = baseenv())
+  cache <- filled(cache_dbi(local(function() DBI::dbConnect(driver, file), variables), on_error = "stop"), "a")
+  expect_identical(in_process(function(cache) cache$get("a"), cache), "a")
+})
+
+test_that("each statement borrows from a pool and gives back, and a copy makes a connection of its own", {
+  skip_if_not_installed("R6")
+  # The parts of the package pool that we use. CACHERS_TEST_POOL runs the other tests on the real one.
+  pool_class <- R6::R6Class("Pool", private = list(factory = NULL), parent_env = baseenv(), public = list(
+    connection = NULL, fetches = 0, releases = 0,
+    initialize = function(factory) self$connection <- (private$factory <- factory)(),
+    fetch = function() if ((self$fetches <- self$fetches + 1) > 0) self$connection,
+    release = function(connection) self$releases <- self$releases + 1
+  ))
+  pool <- pool_class$new(sqlite_connector(withr::local_tempfile()))
+  withr::defer(DBI::dbDisconnect(pool$connection))
+  cache <- filled(cache_dbi(pool, on_error = "stop"), "a")
+  before <- pool$fetches
+  expect_identical(cache$get_or_set("b", pool$fetches - pool$releases), 0)
+  expect_true(pool$fetches > before && pool$fetches == pool$releases)
+  expect_identical(round_trip(cache)$get("a"), "a")
+})
