@@ -11,8 +11,8 @@
 #' The error's message names the key or the path, and the cause. If it wraps another error, that one is in its field
 #' `parent`. An error in your own `value` or `missing` expression reaches you unchanged.
 #'
-#' A cache goes on after some failures, such as an outage. It does not go on after an interrupt, or when a limit from
-#' [setTimeLimit()] runs out while it reads, writes or waits.
+#' A cache goes on after some failures, such as an outage. It does not go on after an interrupt, or after the error
+#' that ends a limit from [setTimeLimit()].
 #'
 #' @section Errors:
 #' Each error also has one of these classes.

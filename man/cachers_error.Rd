@@ -13,8 +13,8 @@ own code:
 The error's message names the key or the path, and the cause. If it wraps another error, that one is in its field
 \code{parent}. An error in your own \code{value} or \code{missing} expression reaches you unchanged.
 
-A cache goes on after some failures, such as an outage. It does not go on after an interrupt, or when a limit from
-\code{\link[=setTimeLimit]{setTimeLimit()}} runs out while it reads, writes or waits.
+A cache goes on after some failures, such as an outage. It does not go on after an interrupt, or after the error
+that ends a limit from \code{\link[=setTimeLimit]{setTimeLimit()}}.
 }
 \section{Errors}{
 
