@@ -70,6 +70,19 @@ test_that("a file that is no database is named as such, and left alone", {
   expect_identical(readLines(file), rep("a,b", 100))
 })
 
+test_that("a damaged file gives misses, and one warning that says so", {
+  # The first page lists the tables, and the second has our rows.
+  for (page in 1:2) {
+    file <- withr::local_tempfile()
+    connect <- function() DBI::dbConnect(RSQLite::SQLite(), file, synchronous = NULL)
+    filled(cache_dbi(connect), "a")
+    writeBin(replace(read_bytes(file), c(101L, 4097L)[[page]], as.raw(255L)), file)
+    cache <- cache_dbi(connect)
+    misses <- expect_one_warning(list(cache$get("a"), cache$get("a")), "unavailable", "is damaged")
+    expect_identical(misses, list(key_missing(), key_missing()))
+  }
+})
+
 test_databases("who may not make tables gets a statement that works", function(database, kind) {
   table <- new_table()
   user <- user_with(database, kind, table)

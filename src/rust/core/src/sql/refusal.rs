@@ -13,13 +13,22 @@ pub enum Cause {
     /// A replica, or a full disk.
     TakesNoWrites,
     TooLarge,
-    /// A file that holds something else, or is damaged.
+    /// A file that holds something else.
     NoDatabase,
+    /// Other parts of the file may still be whole.
+    DamagedFile,
     Unknown,
 }
 
+impl Cause {
+    /// Whether it may mean that the table is absent, is not ours, or is not ours to use.
+    pub fn may_be_about_table(self) -> bool {
+        !matches!(self, Self::Busy | Self::GivenUp | Self::NoDatabase | Self::DamagedFile)
+    }
+}
+
 /// The first that fits counts. Those that may quote a table's name come first, since that could fit any.
-const PHRASES: [(Cause, &[&str]); 9] = [
+const PHRASES: [(Cause, &[&str]); 10] = [
     (Cause::Unknown, &["no such table", "does not exist", "doesn't exist", "already exists"]),
     (
         Cause::Denied,
@@ -50,7 +59,8 @@ const PHRASES: [(Cause, &[&str]); 9] = [
     (Cause::Protected, &["readonly database"]),
     (Cause::TakesNoWrites, &["read-only", "read only", "is full", "no space left"]),
     (Cause::TooLarge, &["too big", "max_allowed_packet", "invalid memory alloc"]),
-    (Cause::NoDatabase, &["is not a database", "disk image is malformed"]),
+    (Cause::NoDatabase, &["is not a database"]),
+    (Cause::DamagedFile, &["disk image is malformed", "malformed database schema"]),
 ];
 
 /// A login that will not work by itself later. Any other failure to connect is an outage.
@@ -102,7 +112,7 @@ mod tests {
             ("ERROR:  canceling statement due to lock timeout", Cause::Busy),
             ("ERROR:  canceling statement due to conflict with recovery", Cause::GivenUp),
             ("Query execution was interrupted (max_statement_time exceeded) [1969]", Cause::GivenUp),
-            ("database disk image is malformed", Cause::NoDatabase),
+            ("database disk image is malformed", Cause::DamagedFile),
             ("Duplicate entry 'a' for key 'PRIMARY' [1062]", Cause::Duplicate),
             ("INSERT command denied to user 'reader'@'localhost' for table `t`", Cause::Denied),
             ("attempt to write a readonly database", Cause::Protected),

@@ -109,11 +109,7 @@ impl Sql {
         // Gives why the statement was refused.
         let refusal_of = |write: &dyn Fn() -> Statement| match self.run_when_free(write) {
             Ok(_) => Ok(None),
-            Err(Fault::Refused(words))
-                if !matches!(cause_of(&words), Cause::Busy | Cause::GivenUp | Cause::NoDatabase) =>
-            {
-                Ok(Some(words))
-            }
+            Err(Fault::Refused(words)) if cause_of(&words).may_be_about_table() => Ok(Some(words)),
             Err(fault) => Err(fault),
         };
         if refusal_of(&|| table.schema_test())?.is_none() {
@@ -171,6 +167,7 @@ impl Sql {
                 Cause::TakesNoWrites => (ErrorKind::Full, "takes no writes", words),
                 Cause::TooLarge => (ErrorKind::TooLarge, "finds a value too large", words),
                 Cause::NoDatabase => (ErrorKind::Invalid, "can't be read", words),
+                Cause::DamagedFile => (ErrorKind::Refused, "is damaged", words),
                 Cause::Duplicate | Cause::Unknown => (ErrorKind::Refused, "refused a statement", words),
             },
         };
