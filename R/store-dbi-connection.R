@@ -209,19 +209,21 @@ dbi_run <- function(name, statement, parameter, gives_rows) {
   words <- tolerated_message(result)
   # RPostgres turns an interrupt into an error.
   if (grepl("^Interrupted[.]?$", words)) rlang::interrupt()
-  is_locked <- grepl("is locked", words, fixed = TRUE)
-  is_sound <- is_locked || !inherits(run("SELECT 1", NULL, TRUE), "error")
-  if (is_locked && is_nested) locked_by_this_process else statement_fault(words, is_sound)
+  is_sound <- says_locked(words) || !inherits(run("SELECT 1", NULL, TRUE), "error")
+  statement_fault(words, is_sound, is_nested)
 }
 
-statement_fault <- function(words, is_sound) {
+says_locked <- function(words) {
+  grepl("is locked", words, fixed = TRUE)
+}
+
+statement_fault <- function(words, is_sound, is_nested) {
+  # The statement that holds SQLite's lock cannot go on until this one has ended, so trying again would be in vain.
+  if (is_nested && says_locked(words)) {
+    return(list(fault = "no connection", words = "a finalizer or a handler used it in the middle of another statement"))
+  }
   list(fault = if (is_sound) "refused" else "lost", words = without_passwords(words))
 }
-
-# The statement that holds SQLite's lock cannot go on until this one has ended, so trying again would be in vain.
-locked_by_this_process <- list(
-  fault = "no connection", words = "a finalizer or a handler used it in the middle of another statement"
-)
 
 # After an interrupt, too, a connection may be in the middle of a statement.
 put_back <- function(name, link, connection, is_sound) {

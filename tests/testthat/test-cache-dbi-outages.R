@@ -111,21 +111,19 @@ test_that("a write in the middle of a read of the same SQLite file does not wait
     library(DBI)
     loadNamespace("RSQLite")
     # A finalizer can run at this point.
-    meanwhile <- NULL
+    meanwhile <- new.env()
     paused <- methods::setClass("PausedConnection", contains = "SQLiteConnection")
     methods::setMethod("dbGetQuery", c("PausedConnection", "character"), function(conn, statement, ...) {
       result <- dbSendQuery(conn, statement)
       on.exit(dbClearResult(result))
-      if (is.function(meanwhile)) {
-        work <- meanwhile
-        meanwhile <<- NULL
-        meanwhile <<- work()
-      }
+      work <- meanwhile$work
+      meanwhile$work <- NULL
+      if (!is.null(work)) meanwhile$result <- work()
       dbFetch(result)
     })
     cache <- filled(cache_dbi(function() paused(connect()), on_error = "stop"), "a")
-    meanwhile <- function() tryCatch(cache$set("b", 1), cachers_error_unavailable = conditionMessage)
-    list(read = cache$get("a"), write = meanwhile, later_write = cache$set("b", 1))
+    meanwhile$work <- function() tryCatch(cache$set("b", 1), cachers_error_unavailable = conditionMessage)
+    list(read = cache$get("a"), write = meanwhile$result, later_write = cache$set("b", 1))
   }, sqlite_connector(withr::local_tempfile()))
   expect_match(results$write, "in the middle of another statement")
   expect_identical(results[c("read", "later_write")], list(read = "a", later_write = TRUE))

@@ -39,14 +39,14 @@ test_that("a statement that meets it is not tried again, and connecting is no ou
   results <- in_process(function(connect, run_out_of_time) {
     library(DBI)
     loadNamespace("RSQLite")
-    is_slow <- FALSE
+    next_statement <- list2env(list(is_slow = FALSE))
     slow <- methods::setClass("SlowConnection", contains = "SQLiteConnection")
     methods::setMethod("dbGetQuery", c("SlowConnection", "character"), function(conn, statement, ...) {
-      if (is_slow) run_out_of_time(is_slow <<- FALSE)
+      if (next_statement$is_slow) run_out_of_time(next_statement$is_slow <- FALSE)
       methods::callNextMethod()
     })
     cache <- filled(cache_dbi(function() slow(connect())), "a")
-    is_slow <- TRUE
+    next_statement$is_slow <- TRUE
     c(tryCatch(cache$get("a"), error = conditionMessage), cache$get("a"))
   }, sqlite_connector(withr::local_tempfile()), `environment<-`(run_out_of_time, baseenv()))
   expect_identical(results, c(gettext("reached elapsed time limit", domain = "R"), "a"))
