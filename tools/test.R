@@ -25,8 +25,8 @@ run_unclaimed <- function(names, claims) {
     reporter <- testthat::SummaryReporter$new(file = report, show_praise = FALSE, omit_dots = TRUE)
     started <- Sys.time()
     tests <- as.data.frame(testthat::test_file(
-      sprintf("tests/testthat/test-%s.R", name), reporter, "cachers",
-      env = helpers, load_package = "installed", load_helpers = FALSE
+      sprintf("tests/testthat/test-%s.R", name),
+      reporter = reporter, package = "cachers", env = helpers, load_package = "installed", load_helpers = FALSE
     ))
     # The reporter also knows of what happens outside a test, as when a whole file is skipped.
     counts <- c(
