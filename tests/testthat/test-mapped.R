@@ -255,6 +255,32 @@ test_that("changed pages and deleted files do not pile up", {
   expect_lte(most[["deleted"]], 2)
 })
 
+test_that("hits ask for a full collection only once reading them has piled up page tables", {
+  skip_without_proc()
+  seen <- in_process(function() {
+    table_bytes <- function() {
+      1024 * as.double(gsub("[^0-9]", "", grep("^VmPTE", readLines("/proc/self/status"), value = TRUE)))
+    }
+    cache <- mapped_disk()
+    cache$set("a", raw(2e8))
+    full_count <- 0
+    count <- function(full) full_count <<- full_count + full
+    suppressMessages(trace("gc", bquote(.(count)(full)), print = FALSE, where = baseenv()))
+    for (i in 1:1000) cache$get("a")
+    unread <- full_count
+    # One byte for each page of the tables.
+    places <- seq(1, 2e8, by = 2^21)
+    sizes <- replicate(20L, {
+      for (i in 1:30) cache$get("a")[places]
+      table_bytes()
+    })
+    c(unread = unread, read = full_count, most_bytes = max(sizes))
+  })
+  expect_identical(seen[["unread"]], 0)
+  expect_gt(seen[["read"]], 0)
+  expect_lt(seen[["most_bytes"]], 128e6)
+})
+
 test_that("where a mapping is refused, the value is a copy", {
   cache <- mapped_disk()
   cache$set("a", wide_table())

@@ -1,4 +1,4 @@
-//! What mappings hold beyond R's sight: pages that have been changed, and files that have been deleted.
+//! What mappings hold beyond R's sight: changed pages, deleted files, and the system's page tables.
 
 use foldhash::HashMap;
 use std::collections::BTreeMap;
@@ -9,6 +9,12 @@ use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 const MOST_CHANGED: usize = 128 << 20;
 const LENT_PER_LOOK: usize = 16 << 20;
 const SAMPLE_COUNT: usize = 64;
+/// In a cache of any size, each new file may have replaced one that is still mapped.
+const MOST_NEW_FILE_BYTES: u64 = 4 << 30;
+const MOST_PAGE_TABLE_BYTES: u64 = 64 << 20;
+/// Page tables take a 512th of what has been read through a mapping.
+const MAPPED_PER_PAGE_TABLE_BYTE: u64 = 512;
+const MAPPED_PER_LOOK: u64 = 4 << 30;
 
 /// Tells one file from another well enough for counting.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -24,6 +30,10 @@ pub struct Ballast {
     file_bytes: u64,
     /// The rest is since the last collection.
     added_file_bytes: u64,
+    new_file_bytes: u64,
+    mapped_bytes: u64,
+    mapped_since_look: u64,
+    least_page_table_bytes: Option<u64>,
     /// By address, the lengths of the vectors whose memory was asked for in order to write. Few are written to.
     lent: BTreeMap<usize, usize>,
     lent_since_look: usize,
@@ -36,7 +46,10 @@ pub fn ballast() -> MutexGuard<'static, Ballast> {
 }
 
 impl Ballast {
-    pub fn note_mapped(&mut self, file: FileMark) {
+    pub fn note_mapped(&mut self, file: FileMark, is_new: bool) {
+        self.new_file_bytes += if is_new { file.len } else { 0 };
+        self.mapped_bytes += file.len;
+        self.mapped_since_look += file.len;
         let count = self.files.entry(file).or_default();
         *count += 1;
         if *count == 1 {
@@ -61,8 +74,8 @@ impl Ballast {
     }
 
     pub fn note_collection(&mut self) {
-        self.lent.clear();
-        (self.lent_since_look, self.added_file_bytes) = (0, 0);
+        *self =
+            Self { files: std::mem::take(&mut self.files), file_bytes: self.file_bytes, ..Self::default() };
     }
 
     /// Whether to collect before this file is mapped, for a cache of `max_size`.
@@ -71,7 +84,21 @@ impl Ballast {
         let has_deleted_files = !self.files.contains_key(&file)
             && self.file_bytes + file.len > max_size
             && self.added_file_bytes > max_size / 4;
-        has_deleted_files || self.has_changed_pages()
+        has_deleted_files
+            || self.new_file_bytes >= MOST_NEW_FILE_BYTES
+            || self.has_changed_pages()
+            || self.has_large_page_tables()
+    }
+
+    fn has_large_page_tables(&mut self) -> bool {
+        if self.mapped_since_look < MAPPED_PER_LOOK {
+            return false;
+        }
+        self.mapped_since_look = 0;
+        let bytes = page_table_bytes().unwrap_or(self.mapped_bytes / MAPPED_PER_PAGE_TABLE_BYTE);
+        let least = self.least_page_table_bytes.map_or(bytes, |least| least.min(bytes));
+        self.least_page_table_bytes = Some(least);
+        bytes - least >= MOST_PAGE_TABLE_BYTES
     }
 
     fn has_changed_pages(&mut self) -> bool {
@@ -94,6 +121,13 @@ impl Ballast {
         }
         count_changed(&addresses).unwrap_or(addresses.len()) * step >= MOST_CHANGED
     }
+}
+
+/// Of the whole process. Only Linux tells.
+fn page_table_bytes() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix("VmPTE:"))?;
+    Some(1024 * line.trim().strip_suffix(" kB")?.parse::<u64>().ok()?)
 }
 
 /// How many of these lie in a page that is the process's own copy. `None` where the system does not tell.

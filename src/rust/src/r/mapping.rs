@@ -21,17 +21,16 @@ pub fn element_width(kind: Type) -> usize {
 /// A quarter of what Linux allows a process by default. While so many are in use, values are copied.
 const MOST_MAPPINGS: u64 = 16_384;
 const MAPPINGS_PER_COLLECTION: u64 = 4096;
-/// Tables of pages take a 512th of what is mapped.
-const BYTES_PER_COLLECTION: u64 = 64 << 30;
-/// Bytes of a new file weigh more, since they stay on the disk for as long as they are mapped.
-const NEW_FILE_WEIGHT: u64 = 16;
+/// Addresses run out too. R goes deep enough to unmap in about one quick collection out of twenty.
+const BYTES_PER_QUICK_COLLECTION: u64 = 64 << 30;
 /// Less than this is quicker to copy.
 const SMALLEST_LEN: u64 = 64 << 10;
 
 static ALIVE: AtomicU64 = AtomicU64::new(0);
-// Both since the last collection that we asked for.
+/// Since the last full collection that we asked for.
 static REQUESTS: AtomicU64 = AtomicU64::new(0);
-static WEIGHT: AtomicU64 = AtomicU64::new(0);
+/// Since the last of any kind.
+static REQUESTED_BYTES: AtomicU64 = AtomicU64::new(0);
 
 /// What an owner points to.
 struct Owned {
@@ -51,15 +50,18 @@ impl Mapping {
         if len < SMALLEST_LEN || !file.is_safe_to_map() || !stays_loaded() {
             return Ok(None);
         }
-        let weight = len * if file.is_new { NEW_FILE_WEIGHT } else { 1 };
         let is_crowded = REQUESTS.fetch_add(1, Relaxed) >= MAPPINGS_PER_COLLECTION
             && ALIVE.load(Relaxed) >= MAPPINGS_PER_COLLECTION;
         let mark = FileMark { len, seal: file.contents.seal };
         let is_heavy = ballast().is_heavy(mark, max_size);
-        if is_crowded || is_heavy || WEIGHT.load(Relaxed) >= BYTES_PER_COLLECTION {
-            collect(is_crowded || is_heavy)?;
+        if is_heavy {
+            unmap_unreachable()?;
+        } else if is_crowded {
+            collect(Depth::Full)?;
+        } else if REQUESTED_BYTES.load(Relaxed) >= BYTES_PER_QUICK_COLLECTION {
+            collect(Depth::Quick)?;
         }
-        WEIGHT.fetch_add(weight, Relaxed);
+        REQUESTED_BYTES.fetch_add(len, Relaxed);
         if ALIVE.load(Relaxed) >= MOST_MAPPINGS {
             return Ok(None);
         }
@@ -67,13 +69,13 @@ impl Mapping {
         let [owner, _] = lease.pointer_parts().expect("an external pointer");
         let mut map = map(file);
         if map.is_none() && ALIVE.load(Relaxed) > 0 {
-            collect(true)?;
+            unmap_unreachable()?;
             map = self::map(file);
         }
         Ok(map.map(|mut map| {
             let memory = map.as_mut_ptr_range();
             ALIVE.fetch_add(1, Relaxed);
-            ballast().note_mapped(mark);
+            ballast().note_mapped(mark, file.is_new);
             owner.set_pointer_address(Box::into_raw(Box::new(Owned { map, mark })).cast());
             Self { lease, memory }
         }))
@@ -101,14 +103,26 @@ fn map(file: &MappedFile) -> Option<MmapMut> {
     unsafe { MmapOptions::new().len(len).no_reserve_swap().map_copy(&*file.file) }.ok()
 }
 
-fn collect(is_full: bool) -> Result<()> {
-    REQUESTS.store(0, Relaxed);
-    WEIGHT.store(0, Relaxed);
+/// With many packages loaded, a full collection takes as long as thousands of hits.
+#[derive(Clone, Copy, PartialEq)]
+enum Depth {
+    Quick,
+    Full,
+}
+
+fn collect(depth: Depth) -> Result<()> {
+    REQUESTED_BYTES.store(0, Relaxed);
+    if depth == Depth::Full {
+        REQUESTS.store(0, Relaxed);
+    }
+    let (verbose, reset) = (Value::logical(false), Value::logical(false));
+    call(c"gc", &[verbose, reset, Value::logical(depth == Depth::Full)]).map(drop)
+}
+
+/// The first collection ends leases, and the second finds their owners.
+fn unmap_unreachable() -> Result<()> {
     ballast().note_collection();
-    // The first ends leases. Their owners have outlived it, so only a full one finds those.
-    [is_full, true].into_iter().try_for_each(|is_full| {
-        call(c"gc", &[Value::logical(false), Value::logical(false), Value::logical(is_full)]).map(drop)
-    })
+    collect(Depth::Full).and_then(|()| collect(Depth::Full))
 }
 
 /// The finalizer of an owner.
