@@ -11,7 +11,7 @@ const SIGN: u64 = 1 << 63;
 const QUIET: u64 = 1 << 51;
 
 /// Long vectors are checked and hashed in steps of this many bytes, so that memory is read during both.
-const STEP_LEN: usize = 1024;
+const STEP_LEN: usize = 2048;
 
 pub fn write_in_steps(
     state: &mut XxHash3_128,
