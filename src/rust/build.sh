@@ -8,7 +8,7 @@ target=${2:-}
 cd rust
 target_dir=${CARGO_TARGET_DIR:-target}
 
-set -- build --release --lib --locked --jobs "${CARGO_BUILD_JOBS:-2}"
+set -- build --release --package cachers-archive --locked --jobs "${CARGO_BUILD_JOBS:-2}"
 [ -z "$target" ] || set -- "$@" --target "$target"
 
 # A released tarball brings its crates, and must neither download nor write outside the build.
@@ -30,7 +30,7 @@ esac
 
 cargo "$@"
 
-cp "$target_dir/$target/release/libcachers.a" ..
+cp "$target_dir/$target/release/libcachers_archive.a" ../libcachers.a
 
 if [ -f vendor.tar.xz ]; then
   rm -rf vendor .cargo-home target

@@ -25,6 +25,7 @@ pub trait Clock {
 pub struct SystemClock;
 
 impl Clock for SystemClock {
+    #[inline]
     fn now(&self) -> Time {
         static LATEST: AtomicI64 = AtomicI64::new(0);
         let now = next_reading(LATEST.load(Ordering::Relaxed), from_system(SystemTime::now()));
@@ -49,6 +50,7 @@ impl Steady {
         Self { latest, lead: 0 }
     }
 
+    #[inline]
     pub fn advance(&mut self, wall: Time) -> Time {
         self.latest = wall.saturating_add(self.lead).max(self.latest.saturating_add(1));
         self.lead = self.latest.saturating_sub(wall);

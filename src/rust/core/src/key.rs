@@ -12,6 +12,7 @@ pub struct Key<'a>(&'a str);
 
 impl<'a> Key<'a> {
     /// Accepts 1 to `limit` characters of `a-z`, `0-9`, `_` and `-`.
+    #[inline]
     pub fn new(bytes: &'a [u8], limit: usize) -> Option<Self> {
         if bytes.is_empty() || bytes.len() > limit {
             return None;

@@ -19,6 +19,7 @@ pub struct Record {
 }
 
 impl Record {
+    #[inline]
     pub fn fresh(size: u64, now: Time, options: WriteOptions) -> Self {
         let deadline = now.saturating_add(options.ttl).min(options.deadline);
         Self { size, written: now, used: now, deadline, notes: options.notes }
@@ -74,6 +75,7 @@ impl Limits {
     }
 
     /// When the entry ends if it is not used again.
+    #[inline]
     pub fn expires(&self, record: &Record) -> Time {
         self.end_of_life(record).min(after(record.used, self.max_idle))
     }

@@ -116,6 +116,7 @@ impl Memory {
     }
 
     /// Records a write, lets `put` place the value in its slot, and prunes.
+    #[inline]
     pub fn insert(
         &mut self,
         key: Key<'_>,

@@ -79,6 +79,7 @@ impl Queue {
     }
 
     /// The lowest rank and its slot.
+    #[inline]
     pub fn first(&self) -> Option<(i64, Slot)> {
         self.listed(self.head)
             .into_iter()
