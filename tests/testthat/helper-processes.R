@@ -37,12 +37,15 @@ result_of <- function(process) {
   process$get_result()
 }
 
+# It pauses longer as the wait goes on: some conditions start a program, and take a core from what they wait for.
 wait_until <- function(condition, seconds = 60) {
-  condition <- rlang::enquo(condition)
-  deadline <- Sys.time() + seconds
-  while (!isTRUE(rlang::eval_tidy(condition))) {
-    if (Sys.time() > deadline) stop("Timed out waiting for ", rlang::as_label(condition))
-    Sys.sleep(0.01)
+  condition <- substitute(condition)
+  caller <- parent.frame()
+  started <- as.double(Sys.time())
+  while (!isTRUE(eval(condition, caller))) {
+    waited <- as.double(Sys.time()) - started
+    if (waited > seconds) stop("Timed out waiting for ", deparse1(condition))
+    Sys.sleep(min(0.01 + waited / 5, 0.25))
   }
 }
 
