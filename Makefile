@@ -27,7 +27,9 @@ test-rust:
 	cargo test $(RUST) --package cachers-core --locked
 
 # FILTER picks test files by a pattern: make test-r FILTER=cache-disk
-test-r: setup-test install
+# The package compiles while the servers and the other packages are installed.
+test-r: setup-build
+	$(MAKE) install & install=$$!; $(MAKE) setup-test; setup=$$?; wait $$install && exit $$setup
 	$(INTERRUPTIBLE) Rscript tools/test.R $(if $(FILTER),'$(FILTER)')
 
 lint: setup-lint install
