@@ -145,12 +145,13 @@ test_that("a hit, a miss, a write and a batch are one statement each", {
     force(code)
     count() - before
   }
-  counts <- c(
-    statements(cache$set("a", 1)), statements(cache$get("a")), statements(cache$get("b")),
-    statements(cache$mset(numbered(100))), statements(cache$mget(names(numbered(100))))
-  )
-  # Now and then a write also prunes, which takes two.
-  expect_true(all(counts == 1L) || identical(sort(counts), c(1L, 1L, 1L, 1L, 3L)), label = toString(counts))
+  # One write in 10,000, chosen at random, also prunes. So two runs of a few writes never both do.
+  fewest_statements <- function(write) min(statements(write()), statements(write()))
+  expect_identical(fewest_statements(function() cache$set("a", 1)), 1L)
+  expect_identical(statements(cache$get("a")), 1L)
+  expect_identical(statements(cache$get("b")), 1L)
+  expect_identical(fewest_statements(function() cache$mset(numbered(100))), 1L)
+  expect_identical(statements(cache$mget(names(numbered(100)))), 1L)
 })
 
 test_that("the database's own file and the files of `connect` are no input of a cached function", {
