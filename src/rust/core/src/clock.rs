@@ -34,6 +34,7 @@ impl Clock for SystemClock {
     }
 }
 
+#[inline]
 fn next_reading(latest: Time, wall: Time) -> Time {
     if latest.saturating_sub(wall) > SLACK { wall } else { wall.max(latest.saturating_add(TICK)) }
 }
@@ -68,6 +69,7 @@ impl Steady {
     }
 }
 
+#[inline]
 pub fn from_system(time: SystemTime) -> Time {
     time.duration_since(UNIX_EPOCH).map_or(0, |since| Time::try_from(since.as_nanos()).unwrap_or(NEVER - 1))
 }
