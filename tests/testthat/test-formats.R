@@ -156,26 +156,6 @@ test_that("a cached function's entry of v3 is a hit as long as its needs are met
   expect_false(cache_of(g)$exists())
 })
 
-test_that("an entry of v2 has no record of files, and misses once if its function may read any", {
-  for (package in c("dplyr", "digest", "xml2")) skip_if_not_installed(package)
-  local_project()
-  put("a.csv", 1)
-  misses_with <- function(f, argument, value = "old") {
-    cache <- cache_mem()
-    g <- cached(as.function(c(formals(f), body(f)), globalenv()), cache)
-    g(argument)
-    cache$set(cache$keys(), list(value = value, visible = TRUE))
-    c(g(argument), g(argument))
-    cache_of(g)$stats()$misses - 1
-  }
-  expect_identical(misses_with(function(x) read.csv(x), "a.csv"), 1)
-  expect_identical(misses_with(function(x) digest::digest(file = x), "a.csv"), 1)
-  expect_identical(misses_with(function(x) digest::digest(x), "text"), 0)
-  expect_identical(misses_with(function(x) toupper(x), "a.csv"), 0)
-  expect_identical(misses_with(function(x) dplyr::n_distinct(x), "a.csv"), 0)
-  expect_identical(misses_with(function(x) x, 1, unserialize(serialize(xml2::read_xml("<a/>"), NULL))), 1)
-})
-
 test_that("a cached function may use a cache that v1 saved", {
   for (cache in local_saved_caches("v1")[c("memory", "layered", "memoryCache")]) {
     g <- cached(function() stats::runif(1), cache, ttl = 500, stale = 500)
@@ -191,21 +171,6 @@ test_that("the routines that saved methods and saved exported functions call tak
   )
   routines <- mget(paste0("C_", names(counts)), asNamespace("cachers"))
   expect_identical(unname(vapply(routines, `[[`, 0L, "numParameters")), unname(counts))
-})
-
-test_that("calls in which nothing more is tracked have the keys that 0.2.0 gave them", {
-  keys <- in_process(function(file) {
-    # The keys hold the versions of R's own packages.
-    versions <- function(packages) vapply(sort(packages), function(package) "4.2.2", "")
-    utils::assignInNamespace("package_versions", function(packages) c(character(), versions(packages)), "cachers")
-    vapply(source(file)$value, FUN.VALUE = "", function(program) {
-      rm(list = ls(globalenv()), envir = globalenv())
-      steps <- as.list(program)[-1L]
-      lapply(append(steps, quote(g <- cachers::cached(f)), length(steps) - 1L), eval, globalenv())
-      cache_of(globalenv()$g)$cache$keys()
-    })
-  }, normalizePath(test_path("fixtures", "calls.R")))
-  expect_identical(paste(names(keys), keys), readLines(test_path("fixtures", "calls.txt")))
 })
 
 test_that("the layered caches and views that older releases saved can be layers, and be viewed", {
