@@ -46,7 +46,8 @@ cache_of <- function(g) {
   if (is.null(state)) stop_argument("g", "a function from `cached()`", g)
   actions <- sapply(c("exists", "remove", "refresh"), wrapper_for, state = state, simplify = FALSE)
   explain <- wrapper_for(state, "explain")
-  body(explain) <- bquote(if (base::nargs() == 0L) .(namespace)$explain_code(.(state)) else .(body(explain)))
+  of_code <- inline(own_object("explain_code"), inline(environment, holder_of(state)))
+  body(explain) <- bquote(if (base::nargs() == 0L) .(of_code) else .(body(explain)))
   c(actions, list(
     explain = explain, reset = function() invisible(reset_entries(state)), stats = function() stats_of(state),
     cache = state$cache, original = state$original

@@ -23,7 +23,11 @@ finish_call <- function(state, lookup, action = "call") {
     return(control(state, action, lookup))
   }
   hit <- hit_for(state, lookup, frame, action)
-  if (!is.null(hit) && is.null(hit$is_stale)) {
+  if (!is_fresh(hit) && !is.null(memo$filling) && drop_outdated_fillings(memo, lookup$key)) {
+    lookup <- finish_lookup(state, memo, NULL, frame)
+    hit <- hit_for(state, lookup, frame, action)
+  }
+  if (is_fresh(hit)) {
     note_hit(state, memo, lookup$key)
     return(shared_result(hit, state, lookup))
   }

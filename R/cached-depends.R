@@ -42,17 +42,13 @@ settled_dots <- function(names, frame) {
   lapply(Filter(is_settled, unclass(dots)[is_wanted]), rlang::quo_get_expr)
 }
 
-hash_or_null <- function(value) {
-  tryCatch(cache_key(value), cachers_error = function(error) NULL)
-}
-
 # For each local environment up from `env`: itself, which frame it is, and the variables that the code takes from it.
 local_values <- function(code, hidden, env) {
   frames <- sys.frames()
   homes <- local_environments(env)
   names <- setdiff(mentions_in(code)$name, hidden)
   levels <- lapply(homes, function(home) {
-    own <- intersect(names, names(home))
+    own <- intersect(names, all_names(home))
     names <<- setdiff(names, own)
     frame <- Position(function(frame) identical(frame, home), frames, nomatch = 0L)
     list(home = home, frame = frame, names = own, values = settled_values(own, home))

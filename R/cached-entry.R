@@ -1,6 +1,5 @@
 # What `cached()` stores for a call. Stored: `list(value, visible, needs)`, and after those any of `warnings`,
-# `is_async`, `is_mutable`, `is_packed`, and in a cache that is not ours, `owner` and `expires`. The entries of
-# 0.2.0 have no `needs`.
+# `is_async`, `is_mutable`, `is_packed`, and in a cache that is not ours, `owner` and `expires`.
 
 # For an entry whose value is a promise.
 promised_entry <- function(entry) {
@@ -53,16 +52,16 @@ is_plain_value <- function(x, depth = 0L) {
   depth < 50L && !inherits(x, "connection") && all(vapply(parts, is_plain_value, NA, depth + 1L))
 }
 
-# Rust calls this, to look into an environment or a closure. `is_all` asks for all that serializing would write.
-held_values <- function(x, is_all) {
+# Rust calls this, to look into an environment or a closure.
+held_values <- function(x) {
   if (is.function(x)) {
     homes <- local_environments(environment(x))
-    names <- if (length(homes) > 0L && !is_all) mentions_in(x)$name
-    c(if (is_all) homes, lapply(homes, function(home) settled_values(intersect(names, names(home)), home)))
+    names <- if (length(homes) > 0L) mentions_in(x)$name
+    lapply(homes, function(home) settled_values(intersect(names, all_names(home)), home))
   } else if (is.null(shared_name(x))) {
     # lme4 makes its pointers anew, whenever it needs them.
     is_of_lme4 <- is_reference_object(x) && identical(x$.refClassDef@package, "lme4")
-    if (!is_of_lme4) c(settled_values(setdiff(names(x), ".refClassDef"), x), if (is_all) parent_of(x))
+    if (!is_of_lme4) settled_values(setdiff(all_names(x), ".refClassDef"), x)
   }
 }
 

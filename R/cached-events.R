@@ -20,6 +20,7 @@ events_since <- function(count) {
 forget_events <- function() {
   session$events <- list()
   session$file_count <- 0
+  session$texts <- NULL
   .Call(C_forget_file_uses, TRUE)
 }
 

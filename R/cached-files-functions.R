@@ -17,7 +17,10 @@ file_notes <- list(
     file.path = note_built(.value), system.file = note_built(.value), system = note_command(command),
     system2 = note_command(c(command, args, stdin)), pipe = note_command(description),
     paste = note_built(.value), paste0 = note_built(.value), sprintf = note_built(.value),
-    library = note_attached(.value), require = note_attached(.value)
+    library = note_attached(.value), require = note_attached(.value), source = note_script(file),
+    parse = note_parsed(.value), str2lang = note_parsed(.value), str2expression = note_parsed(.value),
+    readRDS = note_read(file), readRDS = note_loaded(.value), load = note_read(file),
+    load = note_loaded(mget(.value, envir))
   ),
   utils = alist(
     count.fields = note_read(file), unzip = note_read(zipfile), untar = note_read(tarfile),
@@ -49,6 +52,7 @@ file_notes <- list(
   jsonlite = alist(fromJSON = note_read(txt)),
   knitr = alist(knit = note_read(input)),
   openxlsx = alist(getSheetNames = note_read(file)),
+  qs2 = alist(qs_read = note_read(file), qs_read = note_loaded(.value)),
   readxl = alist(excel_sheets = note_read(path)),
   rmarkdown = alist(render = note_read(input)),
   vroom = alist(vroom = note_read(file), vroom_lines = note_read(file), vroom_fwf = note_read(file)),
@@ -60,6 +64,10 @@ reader_pattern <- "(^|[._])[a-z]?(read|load|import|scan)"
 writer_pattern <- "(^|[._])[a-z]{0,2}(write|save|export)|download"
 path_pattern <- "(^|_|[a-z])[fF]ile(s|name)?$|^(paths?|con|dsn|input|sink)$"
 
+# These make code of what has been read. It matters whoever calls them.
+code_makers <- list(parse = "base", str2lang = "base", str2expression = "base", readRDS = "base")
+code_notes <- c("note_parsed", "note_loaded")
+
 # Code calls these so often that they are only watched where readers can't be.
 text_builders <- c("paste", "paste0", "sprintf")
 
@@ -68,12 +76,14 @@ noted_names <- setdiff(unlist(lapply(file_notes, names)), text_builders)
 # The functions whose notes say what a result came from. The others only matter beside those.
 reading_names <- unlist(lapply(file_notes, function(notes) {
   makers <- vapply(notes, function(note) as.character(note[[1L]]), "")
-  names(notes)[!makers %in% c("note_written", "note_temporary", "note_built", "note_attached")]
+  names(notes)[!makers %in% c("note_written", "note_temporary", "note_built", "note_attached", "note_parsed")]
 }), use.names = FALSE)
 
-# These run code that we have not seen, and so does `write.csv()`.
-script_runners <- c("source", "sys.source", "knit", "render")
+# These leave the file to `write.table()`.
 indirect_writers <- c("write.csv", "write.csv2")
+
+# Those among the above whose note follows their body, and whose result is invisible.
+invisible_functions <- c("library", "require", "load")
 
 # Every function of these packages that reads a user's file is among the above.
 known_packages <- c(
@@ -93,7 +103,7 @@ are_readers <- function(names) {
 
 # A list of calls, for a package's closure that goes by this name.
 notes_for <- function(fn, name) {
-  notes <- file_notes[[package_of(topenv(environment(fn))) %||% ""]]
+  notes <- file_notes[[getNamespaceName(topenv(environment(fn)))]]
   if (name %in% names(notes)) notes[names(notes) == name] else inferred_notes(fn, name)
 }
 

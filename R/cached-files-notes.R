@@ -43,8 +43,9 @@ note_temporary <- function(paths) {
   note_files("temporary", paths)
 }
 
+# The names in the code may now mean the functions of another package.
 note_attached <- function(value) {
-  if (!is.null(session$interest)) session$interest$after_attaching(session$interest)
+  session$interest$watch(session$interest$functions)
 }
 
 # A reader that is not watched may be given this.
@@ -112,15 +113,13 @@ note_described <- function(folders) {
 }
 
 # The paths that stand in the call's arguments, variables or code.
-note_sight <- function(lookup, guesses) {
-  sight <- sight_of(lookup)
+note_sight <- function(sight, guesses) {
   if (guesses) note_files("guess", sight$texts, "content")
   for (database in sight$databases) note_built(database)
 }
 
-sight_of <- function(lookup) {
-  plans <- list(lookup$key$code, lookup$key$given)
+sight_of <- function(plans, arguments = NULL) {
   values <- lapply(plans, function(plan) list(plan$uses$values, lapply(plan$lives, `[[`, "boxed")))
   # The last is looked at first.
-  .Call(C_in_sight, list(values, lookup$before$values))
+  .Call(C_in_sight, list(values, arguments))
 }

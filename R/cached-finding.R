@@ -14,6 +14,10 @@ find_entry <- function(state, key) {
   if (age < 0) hit else if (age < state$stale) c(hit, is_stale = TRUE)
 }
 
+is_fresh <- function(hit) {
+  !is.null(hit) && is.null(hit$is_stale)
+}
+
 # A lower layer may have a newer entry, which another process has written.
 usable_entry <- function(hit, state, lookup) {
   if (is_usable(hit$value, state, lookup)) {
@@ -45,5 +49,5 @@ entries_under <- function(state, key) {
   } else if (state$cache$exists(key)) {
     lapply(leaves_of(state$cache), function(leaf) .Call(C_peek, handle_of(leaf), key))
   }
-  lapply(Filter(function(hit) !is.null(hit) && is.null(hit$is_stale), hits), `[[`, "value")
+  lapply(Filter(is_fresh, hits), `[[`, "value")
 }

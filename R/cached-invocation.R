@@ -29,7 +29,7 @@ as_dispatched <- function(f, frame) {
 
 # What stands for the function in a call that it may keep, as a model does. `update()` must find it there later.
 head_for <- function(state, call, caller) {
-  found <- unwatched(get0(state$name, caller, mode = "function"))
+  found <- get0(state$name, caller, mode = "function")
   if (rlang::is_call(state$written, c("::", ":::"))) {
     if (identical(found, state$original)) as.name(state$name) else state$written
   } else if (!is.call(state$written) && identical(unwrapped(found), state$original)) {

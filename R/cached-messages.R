@@ -1,19 +1,15 @@
 # Telling the user that calls are not cached, and what to do about it.
 
-# A *problem* is a `reason`, which is one of these names, and the `subject` that it is about.
+# A *problem* is a `reason`, which is one of these names, and the `subject` that it is about. Where a text has
+# `{ignore}`, the subject's name in `ignore` is a way out.
 uncached_reasons <- c(
-  budget = paste(
-    "Too much code and too many objects can be reached from %s. Pass only the parts that the function needs,",
-    "or name the argument in `ignore`."
-  ),
+  budget = "Too much code and too many objects can be reached from %s. Pass only the parts that are needed{ignore}.",
+  busy = "A result is still open on the connection in %s, so its state can't be seen. Clear that result first{ignore}.",
   callers = "Its code looks for variables in its callers, with %s. Pass them as arguments.",
-  changed = paste(
-    "It changes %s, and a hit would not. Do that outside the cached function, or name the argument in `ignore`",
-    "if the change does not matter."
-  ),
+  changed = "It changes %s, and a hit would not. Do that outside the cached function{ignore}.",
   connection = paste(
-    "There is an open connection in %s, and what it will give can't be seen. Pass the path or the text instead,",
-    "or name the argument in `ignore`."
+    "There is an open connection in %s, and what it will give can't be seen. Pass the path or the text",
+    "instead{ignore}."
   ),
   depends = paste(
     "A hit would have to check %s again, which takes a value that is ignored or can't be stored. Make that call",
@@ -23,39 +19,60 @@ uncached_reasons <- c(
     "It sets the seed before it draws the random numbers in %s. Draw them inside the function, or before the",
     "call."
   ),
-  failed = "Evaluating %s gave an error. Pass a value, or name the argument in `ignore`.",
+  failed = "Evaluating %s gave an error. Pass a value{ignore}.",
   file = "It reads %s and changes it, and a hit would not. Change it outside the cached function.",
-  global = "It may read any global variable, through %s. Pass the variables that it needs as arguments.",
+  global = "It may read any global variable, through %s. Pass the variables that it needs as arguments{ignore}.",
   graph = "Its result holds %s, which only this very graph accepts. Give back `igraph::as_ids()` of them.",
   masked = paste(
     "It is called inside %s, and may read that verb's data with `n()` or the like. Pass what it needs as",
     "arguments."
   ),
-  opaque = "A part of %s can't be seen into. Pass plain values, or name the argument in `ignore`.",
+  opaque = "A part of %s can't be seen into. Pass plain values{ignore}.",
   pointer = paste(
     "Its result holds %s, which would be dead when it is read from storage. Give `pack` and `unpack` to turn the",
     "result into plain data and back, or `pack = identity` if it does survive."
   ),
-  reactive_write = "It writes to the reactive value %s, and a hit would not. Write to it outside the cached function.",
+  reactive_write = "It writes to the reactive value %s, and a hit would not. Do that outside the function{ignore}.",
   returned = "It gives back %s, and a hit would give a copy. Give back the result alone.",
+  secret = paste(
+    "Its result holds the text of %s, which is ignored and so is never stored. Leave that out of the result, or",
+    "write `pack = identity` if it may be stored."
+  ),
   shared = "Its result holds %s, which all callers would share. Give back its contents instead.",
   session_write = paste(
     "It assigns a field of the Shiny session %s, which visitors must not share. Assign it outside the cached",
-    "function."
+    "function{ignore}."
   ),
   timer = "It sets a timer with %s, and a hit would not. Call that outside the cached function.",
   unsteady = paste(
     "It goes by the code of %s, and that code may give another value each time. Put the value in a variable",
-    "first, and pass that."
+    "first, and pass that{ignore}."
   ),
   whole_reactive = paste(
     "It may write to or isolate parts of the reactive object in %s. Pass the values that it needs, as in",
-    "`input$x`, and write outside the cached function."
+    "`input$x`, and write outside the cached function{ignore}."
   )
 )
 
 uncached_reason <- function(problem) {
-  sprintf(uncached_reasons[[problem$reason]], printable(problem$subject))
+  around <- strsplit(uncached_reasons[[problem$reason]], "{ignore}", fixed = TRUE)[[1L]]
+  way_out <- if (length(around) > 1L) ignoring(problem$subject)
+  paste0(
+    sprintf(around[[1L]], printable(problem$subject)), sprintf(", or write %s if it does not matter", way_out),
+    around[-1L]
+  )
+}
+
+# What to write so that the thing with this label is ignored, or `NULL` if the label has no name in it.
+ignoring <- function(label) {
+  name <- name_in_label(label)
+  if (!is.na(name) && !name %in% c("depends", "pack")) sprintf("`ignore = %s`", encodeString(name, quote = "\""))
+}
+
+# As in "variable `n`", or "`getOption("digits")`".
+name_in_label <- function(labels) {
+  names <- ifelse(grepl("`.+`", labels), sub("^[^`]*`([^`]+)`.*", "\\1", labels), NA)
+  sub("^[[:alnum:]._]+[(]\"(.*)\"[)]$", "\\1", names)
 }
 
 # Ends the gathering of a call's inputs.
@@ -101,10 +118,11 @@ note_changes <- function(state, memo, before, key) {
   causes <- changed[memo$streaks == longest_streak]
   if (length(causes) > 0L && is.null(memo$has_named_cause)) {
     memo$has_named_cause <- TRUE
-    inform_once(state, "no_hits", sprintf(paste(
-      "No call of %s has been a hit, because %s is different each time. If the result does not depend on it,",
-      "pass it as an argument that is named in `ignore`."
-    ), function_label(state), printable(causes[[1L]])))
+    cause <- causes[[1L]]
+    inform_once(state, "no_hits", paste0(
+      sprintf("No call of %s has been a hit, because %s is different each time.", function_label(state), printable(cause)),
+      sprintf(" If the result does not depend on it, write %s.", ignoring(cause))
+    ))
   }
 }
 

@@ -22,10 +22,15 @@ begin_miss <- function(miss) {
   session$depth <- miss$depth + 1
   miss$event_count <- length(session$events)
   miss$file_count <- session$file_count
+  # The call may use what an earlier one has filled in, and then needs all that that one did.
+  if (!is.null(miss$request$memo$filling$needs)) pass_on_needs(miss$request$memo$filling, state, lookup$key)
   interest <- miss$request$memo$interest
   if ((!is.null(interest) || !is.null(lookup$key$given)) && !miss$storage$ignores_files) {
     miss$watch <- watch_for(state, interest_of_call(interest, lookup$key))
-    if (!is.null(miss$watch)) start_watching(miss$watch$interest, lookup)
+    if (!is.null(miss$watch)) {
+      sight <- sight_of(lookup$key[c("code", "given")], lookup$before$values)
+      start_watching(miss$watch$interest, sight, tracking_of(state, lookup$key))
+    }
   }
   note <- function(warning) {
     if (is_about_resuming(warning)) invokeRestart("muffleWarning")
@@ -42,7 +47,10 @@ finish_miss <- function(miss, outcome) {
   end_invocation(miss$how)
   entry <- c(outcome, no_needs)
   if (!is.null(miss$warnings)) entry$warnings <- miss$warnings
-  if (!is.null(miss$watch)) entry <- after_watching(entry, miss$watch)
+  if (!is.null(miss$watch)) {
+    if (miss$watch$interest$guesses) note_placeholders(.Call(C_file_rows_since, miss$file_count))
+    stop_watching(miss$watch)
+  }
   if (length(session$events) > miss$event_count || session$file_count > miss$file_count || storage$ignores_files) {
     outer <- outer_call(state, miss, sys.nframe())
     rows <- .Call(C_file_rows_since, miss$file_count)
@@ -58,8 +66,8 @@ finish_miss <- function(miss, outcome) {
 checked_entry <- function(entry, miss) {
   if (miss$storage$expires) add_deadline(own_deadline(miss$state, miss$storage))
   parts <- mutable_parts(entry$value)
-  miss$problem <- effect_of_call(miss$state, miss$request$memo, miss$lookup, entry$value, parts) %||%
-    entry$needs$problem
+  miss$problem <- pin_changes(miss$request$memo, miss$lookup$key, entry$needs) %||%
+    effect_of_call(miss$state, miss$lookup, entry$value, parts) %||% entry$needs$problem
   if (is.null(miss$problem) && is_promise(entry$value)) {
     return(promised_entry(entry))
   }
@@ -102,23 +110,15 @@ no_needs <- list(needs = NULL)
 watch_for <- function(state, interest) {
   if (!is.null(interest)) {
     name <- name_of_packages(state)
-    watcher <- if (!is.null(name) && are_file_functions(name)) watcher_for(state$original, name)
+    watcher <- if (!is.null(name) && are_file_functions(name)) watcher_for(state$original, name, is_direct = TRUE)
     c(new_watch(interest), f = watcher %||% state$original)
   }
-}
-
-after_watching <- function(entry, watch) {
-  had_watchers <- length(session$layers) > watch$layer_count
-  stop_watching(watch)
-  # In a call around this one, they are still at work.
-  if (had_watchers && watch$layer_count == 0L) entry["value"] <- list(without_watchers(entry$value))
-  entry
 }
 
 # What `needs_of()` has to know of the call.
 outer_call <- function(state, miss, frame) {
   list(
-    scopes = scopes_of(miss$lookup$key), frame = frame, ignore = state$ignore,
+    tracking = tracking_of(state, miss$lookup$key), scopes = scopes_of(miss$lookup$key), frame = frame, ignore = state$ignore,
     arguments = if (!is.null(miss$how$is_framed)) miss$how$env, folder = miss$watch$folder %||% getwd() %||% ""
   )
 }
@@ -134,8 +134,7 @@ shared_result <- function(hit, state, lookup) {
 }
 
 # Why a hit could not stand for this call, or `NULL`.
-effect_of_call <- function(state, memo, lookup, value, parts) {
-  pin_changed_fields(memo, lookup$key)
+effect_of_call <- function(state, lookup, value, parts) {
   sharing <- if (!is.null(parts) || is.environment(value)) sharing_of(value, parts, state, lookup)
   if (is.null(sharing)) .Call(C_effect_of_call, lookup$routine, lookup) else sharing
 }

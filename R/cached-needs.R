@@ -3,6 +3,7 @@
 #   files, listings   as in `cached-files-record.R` and `cached-files-listings.R`
 #   ignores_files     `TRUE` if files were not watched
 #   depends           as in `cached-depends.R`
+#   code              as in `cached-text.R`
 #   deadline          when it expires, for the calls around it
 #   packages          those that its classes need
 #   pointer           in a list, one of its pointers, which shows whether they have died
@@ -15,6 +16,7 @@ needs_of <- function(events, rows, state, outer) {
     events <- by_kind(events)
     needs <- list(
       depends = unique(lapply(events$depends, depends_fact, outer)),
+      code = code_fact(events$code, outer$tracking),
       deadline = vapply(events$deadline, `[[`, 0, "deadline")
     )
     if (length(needs$deadline) > 1L) needs$deadline <- min(needs$deadline)
@@ -35,18 +37,17 @@ is_usable <- function(entry, state, lookup) {
 # What no longer holds, in words for `explain()`. It loads the packages that a hit needs.
 unmet_needs <- function(entry, state, lookup) {
   needs <- entry[["needs"]]
-  is_unrecorded <- !"needs" %in% names(entry)
   of_files <- if (isFALSE(state$files)) {
     NULL
-  } else if (is_unrecorded || isTRUE(needs$ignores_files)) {
-    if (may_read_files(state, lookup)) "any file, since the entry has no record of them"
+  } else if (isTRUE(needs$ignores_files)) {
+    "any file, since the entry has no record of them"
   } else {
     file_label(changed_files(needs, state$cache))
   }
-  has_died <- if (is_unrecorded) .Call(C_contents_of, entry$value)$has_dead_pointer else !is_alive(needs$pointer)
   outdated <- Filter(function(fact) !depends_holds(fact, lookup$key), needs$depends)
   unmet <- c(
-    of_files, vapply(outdated, `[[`, "", "label"), if (isTRUE(has_died)) "a pointer in the result, which has died",
+    of_files, vapply(outdated, `[[`, "", "label"), if (!is_alive(needs$pointer)) "a pointer in the result, which has died",
+    if (!is.null(needs$code) && !identical(code_hash(needs$code$code, tracking_of(state, lookup$key)), needs$code$hash)) text_label,
     sprintf("package %s, which can't be loaded", Filter(Negate(load_quietly), as.character(needs$packages)))
   )
   if (length(unmet) > 0L) unmet
@@ -56,16 +57,6 @@ changed_files <- function(needs, cache) {
   files <- if (!is.null(needs$files)) needs$files$path[.Call(C_changed_files, needs$files)]
   listed <- if (!is.null(needs$listings)) lapply(needs$listings, listing_changes, cache_folders(cache))
   unique(c(files, unlist(listed)))
-}
-
-may_read_files <- function(state, lookup) {
-  interest <- interest_of_call(file_interest(lookup$key$code, name_of_packages(state)), lookup$key)
-  if (is.null(interest) || interest$reads) {
-    return(!is.null(interest))
-  }
-  sight <- sight_of(lookup)
-  paths <- c(if (interest$guesses) sight$texts, unlist(lapply(sight$databases, paths_in)))
-  "file" %in% places_of(paths, "presence")$state
 }
 
 # The name of the cached function, if it is a package's.
@@ -78,19 +69,12 @@ is_alive <- function(boxed) {
   is.null(boxed) || .Call(C_is_alive, boxed[[1L]])
 }
 
-load_quietly <- function(package) {
-  isNamespaceLoaded(package) || suppressPackageStartupMessages(requireNamespace(package, quietly = TRUE))
-}
-
 # For a hit inside other calls.
 pass_on_needs <- function(entry, state, key) {
   needs <- entry[["needs"]]
   if (!is.null(needs$files)) inherit_files(needs$files)
   for (listing in needs$listings) inherit_listing(listing)
   for (fact in needs$depends) inherit_depends(fact, key)
-  add_deadline(if ("needs" %in% names(entry)) needs$deadline else entry$expires %||% expiry_of(state$cache, key$key))
-}
-
-expiry_of <- function(cache, key) {
-  if (!is.null(method_of(cache, "key_info"))) as.double(cache$key_info(key)$expires %||% 0)
+  if (!is.null(needs$code)) add_event(list(kind = "code", code = needs$code$code))
+  add_deadline(needs$deadline)
 }

@@ -3,16 +3,27 @@
 
 current_routine <- function(state) {
   memo <- memo_of(state)
-  if (is.null(memo$routine) || !.Call(C_refresh_plan, memo$routine$code)) {
-    code <- .Call(C_plan_function, state$original, memo$routine$code, memo$pins)
-    functions <- list(code$hashes[c(TRUE, startsWith(code$labels[-1L], "function"))], code$packages)
-    if (!identical(functions, memo$functions)) {
-      list2env(list(arguments = argument_plan(state), variants = list(), functions = functions), memo)
+  if (is.null(memo$routine) || isTRUE(memo$is_outdated) || !.Call(C_refresh_plan, memo$routine$code)) {
+    code <- new_plan(state, memo)
+    if (!identical(functions_of(code), memo$functions)) {
+      # The new code may read what the old one only assigned.
+      if (length(memo$pins) > 0L) code <- new_plan(state, list2env(list(pins = NULL, filling = NULL), memo))
+      list2env(list(arguments = argument_plan(state), variants = list(), functions = functions_of(code)), memo)
     }
+    memo$is_outdated <- FALSE
     memo$interest <- file_interest(code, name_of_packages(state))
     renew_routine(state, code)
   }
   memo$routine
+}
+
+new_plan <- function(state, memo) {
+  terms <- c(standing_pins(memo), list(ignored = ignored_names(state)))
+  .Call(C_plan_function, state$original, memo$routine$code, terms)
+}
+
+functions_of <- function(plan) {
+  list(plan$hashes[c(TRUE, startsWith(plan$labels[-1L], "function"))], plan$packages)
 }
 
 renew_routine <- function(state, code = memo$routine$code) {
@@ -49,17 +60,6 @@ hits_of <- function(state) {
 
 last_key <- function(memo) {
   memo$routine$last_hit %||% memo$last_key
-}
-
-# A field that a call changes, though its code does not show it, is a counter or a log. From then on it counts by
-# the value that it had before.
-pin_changed_fields <- function(memo, key) {
-  pins <- .Call(C_changed_fields, key$code)
-  if (length(pins) > 0L) memo$pins <- c(Filter(function(pin) is_in_use(pin, key$code), memo$pins), pins)
-}
-
-is_in_use <- function(pin, code) {
-  any(vapply(code$homes, identical, NA, pin$home))
 }
 
 # While the cache fails, the shortcut leaves it to R, which sees when it is back.

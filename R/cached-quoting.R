@@ -140,10 +140,10 @@ methods_of <- function(fn) {
     return(list())
   }
   top <- topenv(environment(fn))
-  homes <- c(local_environments(environment(fn)), top, top$.__S3MethodsTable__., globalenv())
+  homes <- c(local_environments(environment(fn)), top, .subset2(top, ".__S3MethodsTable__."), globalenv())
   starts <- paste0(mentions$name[mentions$use == "text"], ".")
   methods <- lapply(homes, function(home) {
-    names <- names(home)
+    names <- all_names(home)
     names <- names[Reduce(`|`, lapply(starts, startsWith, x = names), FALSE)]
     bindings_in(home, names, promise_value)
   })

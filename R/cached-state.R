@@ -3,7 +3,8 @@
 
 state_of <- function(g) {
   held <- body(g)[[3L]]
-  # Version 0.2.0 kept the state only in the environment.
+  # The functions that older releases saved hold the state itself, or only have it in their environment.
+  if (is.function(held)) held <- environment(held)
   if (is.environment(held)) state_at(held, environment(g)) else environment(g)$.cached_state
 }
 
@@ -27,6 +28,7 @@ state_at <- function(state, home) {
 memo_of <- function(state) {
   memo <- if (!is.null(state$memo)) .Call(C_weak_value, state$memo)
   if (is.null(memo)) {
+    note_caller_of_cached(state$package)
     memo <- new.env(parent = emptyenv())
     memo$handle <- handle_of(state$cache)
     state$memo <- rlang::new_weakref(state, memo)
@@ -43,6 +45,11 @@ unwrapped <- function(fn) {
   } else if (inherits(fn, "memoised")) {
     environment(fn)$`_f` %||% fn
   } else {
-    unwatched(fn)
+    fn
   }
+}
+
+# Those that are no arguments, and so may be variables, fields or helpers.
+ignored_names <- function(state) {
+  as.character(setdiff(state$ignore, names(formals_of(state$original))))
 }

@@ -89,8 +89,6 @@
 #' that your code makes with `file.path()` or `here()`. The same goes for a file that is read inside a package, or
 #' in another process.
 #'
-#' While files are being watched, `search()` shows an entry `cachers_watchers`.
-#'
 #' @section Calls that are not cached:
 #' Some calls cannot safely be cached, for example because a hit would skip a change that the function makes. Such a
 #' call runs as the plain function would. You get one message for each function and reason, of class
@@ -180,11 +178,12 @@ cached <- function(f, cache = cache_mem(), ttl = NULL, stale = 0, keep = NULL, i
     original = f, cache = cache, ttl = check_ttl(ttl), stale = check_seconds(stale, "stale"), keep = keep,
     ignore = check_ignore(ignore, f), depends = depends, files = check_flag(files, "files"), pack = pack,
     unpack = unpack, name = name_in(written), written = if (is_path(written)) written,
-    owner = owner_of(written, f, parent.frame()),
+    owner = owner_of(written, f, parent.frame()), package = calling_package(parent.frame()),
     is_foreign = .Call(C_has_foreign, handle_of(cache)),
     shares_values = !all(vapply(leaves_of(cache), inherits, NA, copying_kinds)),
     hits = 0, misses = 0, uncached = 0, is_failing = FALSE
   ))
+  note_caller_of_cached(state$package)
   structure(wrapper_for(state, "call"), class = c("cachers_cached", "function"))
 }
 
@@ -225,6 +224,11 @@ is_path <- function(code) {
     (rlang::is_call(code, c("$", "[[", "@", "::", ":::")) && all(vapply(as.list(code)[-1L], is_path, NA)))
 }
 
+calling_package <- function(caller) {
+  top <- topenv(caller)
+  if (isNamespace(top) && identical(top, .getNamespace(getNamespaceName(top)))) unname(getNamespaceName(top))
+}
+
 # A number that stays the same when the function is edited, as long as it goes by a name of its own.
 owner_of <- function(written, f, caller) {
   is_argument <- is.symbol(written) && binds(caller, as.character(written)) &&
@@ -236,18 +240,29 @@ owner_of <- function(written, f, caller) {
   strtoi(substr(key, 1L, 7L), 16L) + 1
 }
 
-# The body holds the state, since R6 and others give a method another environment. It also names the original,
-# in a branch that is never taken, so that the package future finds the variables that it needs.
+# The body holds the state, since R6 and others give a method another environment. It does so as the environment of a
+# function, at which tools that walk code stop. It also names the original, in a branch that is never taken, so that
+# the package future finds the variables that it needs.
 wrapper_for <- function(state, action) {
+  holder <- holder_of(state)
   body <- if (action == "call") {
-    inline(.External2, bquote(.(namespace)$C_enter), state, bquote(if (.(is.null)(.(state))) .cached_original))
+    inline(.External2, own_object("C_enter"), holder, bquote(if (.(is.null)(.(holder))) .cached_original))
   } else {
-    bquote(.(namespace)$call_cached(.(state), .(action)))
+    inline(own_object("call_cached"), inline(environment, holder), action)
   }
   home <- list(.cached_state = state, .cached_original = state$original)
   as.function(
     c(formals_of(state$original), body), envir = list2env(home, parent = environment(state$original) %||% baseenv())
   )
+}
+
+holder_of <- function(env) {
+  as.function(list(NULL), env)
+}
+
+# Code that gives one of our objects, also in a process that has yet to load the package.
+own_object <- function(name) {
+  call("$", inline(environment, holder_of(namespace)), as.name(name))
 }
 
 #' @export

@@ -18,10 +18,10 @@
   callable <- list2env(list(bare_object_size = without_structure(utils::object.size)), parent = asNamespace(pkgname))
   .Call(C_initialize, callable, proxy_classes, viewed_classes, changing_classes, shared_classes)
   session$is_loaded <- TRUE
-  session$events <- session$layers <- list()
+  session$events <- session$swaps <- list()
   session$depth <- session$unwatched_depth <- session$guesses_left <- session$file_count <- 0
+  session$origins <- new.env(parent = emptyenv())
   session$watchers <- new.env(parent = emptyenv())
-  session$other_names <- new.env(parent = emptyenv())
   session$process <- Sys.getpid()
   session$links <- new.env(parent = emptyenv())
   session$curl_clients <- new.env(parent = emptyenv())

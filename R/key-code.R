@@ -30,7 +30,7 @@
 #' code_key(with_tax) == before
 code_key <- function(f) {
   if (!is.function(f)) stop_argument("f", "a function", f)
-  plan <- .Call(C_plan_function, f, NULL, NULL)
+  plan <- .Call(C_plan_function, f, NULL, list())
   if (!is.null(plan$problem)) {
     inform("uncached", paste("`code_key()` gives a new key each time.", uncached_reason(plan$problem)))
     return(.Call(C_random_text, 32L))

@@ -9,7 +9,7 @@ key_parts <- function(x, visited) {
   } else if (is.function(x)) {
     list(as.list(formals(x)), body(x), if (!is_cache_method(x)) scope_of(x, environment(x), visited))
   } else {
-    shared_name(x) %||% environment_parts(x, visited)
+    name_in_keys(x) %||% environment_parts(x, visited)
   }
 }
 
@@ -39,7 +39,7 @@ formula_scope <- function(formula, visited) {
 
 # `env` if it is shared. Otherwise the variables that the code reaches, and the shared environment above them.
 scope_of <- function(code, env, visited, is_indirect = FALSE) {
-  homes <- local_environments(env)
+  homes <- local_environments(env, name_in_keys)
   if (length(homes) == 0L) {
     return(env)
   }

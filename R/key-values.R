@@ -68,6 +68,10 @@ cache_key <- function(...) {
   .Call(C_cache_key, list(...), native_is_utf8())
 }
 
+hash_or_null <- function(value) {
+  tryCatch(cache_key(value), cachers_error = function(error) NULL)
+}
+
 # The C locale says nothing of bytes above 127, and they are nearly always UTF-8.
 native_is_utf8 <- function() {
   l10n_info()[["UTF-8"]] || Sys.getlocale("LC_CTYPE") %in% c("C", "POSIX")

@@ -79,7 +79,7 @@ plot_parts <- function(plot) {
 ggproto_parts <- function(object, visited) {
   home <- .getNamespace("ggplot2")
   fields <- function() {
-    names <- names(object)
+    names <- all_names(object)
     mget(names[!startsWith(names, "computed_") & names != "super"], object)
   }
   if (identical(home[[class(object)[[1L]]]], object)) {
@@ -134,14 +134,14 @@ lists_functions <- function(env) {
 }
 
 # An environment that is a variable. The fields that the code reads count apart from this.
-functions_in <- function(env, assigned, is_store) {
+functions_in <- function(env, left_out) {
   if (is_reference_object(env)) {
     return(reference_object_parts(env, list()))
   }
   if (!lists_functions(env)) {
     return(list())
   }
-  names <- if (is_store) character() else setdiff(own_names(env), assigned)
+  names <- if ("" %in% left_out) character() else setdiff(own_names(env), left_out)
   members <- mget(names[!are_lazy(names, env) & !are_active(names, env)], env)
   list(members[vapply(members, holds_code, NA)])
 }

@@ -1,7 +1,14 @@
 # Reading environments without running more of the user's code than is meant.
 
-# A name for an environment that is the same in every process, or `NULL`. Keys hold these names.
+# A name for an environment that is the same in every process, or `NULL`.
 shared_name <- function(env) {
+  name <- name_in_keys(env)
+  # The package box gives the same kind of name to what a module imports.
+  if (is.null(name) || !startsWith(name, "imports:") || isBaseNamespace(parent.env(env))) name
+}
+
+# The keys of `cache_key()` hold these names, so they never change.
+name_in_keys <- function(env) {
   name <- attr(env, "name", exact = TRUE)
   # Native code can make an environment whose parent is `NULL`.
   if (is.null(env)) {
@@ -16,11 +23,11 @@ shared_name <- function(env) {
 }
 
 # `env` and its parents, up to the first one that is shared.
-local_environments <- function(env) {
+local_environments <- function(env, name_of = shared_name) {
   chain <- list()
-  while (is.null(shared_name(env))) {
+  while (is.null(name_of(env))) {
     chain[[length(chain) + 1L]] <- env
-    env <- parent_of(env)
+    env <- parent.env(env)
   }
   chain
 }
@@ -29,29 +36,17 @@ all_environments <- function(env) {
   chain <- list()
   while (!is.null(env) && !identical(env, emptyenv())) {
     chain[[length(chain) + 1L]] <- env
-    env <- parent_of(env)
+    env <- parent.env(env)
   }
   chain
 }
 
-# It passes over the watchers of a call that is being computed.
-parent_of <- function(env) {
-  parent <- parent.env(env)
-  if (is.null(attr(parent, "cachers_watched"))) parent else parent_of(parent)
-}
-
-# The installed package that the environment belongs to, or `NULL`.
+# The package that the environment belongs to, or `NULL` if it is the user's own.
 package_of <- function(env) {
   name <- shared_name(env) %||% ""
   kinds <- c("namespace:", "package:", "imports:")
   package <- if (name == "base") name else substring(name, nchar(kinds[startsWith(name, kinds)])[1L] + 1L)
-  if (!is.na(package) && is.null(development_namespace(package))) package
-}
-
-# As pkgload marks what `load_all()` has loaded.
-development_namespace <- function(package) {
-  home <- .getNamespace(package)
-  if (!is.null(home$.__DEVTOOLS__)) home
+  if (!is.na(package) && !is_own_package(package)) package
 }
 
 binds <- function(env, name) {
@@ -63,8 +58,13 @@ byte_order <- function(names) {
   order(enc2utf8(as.character(names)), method = "radix")
 }
 
+# `names()` would call a method of the environment's class.
+all_names <- function(env) {
+  ls(env, all.names = TRUE, sorted = FALSE)
+}
+
 names_in <- function(env) {
-  names <- ls(env, all.names = TRUE, sorted = FALSE)
+  names <- all_names(env)
   names[byte_order(names)]
 }
 
@@ -182,4 +182,24 @@ home_of <- function(name, homes) {
 
 by_name <- function(values) {
   values[byte_order(names(values))]
+}
+
+# Calls `setter(name, value, env)` whether or not the variable is locked, and leaves the lock as it was.
+set_binding <- function(name, env, setter, value) {
+  if (bindingIsLocked(name, env)) {
+    on.exit(lockBinding(name, env))
+    rlang::env_binding_unlock(env, name)
+  }
+  setter(name, value, env)
+}
+
+nearest_home <- function(name, env) {
+  while (!identical(env, emptyenv()) && !binds(env, name)) env <- parent.env(env)
+  if (!identical(env, emptyenv())) env
+}
+
+# Rust calls this. The environment that has `package::name`. It loads no package but the user's own.
+export_home <- function(name, package) {
+  home <- .getNamespace(package) %||% if (is_own_package(package) && load_quietly(package)) asNamespace(package)
+  if (is.null(home) || binds(home, name)) home else if (binds(parent.env(home), name)) parent.env(home)
 }

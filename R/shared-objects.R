@@ -24,7 +24,7 @@ is_cache_method <- function(fn) {
 is_cache_frame <- function(env) {
   is.environment(env) && is.null(shared_name(env)) &&
     isTRUE(shared_name(parent.env(env)) %in% c("namespace:cachers", "namespace:cachem")) &&
-    any(c("handle", "stack", "complete", "executes", "logfile_") %in% names(env))
+    any(c("handle", "stack", "complete", "executes", "logfile_") %in% all_names(env))
 }
 
 is_reference_object <- function(env) {
@@ -36,8 +36,3 @@ shared_classes <- c(
   "cachem", "ShinySession", "MockShinySession", "session_proxy", "ReactiveValues", "ReactiveVal", "Observable",
   "Observer", "Context"
 )
-
-# The function itself, in place of the watcher that stands for it while a cached call is computed.
-unwatched <- function(x) {
-  if (is.function(x)) attr(x, "cachers_watched") %||% x else x
-}

@@ -16,29 +16,9 @@ static SEXP R_getVarEx(SEXP symbol, SEXP environment, Rboolean inherits, SEXP ab
 }
 #endif
 
-/* While a miss runs, `cached-files-watchers.R` puts environments of watchers in the way of its code. Each has this
- * attribute, and on a watcher it holds the function itself. The keys of nested calls must not see them. */
-static SEXP watched_symbol;
-
-void cachers_environment_init(void) {
-  watched_symbol = Rf_install("cachers_watched");
-}
-
-static int holds_watchers(SEXP environment) {
-  return TYPEOF(environment) == ENVSXP && Rf_getAttrib(environment, watched_symbol) != R_NilValue;
-}
-
-/* These five cannot jump on an object of the right type. */
-SEXP cachers_unwatched(SEXP object) {
-  SEXP original = TYPEOF(object) == CLOSXP ? Rf_getAttrib(object, watched_symbol) : R_NilValue;
-  return original == R_NilValue ? object : original;
-}
-
+/* These four cannot jump on an object of the right type. */
 SEXP cachers_parent_environment(SEXP environment) {
-  if (environment == R_EmptyEnv) return R_NilValue;
-  do environment = R_ParentEnv(environment);
-  while (holds_watchers(environment));
-  return environment;
+  return environment == R_EmptyEnv ? R_NilValue : R_ParentEnv(environment);
 }
 
 SEXP cachers_closure_body(SEXP closure) {
@@ -56,7 +36,7 @@ SEXP cachers_closure_environment(SEXP closure) {
 /* The value of a variable, or of a call. A variable that is not there gives `absent`. */
 SEXP cachers_look_up(SEXP expression, SEXP environment, int inherits, SEXP absent) {
   if (TYPEOF(expression) != SYMSXP) return Rf_eval(expression, environment);
-  return cachers_unwatched(R_getVarEx(expression, environment, inherits ? TRUE : FALSE, absent));
+  return R_getVarEx(expression, environment, inherits ? TRUE : FALSE, absent);
 }
 
 /* Takes lists of symbols, environments and values. It fills the last, or finds the next one that no longer
@@ -75,7 +55,7 @@ R_xlen_t cachers_look_up_all(const SEXP *lists, R_xlen_t start, int inherits, in
 SEXP cachers_find_home(SEXP symbol, SEXP environment, int inherits) {
   /* Native code can make an environment whose parent is NULL. */
   for (; environment != R_EmptyEnv && environment != R_NilValue; environment = R_ParentEnv(environment)) {
-    if (R_existsVarInFrame(environment, symbol) && !holds_watchers(environment)) return environment;
+    if (R_existsVarInFrame(environment, symbol)) return environment;
     if (!inherits) break;
   }
   return R_NilValue;

@@ -25,7 +25,7 @@ SEXP cachers_call(const char *name, R_xlen_t count, const SEXP *arguments);
 void cachers_perform_init(void);
 
 /* In environment.c. All but the first can jump. */
-void cachers_environment_init(void);
+SEXP cachers_closure_environment(SEXP closure);
 SEXP cachers_look_up(SEXP expression, SEXP environment, int inherits, SEXP absent);
 R_xlen_t cachers_look_up_all(const SEXP *lists, R_xlen_t start, int inherits, int is_filling);
 SEXP cachers_find_home(SEXP symbol, SEXP environment, int inherits);

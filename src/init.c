@@ -46,12 +46,14 @@ Function cachers_front(Function routine, int argument_count) {
 
 SEXP cachers_shortcut(SEXP state, SEXP frame);
 
-/* The body of a cached function: `.External2(C_enter, state, ...)`. A hit ends here, without the time that another
+/* The body of a cached function: `.External2(C_enter, holder, ...)`. A hit ends here, without the time that another
  * R function would take. Anything else goes on in R, once Rust has returned. */
 static SEXP enter(SEXP call, SEXP operator, SEXP arguments, SEXP frame) {
   (void)call;
   (void)operator;
-  SEXP state = CADR(arguments);
+  SEXP holder = CADR(arguments);
+  /* A function that 0.2.0 saved holds the state itself. */
+  SEXP state = TYPEOF(holder) == CLOSXP ? cachers_closure_environment(holder) : holder;
   SEXP lookup = PROTECT(cachers_finish(cachers_shortcut(state, frame)));
   SEXP result;
   if (Rf_xlength(lookup) == 1) {
@@ -86,7 +88,6 @@ attribute_visible void R_init_cachers(DllInfo *dll) {
   };
   cachers_guard_init();
   cachers_perform_init();
-  cachers_environment_init();
   cachers_view_init();
   if (!cachers_register(dll)) Rf_error("init.c has no front for a routine. This is a bug in cachers.");
   R_registerRoutines(dll, NULL, NULL, NULL, externals);

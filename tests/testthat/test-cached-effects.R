@@ -17,7 +17,7 @@ test_that("a call that changes what it was given is not stored", {
   expect_identical(expect_uncached(respond(p$g), p$g, "changes argument `res`"), 404)
   expect_identical(c(respond(p$ignoring), respond(p$ignoring)), c(404, 200))
   expect_uncached(p$add(p$Stack$new()), p$add, "changes argument `stack`")
-  expect_uncached(p$add(local(list(n <- 0, add = function() n <<- n + 1))), p$add, "changes `n`")
+  expect_uncached(p$add(local(list(n <- 0, add = function() n <<- n + 1))), p$add, "changes variable `n`")
   expect_uncached(p$mark(data.table::data.table(v = 1)), p$mark, "changes argument `d`")
 })
 
@@ -76,7 +76,7 @@ test_that("what cannot be tracked is not cached, and the reason is given once", 
     dynamic <- function() dynGet("k", 0)
     spying <- cached(function() dynamic())
   })
-  expect_identical(expect_uncached(p$given(text), p$given, "open connection in argument `con`.*`ignore`"), "b")
+  expect_identical(expect_uncached(p$given(text), p$given, "open connection in argument `con`.*ignore = .con"), "b")
   expect_uncached(p$given(stdin(), globalenv()), p$given <- cached(function(con, other) 1), "global variable.*`other`")
   expect_identical(expect_uncached(p$seen(), p$seen, "variable `text`"), "d")
   expect_uncached(p$globals(), p$globals, "any global variable")

@@ -85,7 +85,7 @@ test_that("counters, loggers, progress bars and memo tables stop no hits", {
   skip_if_not_installed("R6")
   users <- alist(
     state$n <- state$n + 1, state[["n"]] <- state[["n"]] + 1, assign("n", get("n", state) + 1, envir = state),
-    bump(state), logger$log("called"), log_with(logger), counter$add(), tools[[1]](),
+    bump(state), logger$log("called"), log_with(logger), counter$add(), tools$add(),
     utils::setTxtProgressBar(bar, utils::getTxtProgressBar(bar) + 1),
     if (is.null(memo[[key]])) memo[[key]] <- list(key, sum), remember(memo, key), map$set(key, 1)
   )
@@ -101,7 +101,7 @@ test_that("counters, loggers, progress bars and memo tables stop no hits", {
       ))$new()
       log_with <- function(sink) sink$log("called")
       counter <- local(list(n <- 0, add = function() n <<- n + 1))
-      tools <- list(counter$add)
+      tools <- list(add = counter$add)
       bar <- utils::txtProgressBar(0, 100, style = 1, char = " ", width = 1)
       g <- cached(eval(bquote(function(key) list(ran(key), .(user))[[1]])))
     })

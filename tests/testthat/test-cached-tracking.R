@@ -80,7 +80,7 @@ test_that("a large variable that has not changed is not hashed again", {
   code <- memo$routine$code
   code$memories[[1L]]$hash <- as.raw(rep(0, 16L))
   p$k <- 2
-  hashes <- part_hashes(.Call(C_plan_function, cache_of(p$g)$original, code, NULL))
+  hashes <- part_hashes(.Call(C_plan_function, cache_of(p$g)$original, code, list()))
   expect_identical(hashes[["variable `large`"]], strrep("0", 32L))
   expect_identical(p$g(), p$large[[1L]] + 2)
 })
@@ -105,7 +105,7 @@ test_that("comments, layout, byte code and the process do not count", {
   expect_identical(cache$size(), 1L)
 })
 
-test_that("logs, caches, and variables and fields that the code assigns are not tracked", {
+test_that("logs, caches, and variables and fields that the code only assigns are not tracked", {
   log <- file(tempfile(), "w")
   withr::defer(close(log))
   p <- program(log = log, {
@@ -122,7 +122,7 @@ test_that("logs, caches, and variables and fields that the code assigns are not 
   withr::defer(rm("made_later", envir = globalenv()))
   expect_identical(runs_in(p, list(g(1), g(2), g(1), g(2))), 2)
   report <- NULL
-  expect_output(report <- cache_of(p$g)$explain(), "Not tracked:.*variable `runs`: the code assigns it with <<-")
+  expect_output(report <- cache_of(p$g)$explain(), "Not tracked:.*variable `runs`: the code only assigns it")
   expect_setequal(
     sub(".*`(.*)`.*", "\\1", report$untracked), c("state$seen", "made_later", "side", "log", "runs")
   )

@@ -29,7 +29,7 @@ test_that("a watched reader gives the values, errors and warnings of the plain o
   }
 })
 
-test_that("a model or a closure carries no watcher", {
+test_that("a model or a closure holds the readers that the plain function's would", {
   local_project()
   utils::write.csv(mtcars, "cars.csv")
   p <- program({
@@ -100,4 +100,66 @@ test_that("code on the search path is watched, and an environment that the call 
   f <- function() list(read.csv("a.csv"), new.env(parent = parent.env(.GlobalEnv)))[[2L]]
   module <- cached(as.function(list(body(f)), globalenv()))()
   expect_identical(mget(c("read.csv", "median"), module, inherits = TRUE), list(read.csv = read.csv, median = median))
+})
+
+test_that("a watched function is identical to the one that the caller holds", {
+  local_project()
+  put("a.csv", 1)
+  for (name in c("read.csv", "readLines", "file.exists", "list.files")) {
+    f <- eval(bquote(function(held) {
+      c(identical(held, .(as.name(name))), identical(body(held), body(.(as.name(name)))), file.exists("a.csv"))
+    }), globalenv())
+    held <- get(name)
+    expect_identical(cached(f)(held), c(TRUE, TRUE, TRUE))
+    expect_true(rlang::is_reference(get(name), held))
+  }
+})
+
+test_that("the search path is the user's own during the call", {
+  local_project()
+  put("a.csv", 1)
+  search_path <- search()
+  expect_follows(scope = program(NULL, put = put), call = g(), put("a.csv", 2), setup = f <- function() {
+    attach(read.csv("a.csv"), name = "mine")
+    on.exit(detach())
+    list(get("n", "mine"), search())
+  })
+  expect_identical(search(), search_path)
+})
+
+test_that("a reader works in futures and in other processes that lack the package", {
+  skip_if_not_installed("future")
+  local_project()
+  put("a.csv", 1)
+  expect_follows(
+    f <- function(path) future::value(future::future(lapply(path, read.csv))), g("a.csv"), put("a.csv", 2),
+    scope = program(NULL, put = put)
+  )
+  away <- within_program(program(NULL), cached(function(path) {
+    callr::r(function(read, path) list(read(path), isNamespaceLoaded("cachers")), list(readLines, path))
+  }))
+  expect_identical(away("a.csv"), list(c("n", "2"), FALSE))
+})
+
+test_that("interrupts at any moment leave no trace of watching", {
+  skip_without_forks()
+  outcome <- in_process(function() {
+    setwd(tempdir())
+    put("a.csv", 1)
+    home <- new.env(parent = asNamespace("stats"))
+    before <- list(search(), parent.env(home), rlang::obj_address(readLines))
+    inner <- cached(evalq(function(n) as.double(readLines("a.csv")[[2L]]) + n, home))
+    outer <- cached(local(function(n) if (file.exists("a.csv")) inner(n), list2env(list(inner = inner), globalenv())))
+    n <- outer(0)
+    for (round in 1:25) {
+      tryCatch(interrupt = identity, {
+        system(sprintf("(sleep %.4f; kill -INT %d)", 0.05 + round / 997, Sys.getpid()), wait = FALSE)
+        repeat outer(n <- n + 1)
+      })
+    }
+    outer(-1)
+    put("a.csv", 2)
+    list(identical(before, list(search(), parent.env(home), rlang::obj_address(readLines))), outer(-1))
+  })
+  expect_identical(outcome, list(TRUE, 1))
 })

@@ -71,7 +71,7 @@ pub fn store_if_plain(handle: Value, lookup: Value, entry: Value, metadata: Valu
     let is_plain = !value.is_environment()
         && contents_of(value)?.is_null()
         && mutable_parts(value, false)?.is_null()
-        && Watch::from_r(Plan::from_r(key.code).watch).changed_fields()?.len()? == 0
+        && Watch::from_r(Plan::from_r(key.code).watch).changed_fields()?.is_empty()
         && effect_of_call(lookup.field("routine")?, lookup)?.is_null();
     if !is_plain {
         return Ok(false);

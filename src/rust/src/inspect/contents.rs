@@ -18,14 +18,12 @@ const INCIDENTAL_NAMES: [&[u8]; 5] =
     [b".internal.selfref", b"problems", b".Environment", b"plot_env", b"S7_class"];
 
 /// How far a visit goes beyond lists and calls.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Extent {
     /// Into environments, and the variables that a closure names.
     Fields,
     /// Into attributes too.
     Used,
-    /// Into all the environments that serializing would write.
-    All,
 }
 
 fn is_incidental(name: Value) -> bool {
@@ -70,15 +68,15 @@ pub fn visit_parts(
             }
             Type::LANGSXP | Type::LISTSXP => part.cells().for_each(|(_, element)| add(element)),
             Type::ENVSXP | Type::CLOSXP => {
-                let held = walk.ask(c"held_values", &[part, Value::logical(extent == Extent::All)])?;
+                let held = walk.ask(c"held_values", &[part])?;
                 held.plain_elements().iter().copied().for_each(&mut add);
             }
             _ => {}
         }
-        if extent >= Extent::Used && part.kind() != Type::SYMSXP && part.has_attributes() {
+        if extent == Extent::Used && part.kind() != Type::SYMSXP && part.has_attributes() {
             let attributes =
                 if r::any_other_attribute(&[part])? { walk.attributes(part)? } else { Vec::new() };
-            let is_wanted = |&(name, _): &(Value, Value)| extent == Extent::All || !is_incidental(name);
+            let is_wanted = |&(name, _): &(Value, Value)| !is_incidental(name);
             attributes.into_iter().filter(is_wanted).for_each(|(_, attribute)| add(attribute));
         }
     }
@@ -91,8 +89,6 @@ record! {
         classes,
         /// In a list: a pointer or weak reference that serializing would kill.
         pointer,
-        /// One of them is dead already.
-        has_dead_pointer,
         is_copyable,
     }
 }
@@ -100,7 +96,7 @@ record! {
 /// `NULL` if the value has no classes and no pointers, and can be copied.
 pub fn contents_of(value: Value) -> Result<Value> {
     let (mut classes, mut spellings) = (Vec::new(), HashSet::default());
-    let (mut pointer, mut has_dead_pointer, mut is_copyable) = (None, false, true);
+    let (mut pointer, mut is_copyable) = (None, true);
     let mut walk = Walk::default();
     visit_parts(value, Extent::Used, &mut walk, |part, depth| {
         let class = classes_of(part);
@@ -111,20 +107,18 @@ pub fn contents_of(value: Value) -> Result<Value> {
             return Ok(false);
         }
         if matches!(part.kind(), Type::EXTPTRSXP | Type::WEAKREFSXP) {
-            has_dead_pointer |= !is_alive(part);
             pointer = pointer.or(is_alive(part).then_some(part));
         }
         let is_long_sequence = part.is_altrep() && part.len()? > LONGEST_EXPANSION && !has_memory(part)?;
         is_copyable &= depth < DEEPEST_COPY && !is_long_sequence;
         Ok(true)
     })?;
-    if classes.is_empty() && pointer.is_none() && !has_dead_pointer && is_copyable {
+    if classes.is_empty() && pointer.is_none() && is_copyable {
         return Ok(Value::null());
     }
     Contents {
         classes: *r::list(&classes)?.keep(),
         pointer: *pointer.map_or(Ok(Value::null()), |pointer| r::list(&[pointer]))?.keep(),
-        has_dead_pointer: Value::logical(has_dead_pointer),
         is_copyable: Value::logical(is_copyable),
     }
     .to_r()
@@ -168,13 +162,12 @@ pub fn in_sight(value: Value) -> Result<Value> {
     Sight { texts: *r::character(texts.into_iter())?.keep(), databases: *r::list(&databases)?.keep() }.to_r()
 }
 
-/// `NULL` if the value holds no watcher. Otherwise it gives a list of the environments in it.
-pub fn homes_of_watchers(value: Value) -> Result<Value> {
-    let (mut walk, mut environments, mut has_watcher) = (Walk::default(), Vec::new(), false);
-    visit_parts(value, Extent::All, &mut walk, |part, _| {
-        has_watcher |= part.unwatched() != part;
-        environments.extend(part.is_environment().then_some(part));
-        Ok(!has_class(part, &SELF_CONTAINED_CLASSES))
+/// A list of the closures and formulas in a value.
+pub fn code_in(value: Value) -> Result<Value> {
+    let (mut walk, mut code) = (Walk::default(), Vec::new());
+    visit_parts(value, Extent::Used, &mut walk, |part, _| {
+        code.extend((part.kind() == Type::CLOSXP || has_class(part, &[b"formula"])).then_some(part));
+        Ok(true)
     })?;
-    if has_watcher { r::list(&environments) } else { Ok(Value::null()) }
+    r::list(&code)
 }

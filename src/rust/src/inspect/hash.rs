@@ -291,7 +291,6 @@ impl<G: Guide> Hasher<G> {
         is_plain: bool,
         children: &mut Vec<Task>,
     ) -> Result<bool> {
-        let value = if kind == Type::CLOSXP { value.unwatched() } else { value };
         self.out.write_head(value, kind, len);
         let mut attributes = match value.as_vector().filter(|_| is_plain).and_then(Vector::names) {
             _ if !value.has_attributes() => Vec::new(),

@@ -72,12 +72,6 @@ impl Value {
         (self.kind() == Type::CLOSXP).then(|| Self(unsafe { ffi::cachers_closure_body(self.0) }))
     }
 
-    /// The function that a watcher of files stands for. Anything else is given as it is.
-    pub fn unwatched(self) -> Self {
-        // SAFETY: it takes any object, and neither allocates nor jumps.
-        Self(unsafe { ffi::cachers_unwatched(self.0) })
-    }
-
     /// The attribute of this name, or `NULL`. Not for those that R works out: `names` and `row.names`.
     pub fn attribute(self, symbol: Self) -> Self {
         let is_stored = |name: Self| !matches!(name.string_bytes(), b"names" | b"row.names");

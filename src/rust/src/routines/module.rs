@@ -95,6 +95,19 @@ fn quoted_names(closure: Robj) -> Robj {
     answer(|| r::character(track::usage::usage_of(Value::of(&closure))?.quoted.into_iter()))
 }
 
+/// The settings that the code names outright, with the functions that read them as their names.
+#[extendr]
+fn named_settings(code: Robj) -> Robj {
+    answer(|| {
+        let settings = track::usage::usage_of(Value::of(&code))?.settings.into_iter();
+        let (readers, names): (Vec<_>, Vec<_>) =
+            settings.filter_map(|it| Some((it.reader, it.name?))).unzip();
+        let (readers, names) =
+            (r::character(readers.into_iter())?.keep(), r::character(names.into_iter())?.keep());
+        r::set_slot(*names, Value::names_string(), *readers).map(|()| *names)
+    })
+}
+
 #[extendr]
 fn local_scope(code: Robj, environment: Environment) -> Robj {
     answer(|| track::scope::local_scope(Value::of(&code), Value::of(&environment)))
@@ -112,8 +125,8 @@ fn in_sight(value: Robj) -> Robj {
 }
 
 #[extendr]
-fn homes_of_watchers(value: Robj) -> Robj {
-    answer(|| inspect::contents::homes_of_watchers(Value::of(&value)))
+fn code_in(boxed: List) -> Robj {
+    answer(|| inspect::contents::code_in(Value::of(&boxed)))
 }
 
 #[extendr]
@@ -151,8 +164,8 @@ fn draws_random(code: Robj, environment: Environment) -> Robj {
 }
 
 #[extendr]
-fn plan_function(function: Robj, earlier: Robj, pins: Robj) -> Robj {
-    answer(|| track::plan::plan_function(Value::of(&function), Value::of(&earlier), Value::of(&pins)))
+fn plan_function(function: Robj, earlier: Robj, terms: List) -> Robj {
+    answer(|| track::plan::plan_function(Value::of(&function), Value::of(&earlier), Value::of(&terms)))
 }
 
 #[extendr]
@@ -258,10 +271,11 @@ extendr_module! {
     fn deep_size;
     fn mentions;
     fn quoted_names;
+    fn named_settings;
     fn local_scope;
     fn is_indirect;
     fn in_sight;
-    fn homes_of_watchers;
+    fn code_in;
     fn is_alive;
     fn compiled_body;
     fn changed_files;

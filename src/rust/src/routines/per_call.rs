@@ -5,6 +5,7 @@ use crate::inspect::contents;
 use crate::r::record::record;
 use crate::r::{self, Value};
 use crate::track::call::{self, Call, Lookup, Routine};
+use crate::track::changes;
 use crate::track::plan::{self, Plan};
 use crate::track::watch::Watch;
 use crate::{files, inspect};
@@ -66,8 +67,13 @@ pub fn all() -> Vec<Func> {
             }
         }
 
-        fn changed_fields(plan) {
-            Watch::from_r(Plan::from_r(plan).watch).changed_fields()
+        fn changes(plan) {
+            let plan = Plan::from_r(plan);
+            changes::changes(Watch::from_r(plan.watch), plan.flow)
+        }
+
+        fn standing_pins(pins) {
+            changes::standing_pins(pins)
         }
 
         fn mutable_parts(value, counts_frames) {

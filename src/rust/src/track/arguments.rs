@@ -1,10 +1,11 @@
 //! The inputs of one call: their hashes, and the walk over what they lead to.
 
 use super::bindings::{Bindings, Place, as_string, environment_of, user_chain};
+use super::changes::places_from_r;
 use super::clues::{Clues, Habits};
 use super::leads::{Leads, new_fingerprint};
 use super::parts::Parts;
-use super::plan::{Plan, Start, name_rule, places_from_r};
+use super::plan::{Plan, Start, name_rule};
 use super::reach::{Mode, Reach, Route};
 use super::reader::{Reader, elements_of, label_of, spelt};
 use super::scope::{Purpose, Scope, Variable, search, symbols_in_texts};
@@ -148,7 +149,10 @@ impl Arguments {
     fn variables_in(&mut self, code: Value, environment: Value, purpose: Purpose) -> Result<Value> {
         let scope = search(code, environment, purpose, self.reader.bindings())?;
         let variables = self.reader.hold(r::allocate(Type::VECSXP, scope.variables.len())?)?;
-        for (index, variable) in scope.variables.iter().enumerate() {
+        let ignored = strings_of(Plan::from_r(self.setting.plan).ignored)?;
+        for (index, variable) in
+            scope.variables.iter().enumerate().filter(|(_, it)| !ignored.contains(&it.place.name))
+        {
             let counted = match variable.package {
                 Some(package) => as_string(package)?,
                 None => self.boxed_value(variable, &scope)?.keep(),
@@ -265,17 +269,24 @@ impl Arguments {
 }
 
 impl Start for Arguments {
+    fn values(&self) -> Vec<Value> {
+        self.leads.code.clone()
+    }
+
     fn add_to(&self, reach: &mut Reach, reader: &mut Reader) -> Result<()> {
         let (plan, Setting { environment, looks_at_caller, .. }) =
             (Plan::from_r(self.setting.plan), self.setting);
         let habits = Habits::from_r(plan.habits);
         reach.clues = Clues::starting_at(environment)?;
         reach.clues.inherit(habits)?;
-        reach.assigned.extend(places_from_r(plan.assigned)?);
         reach.counted.extend(places_from_r(plan.counted)?);
         for (scope, _) in &self.quoted {
             reach.counted.extend(scope.variables.iter().map(|variable| variable.place));
             reach.note_calls(scope, Mode::SURE, reader)?;
+            scope
+                .exports
+                .iter()
+                .try_for_each(|export| reach.add_export(export.detail, export.name, reader))?;
         }
         let route = Route { path: "an argument".to_owned(), environment, mode: Mode::UNSURE };
         for &value in &self.values {

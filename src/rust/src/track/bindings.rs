@@ -29,6 +29,8 @@ record! {
         symbol,
         /// `list(value)`, or `NULL` if there was no such field.
         boxed,
+        /// In a list, what the call has filled it with. `NULL` for a counter or a log, whose value never matters.
+        filling,
     }
 }
 
@@ -37,22 +39,42 @@ pub struct Bindings {
     /// Holds what R makes meanwhile.
     pub walk: Walk,
     pub pinned: HashMap<Place, Option<Value>>,
+    /// Those among them that count again once they change.
+    pub filled: Vec<Place>,
+    /// The names in `ignore`, each with whether the walk has met it.
+    ignored: HashMap<String, bool>,
     packages: HashMap<Value, Option<Value>>,
 }
 
 /// Whether it is the same in every process, as the global environment and those of packages are.
 pub fn is_shared(environment: Value) -> Result<bool> {
-    let is_attached = |name: &Value| {
-        [&b"package:"[..], b"imports:"].iter().any(|kind| name.string_bytes().starts_with(kind))
-    };
+    // The package box gives the same kind of name to what a module imports.
+    let is_of_module = has_name_starting(environment, b"imports:")?
+        && environment.parent_environment() != Some(Value::base_namespace());
+    Ok(!is_of_module && has_name_in_keys(environment)?)
+}
+
+/// `cache_key()` goes by this, so it never changes.
+pub fn has_name_in_keys(environment: Value) -> Result<bool> {
     Ok([Value::global_environment(), Value::base_environment(), Value::base_namespace()]
         .contains(&environment)
         || environment.parent_environment().is_none()
-        || environment
-            .attribute(known_symbol!("name")?)
-            .plain_strings()
-            .is_some_and(|names| names.iter().any(is_attached))
-        || binds_symbol(environment, known_symbol!(".__NAMESPACE__.")?)?)
+        || has_name_starting(environment, b"package:")?
+        || has_name_starting(environment, b"imports:")?
+        || is_namespace(environment)?)
+}
+
+fn has_name_starting(environment: Value, start: &[u8]) -> Result<bool> {
+    let names = environment.attribute(known_symbol!("name")?);
+    Ok(names.plain_strings().is_some_and(|names| names.iter().any(|it| it.string_bytes().starts_with(start))))
+}
+
+pub fn is_namespace(environment: Value) -> Result<bool> {
+    binds_symbol(environment, known_symbol!(".__NAMESPACE__.")?)
+}
+
+pub fn namespace_name(namespace: Value) -> Result<Value> {
+    r::as_name(r::call(c"getNamespaceName", &[namespace])?.keep().plain_at(0))
 }
 
 pub fn binds_symbol(environment: Value, symbol: Value) -> Result<bool> {
@@ -74,7 +96,8 @@ pub fn local_chain(environment: Value) -> Result<(Vec<Value>, Value)> {
 /// The environments in which the user's own variables may be, the nearest first.
 pub fn user_chain(environment: Value) -> Result<Vec<Value>> {
     let (mut chain, top) = local_chain(environment)?;
-    if top == Value::global_environment() || binds_symbol(top, known_symbol!(".__DEVTOOLS__")?)? {
+    if top == Value::global_environment() || (is_namespace(top)? && r::call(c"package_of", &[top])?.is_null())
+    {
         chain.push(top);
     }
     Ok(chain)
@@ -85,18 +108,38 @@ pub fn as_string(name: Value) -> Result<r::Kept> {
 }
 
 impl Bindings {
-    /// `pins` is a list of [`Pin`], or `NULL`.
-    pub fn with_pins(pins: Value) -> Result<Self> {
+    /// `pins` is a list of [`Pin`], and `ignored` a character vector. Either may be `NULL`.
+    pub fn new(pins: Value, ignored: Value) -> Result<Self> {
         let mut bindings = Self::default();
         for index in 0..pins.len()? {
             let pin = Pin::from_r(pins.plain_at(index));
             let place = Place { home: pin.home, name: pin.symbol.symbol_name().expect("a symbol") };
-            bindings.pinned.entry(place).or_insert((!pin.boxed.is_null()).then(|| pin.boxed.plain_at(0)));
+            bindings.pinned.insert(place, (!pin.boxed.is_null()).then(|| pin.boxed.plain_at(0)));
+            bindings.filled.extend((!pin.filling.is_null()).then_some(place));
+        }
+        for index in 0..ignored.len()? {
+            let name = String::from_utf8_lossy(r::as_name(ignored.at(index)?)?.string_bytes()).into_owned();
+            bindings.ignored.insert(name, false);
         }
         Ok(bindings)
     }
 
-    /// The name of the installed package that the environment belongs to.
+    /// `spelling` is a name, or a path such as `config$db`.
+    pub fn ignores(&mut self, spelling: &str) -> bool {
+        self.ignored.get_mut(spelling).map(|is_met| *is_met = true).is_some()
+    }
+
+    pub fn met_ignored(&self) -> Vec<&str> {
+        self.ignored.iter().filter(|&(_, &is_met)| is_met).map(|(name, _)| name.as_str()).collect()
+    }
+
+    /// Has one of the user's own packages count as any other does. See `outline.rs`.
+    pub fn take_for_package(&mut self, namespace: Value) -> Result<()> {
+        self.packages.insert(namespace, Some(namespace_name(namespace)?));
+        Ok(())
+    }
+
+    /// The name of the package that the environment belongs to, unless that is the user's own.
     pub fn package_of(&mut self, environment: Value) -> Result<Option<Value>> {
         if let Some(&known) = self.packages.get(&environment) {
             return Ok(known);
@@ -117,9 +160,22 @@ impl Bindings {
     pub fn maker_of(&mut self, environment: Value) -> Result<Option<Value>> {
         let (locals, top) = local_chain(environment)?;
         // What the user has attached, or has made as a module, stands right under the search path.
-        let is_namespace =
-            top == Value::base_namespace() || binds_symbol(top, known_symbol!(".__NAMESPACE__.")?)?;
-        if locals.is_empty() || is_namespace { self.package_of(top) } else { Ok(None) }
+        if locals.is_empty() || top == Value::base_namespace() || is_namespace(top)? {
+            self.package_of(top)
+        } else {
+            Ok(None)
+        }
+    }
+
+    /// The package that a variable counts by, or `None` if it counts by its value. A mock in a package is the user's
+    /// code, and what the user's package imports is not.
+    pub fn package_of_variable(&mut self, place: Place, value: Value) -> Result<Option<Value>> {
+        let home_package = self.package_of(place.home)?;
+        let is_in_package = place.home != Value::global_environment() && is_shared(place.home)?;
+        let Some(closure) = value.closure().filter(|_| is_in_package) else { return Ok(home_package) };
+        let maker = self.maker_of(closure.environment)?;
+        let is_imported = !is_namespace(place.home)? && is_shared(closure.environment)?;
+        Ok(maker.and(home_package.or(maker.filter(|_| is_imported))))
     }
 
     /// Evaluates nothing of the user's. The variable must be there.
@@ -130,7 +186,8 @@ impl Bindings {
         if let Some(function) = r::active_function(place.name, place.home)? {
             return Ok(Binding::Active(function));
         }
-        if self.package_of(place.home)?.is_some() {
+        // A package's promises only load what it holds.
+        if place.home != Value::global_environment() && is_shared(place.home)? {
             return r::look_up_field(r::symbol(place.name)?, place.home).map(Binding::Value);
         }
         let boxed = self.walk.ask(c"settled_value", &[*as_string(place.name)?, place.home])?;

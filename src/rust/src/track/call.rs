@@ -1,9 +1,9 @@
 //! The key of one call, and the check after a miss that the call left its inputs alone.
 
 use super::arguments::{Arguments, Setting};
-use super::bindings::Bindings;
-use super::plan::{self, Plan, hex};
-use super::reader::{Problem, Reader, elements_of, spelt};
+use super::changes::first_change;
+use super::plan::{self, Plan, Terms, hex};
+use super::reader::{Problem, elements_of, spelt};
 use super::settings::unusual_settings;
 use super::watch::{self, Bound, Watch};
 use crate::failure::Result;
@@ -191,7 +191,12 @@ fn given_plan(record: Value, arguments: &mut Arguments, frame: Value) -> Result<
     if routine.fingerprint.plain_bytes() == Some(&fingerprint) && plan::refresh(*earlier)? {
         return Ok(*earlier);
     }
-    let given = plan::plan(arguments, Reader::new(Bindings::default()), *earlier)?.keep();
+    let given = plan::plan(
+        arguments,
+        Terms { ignored: Plan::from_r(routine.code).ignored, ..Terms::empty() },
+        *earlier,
+    )?
+    .keep();
     let (fingerprint, objects) = (r::raw(&fingerprint)?.keep(), arguments.objects()?.keep());
     Routine { given: *given, fingerprint: *fingerprint, objects: *objects, ..Routine::from_r(record) }
         .write_to(record);
@@ -247,12 +252,9 @@ pub fn effect_of_call(routine: Value, lookup: Value) -> Result<Value> {
             return changed(spelt(label));
         }
     }
-    let given = (!key.given.is_null()).then(|| Watch::from_r(Plan::from_r(key.given).watch).changed_fields());
-    match given.transpose()?.and_then(|pins| elements_of(pins).first().copied()) {
-        Some(pin) => {
-            let name = super::bindings::Pin::from_r(pin).symbol.symbol_name().expect("a symbol");
-            changed(format!("`{}`, which an argument leads to", spelt(name)))
-        }
+    let given = (!key.given.is_null()).then(|| Plan::from_r(key.given));
+    match given.map(|plan| first_change(Watch::from_r(plan.watch), plan.flow)).transpose()?.flatten() {
+        Some(label) => changed(format!("{label}, which an argument leads to")),
         None => Ok(Value::null()),
     }
 }

@@ -231,7 +231,7 @@ impl Clues {
             self.field_names.add(usage.field_names.iter().copied());
             self.computes_variable_names |= usage.computes_variable_names;
             self.computes_function_names |= usage.computes_function_names;
-            self.follows_words |= usage.computes_variable_names;
+            self.follows_words |= usage.computes_variable_names || usage.has_other_delimiters;
             let computed = usage.settings.iter().filter(|setting| setting.name.is_none());
             self.setting_readers.add(computed.map(|setting| setting.reader));
             self.reactive_use.assigns_fields |= usage.accesses.iter().any(|access| {

@@ -1,23 +1,18 @@
-//! The fields of environments and R6 objects that code reads, and those that it assigns.
+//! The fields of environments and R6 objects that code reads.
 
-use super::bindings::{Binding, Place, binds_symbol, is_shared};
-use super::leads::{ENVIRONMENT_COST, FIELD_COST};
+use super::bindings::{Binding, Place, is_shared};
+use super::flow::any_field;
 use super::live::Live;
 use super::reach::{Extra, Reach, Route};
 use super::reader::{Reader, spelt};
 use super::scope::Variable;
+use super::step::{Step, step};
 use super::usage::{Access, Action};
 use crate::failure::Result;
-use crate::r::record::record;
-use crate::r::{self, Value, known_symbol};
+use crate::r::{self, Value};
 
 /// An environment with more fields is hashed as one part.
 pub const MOST_MEMBERS: usize = 1000;
-
-record! {
-    /// What `fields_of()` in R gives.
-    pub struct Fields { values, is_watchable }
-}
 
 impl Reach {
     pub fn use_path(
@@ -52,8 +47,8 @@ impl Reach {
     }
 
     /// Gives the value, unless it is left out or read live.
-    fn use_field(&mut self, place: Place, route: &Route, reader: &mut Reader) -> Result<Option<Value>> {
-        if self.assigned.contains(&place) {
+    pub fn use_field(&mut self, place: Place, route: &Route, reader: &mut Reader) -> Result<Option<Value>> {
+        if self.leaves_out(place, "field", route, reader) {
             return Ok(None);
         }
         let pin = reader.bindings().pinned.get(&place).copied();
@@ -69,6 +64,7 @@ impl Reach {
         if !self.hashed_whole.contains(&place.home) && self.read.insert(place) {
             let is_watchable = pin.is_none() && (!is_there || reader.bindings().is_watchable(place)?);
             self.fields.extend(is_watchable.then_some(place));
+            self.spellings.insert(place, route.path.clone());
             self.add_field(place.home, value, route)?;
         }
         Ok(Some(value))
@@ -76,7 +72,7 @@ impl Reach {
 
     fn add_field(&mut self, home: Value, value: Value, route: &Route) -> Result<()> {
         let is_among_functions = (value.is_function() || value.is_environment())
-            && !self.stores.contains(&home)
+            && !self.left_out.contains(&any_field(home))
             && !is_shared(home)?
             && r::call(c"lists_functions", &[home])?.is_true();
         self.extras.push(Extra::Field {
@@ -96,25 +92,26 @@ impl Reach {
         Ok(())
     }
 
-    /// Every field counts, but for those that the code assigns.
+    /// Every field counts, but for those that are left out.
     pub fn use_environment(&mut self, environment: Value, route: &Route, reader: &mut Reader) -> Result<()> {
-        if self.stores.contains(&environment) || self.hashed_whole.contains(&environment) {
+        if self.hashed_whole.contains(&environment)
+            || self.leaves_out(any_field(environment), "the fields of", route, reader)
+        {
             return Ok(());
         }
-        if !reader.spend(ENVIRONMENT_COST + FIELD_COST * r::names_in(environment)?.len()?, &route.label()) {
-            return Ok(());
-        }
+        let Some(fields) = reader.fields(environment, &route.label())? else { return Ok(()) };
         let is_first = !self.whole_environments.contains(&environment);
         self.whole_environments.extend(is_first.then_some(environment));
+        self.spellings.entry(any_field(environment)).or_insert_with(|| route.root().to_owned());
         self.clues.note_parent(environment)?;
-        let fields = Fields::from_r(reader.hold(r::call(c"fields_of", &[environment])?)?);
         let mut members = Vec::new();
         for (index, (name, value)) in fields.values.named_elements()?.into_iter().enumerate() {
             let place = Place { home: environment, name };
             let pin = reader.bindings().pinned.get(&place).copied();
-            let Some(value) = pin.unwrap_or(Some(value)).filter(|_| !self.assigned.contains(&place)) else {
+            let Some(value) = pin.unwrap_or(Some(value)) else { continue };
+            if self.leaves_out(place, "field", &route.to_field(name), reader) {
                 continue;
-            };
+            }
             let is_new = self.read.insert(place);
             let is_watchable = pin.is_none() && fields.is_watchable.flag_at(index);
             self.fields.extend((is_new && is_watchable).then_some(place));
@@ -146,17 +143,18 @@ impl Reach {
         Ok(())
     }
 
-    /// The field that changes is the last one on the path that belongs to an environment.
-    pub fn assign(
+    /// A hit would not write to a reactive value or to the session.
+    pub fn note_reactive_write(
         &mut self,
         variable: &Variable,
         access: &Access,
-        is_trusted: bool,
         reader: &mut Reader,
     ) -> Result<()> {
         let (mut value, mut path) = (variable.value, spelt(variable.place.name));
-        let mut changed = None;
         for name in access.path.iter().copied().map(Some).chain([None]) {
+            if reader.bindings().ignores(&path) {
+                break;
+            }
             if reader.probe().is_changing(value)
                 && (name.is_some() || access.action == Action::AssignAnyField)
             {
@@ -167,57 +165,19 @@ impl Reach {
                         format!("`{path}`"),
                     );
                 }
-                return Ok(());
+                break;
             }
             let Some(name) = name else { break };
             path = format!("{path}${}", spelt(name));
             value = match step(value, name, reader)? {
                 Step::Element(element) => element,
-                Step::Field(place) => {
-                    changed = Some((place, path.clone()));
-                    let binding =
-                        r::binds(place.home, name)?.then(|| reader.bindings().peek(place)).transpose()?;
-                    if let Some(Binding::Value(field)) = binding { field } else { Value::null() }
-                }
-                // An object that the path goes on into is changed, and not the field that holds it.
-                Step::Unknown if value.is_environment() || r::is_slots_only(value) => return Ok(()),
-                Step::Unknown => Value::null(),
+                Step::Field(place) if r::binds(place.home, name)? => match reader.bindings().peek(place)? {
+                    Binding::Value(field) => field,
+                    _ => break,
+                },
+                _ => break,
             };
-        }
-        if is_trusted && access.action == Action::AssignAnyField && value.is_environment() {
-            if !is_shared(value)? && self.stores.insert(value) {
-                self.untracked.push((format!("the fields of `{path}`"), "the code assigns them".to_owned()));
-            }
-        } else if let Some((place, path)) = changed.filter(|_| is_trusted) {
-            let is_active =
-                r::binds(place.home, place.name)? && r::active_function(place.name, place.home)?.is_some();
-            if !is_active {
-                self.assigned.insert(place);
-                self.untracked.push((format!("field `{path}`"), "the code assigns it".to_owned()));
-            }
         }
         Ok(())
     }
-}
-
-enum Step {
-    Element(Value),
-    Field(Place),
-    /// The object may have its own way with `$`.
-    Unknown,
-}
-
-/// Where `owner$name` leads.
-fn step(owner: Value, name: Value, reader: &mut Reader) -> Result<Step> {
-    if reader.probe().has_view(owner) {
-        return Ok(Step::Unknown);
-    }
-    if owner.is_environment() {
-        let is_plain = reader.bindings().package_of(owner)?.is_none()
-            && !binds_symbol(owner, known_symbol!(".refClassDef")?)?
-            && (!owner.has_class() || r::binds(owner, name)?);
-        return Ok(if is_plain { Step::Field(Place { home: owner, name }) } else { Step::Unknown });
-    }
-    let element = owner.named_elements()?.into_iter().find(|&(other, _)| other == name);
-    Ok(element.map_or(Step::Unknown, |(_, element)| Step::Element(element)))
 }

@@ -1,15 +1,15 @@
 //! Turns clues into parts: the variables that a text may name, the user's methods, and settings.
 
-use super::bindings::{Binding, Place, as_string, binds_symbol, local_chain};
+use super::bindings::{Binding, Place, as_string, local_chain};
 use super::live::Live;
 use super::reach::{Mode, Reach};
 use super::reader::{Code, Reader, spelt};
+use super::role::{is_call_to, statements};
 use super::scope::{Scope, Variable};
-use super::usage::{Setting, callee};
+use super::usage::Setting;
 use super::vocabulary as known;
 use super::words::{Words, has_fragment, is_word, strings_of};
 use crate::failure::Result;
-use crate::inspect::mentions::elements;
 use crate::r::{self, Value, known_symbol};
 use foldhash::HashSet;
 
@@ -49,7 +49,9 @@ impl Reach {
             for &Setting { reader: function, name } in &usage.settings {
                 let Some(name) = name else { continue };
                 let label = format!("`{}(\"{}\")`", spelt(function), spelt(name));
-                if !self.has_live(&label) {
+                if reader.bindings().ignores(&spelt(name)) {
+                    self.untracked.push((label, "ignored".to_owned()));
+                } else if !self.has_live(&label) {
                     let [function, name] = [function, name].map(|it| reader.hold(*as_string(it)?));
                     let arguments = vec![function?, name?, Value::logical(mode.is_isolated)];
                     self.add_live(Live::new(label, c"read_setting", arguments));
@@ -74,9 +76,7 @@ impl Reach {
 
     pub fn use_package_function(&mut self, name: Value, function: Value, reader: &mut Reader) -> Result<()> {
         let Some(closure) = function.closure() else { return Ok(()) };
-        let statements =
-            if is_call_to(closure.body, "{") { elements(closure.body) } else { vec![closure.body] };
-        let is_s3 = statements.iter().any(|&statement| is_call_to(statement, "UseMethod"));
+        let is_s3 = statements(closure.body).into_iter().any(|statement| is_call_to(statement, "UseMethod"));
         self.clues.calls_generic |= is_s3 || function.is_s4();
         let (_, top) = local_chain(closure.environment)?;
         let table = r::look_up_field(known_symbol!(".__S3MethodsTable__.")?, top)?;
@@ -94,12 +94,12 @@ impl Reach {
     pub fn guess(&mut self, reader: &mut Reader) -> Result<Guesses> {
         loop {
             self.run(reader)?;
-            let count = self.extras.len();
+            let count = self.extras.len() + self.clues.setting_readers.items().len();
             let mut guesses = Guesses::default();
             if reader.problem.is_none() {
                 self.guess_once(&mut guesses, reader)?;
             }
-            if self.extras.len() == count {
+            if self.extras.len() + self.clues.setting_readers.items().len() == count {
                 return Ok(guesses);
             }
         }
@@ -146,7 +146,14 @@ impl Reach {
         self.guess_variables(&listed, &words, guesses, reader)?;
         self.guess_methods(&listed, &classes, guesses, reader)?;
         self.guess_registered_methods(&classes, guesses, reader)?;
-        self.guess_settings(&words, reader)
+        self.guess_settings(&words, reader)?;
+        for words in [&words, &literals] {
+            self.clues.setting_readers.add(words.setting_readers()?);
+            for [package, name] in &words.exports {
+                self.add_export(r::name(package)?, r::name(name)?, reader)?;
+            }
+        }
+        Ok(())
     }
 
     fn guess_variables(
@@ -159,11 +166,16 @@ impl Reach {
         let open_names = self.clues.open_names();
         let fragments = if guesses.any_name_matters { words.fragments() } else { HashSet::default() };
         let is_any_word_a_variable = self.clues.follows_words || self.clues.setting_readers.is_empty();
+        // The code's own mention of a counter is no sign that it is read from elsewhere.
+        let is_open = |place: Place, reach: &Self| {
+            (if reach.is_left_out(place) { &reach.clues.formula_names } else { &open_names }).has(place.name)
+        };
         for &place in listed {
             let is_built =
                 guesses.any_name_matters && !is_hidden(place.name) && has_fragment(place.name, &fragments);
             let is_variable = (is_any_word_a_variable && words.variables.contains(&place.name))
-                || (self.clues.open_scopes.has(place.home) && open_names.has(place.name))
+                || words.embedded.contains(&place.name)
+                || (self.clues.open_scopes.has(place.home) && is_open(place, self))
                 || (is_built && self.clues.computes_variable_names);
             let may_be_function =
                 is_built || words.functions.contains(&place.name) || words.variables.contains(&place.name);
@@ -276,19 +288,11 @@ impl Reach {
     }
 }
 
-fn is_call_to(code: Value, function: &str) -> bool {
-    callee(code).is_some_and(|name| name.string_bytes() == function.as_bytes())
-}
-
 fn is_hidden(name: Value) -> bool {
     name.string_bytes().starts_with(b".")
 }
 
 fn is_function_at(place: Place, reader: &mut Reader) -> Result<bool> {
-    // A namespace holds its functions as promises until they are first used.
-    let binding = match binds_symbol(place.home, known_symbol!(".__NAMESPACE__.")?)? {
-        true => Binding::Value(reader.bindings().value(place)?),
-        false => reader.bindings().peek(place)?,
-    };
+    let binding = reader.bindings().peek(place)?;
     Ok(matches!(binding, Binding::Value(value) if value.is_function()))
 }

@@ -6,8 +6,8 @@ use crate::failure::Result;
 use crate::inspect::hash::{Context, Guide};
 use crate::inspect::{Classes, Walk};
 use crate::r::{self, Kept, Type, Value, record::named_list};
+use foldhash::HashMap;
 use foldhash::quality::FixedState;
-use foldhash::{HashMap, HashSet};
 use std::hash::{BuildHasher, Hash, Hasher};
 
 /// What a walk may spend, and what each step costs. A unit is about a microsecond.
@@ -135,9 +135,8 @@ pub struct Probe {
     pub depth: Depth,
     pub keeps_all_text: bool,
     pub reactive_use: ReactiveUse,
-    /// For [`Depth::Functions`]: the fields that the code assigns, and the environments where it may assign any.
-    pub assigned_fields: HashMap<Value, Vec<Value>>,
-    pub stores: HashSet<Value>,
+    /// For [`Depth::Functions`]. An empty name stands for all.
+    pub left_out_fields: HashMap<Value, Vec<Value>>,
     /// Why the last value could not be seen into.
     pub refusal: Option<String>,
     /// Ends cycles among objects that are no environments.
@@ -154,8 +153,7 @@ impl Probe {
             depth: Depth::Whole,
             keeps_all_text: true,
             reactive_use: ReactiveUse::default(),
-            assigned_fields: HashMap::default(),
-            stores: HashSet::default(),
+            left_out_fields: HashMap::default(),
             refusal: None,
             visited: None,
             spent: 0,
@@ -207,10 +205,8 @@ impl Probe {
             self.leads.whole_environments.push(environment);
             return walk.ask(c"whole_environment", &[environment]);
         }
-        let assigned = self.assigned_fields.get(&environment).map_or(&[][..], Vec::as_slice);
-        let assigned = r::character(assigned.iter().copied())?.keep();
-        let is_store = Value::logical(self.stores.contains(&environment));
-        walk.ask(c"functions_in", &[environment, *assigned, is_store])
+        let left_out = self.left_out_fields.get(&environment).map_or(&[][..], Vec::as_slice);
+        walk.ask(c"functions_in", &[environment, *r::character(left_out.iter().copied())?.keep()])
     }
 }
 

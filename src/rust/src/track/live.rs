@@ -82,7 +82,7 @@ impl NameRule {
     /// Adds the words that matter, and tells whether there are any.
     pub fn add_relevant(&self, words: &Words, fingerprint: &mut impl Hasher) -> Result<bool> {
         let mut relevant = Vec::new();
-        if self.uses_all_words {
+        if self.uses_all_words || !words.exports.is_empty() || !words.setting_readers()?.is_empty() {
             relevant.extend(words.all());
         } else if !words.is_empty() {
             for &scope in &self.scopes {
@@ -104,7 +104,7 @@ impl NameRule {
     }
 }
 
-fn lasting_sample(boxed: Value, Reading { digest, leads }: &Reading) -> Result<Value> {
+fn lasting_sample(boxed: Value, Reading { digest, leads, .. }: &Reading) -> Result<Value> {
     if digest.holds_table || !leads.whole_environments.is_empty() || leads.has_changing_view {
         return Ok(Value::null());
     }

@@ -5,28 +5,35 @@
 //!
 //! | Step | Files |
 //! | --- | --- |
-//! | read a piece of code, and find its variables | `usage`, `bindings`, `scope`, `steady` |
+//! | read a piece of code, and find its variables | `usage`, `role`, `bindings`, `scope`, `steady` |
 //! | hash a value, and note the leads in it | `leads`, `words`, `reader` |
-//! | follow all that to fields, methods and settings | `reach`, `fields`, `reactives`, `live`, `clues`, `guesses`, `vocabulary` |
+//! | tell what the code only assigns from what it reads too | `flow` |
+//! | follow all that to fields, methods and settings | `reach`, `step`, `fields`, `reactives`, `live`, `clues`, `guesses`, `outline`, `vocabulary` |
 //! | number the parts, and watch them | `parts`, `watch`, `uses`, `plan` |
 //! | make the key of one call | `arguments`, `settings`, `call` |
+//! | judge what a call has changed | `changes` |
 
 mod arguments;
 mod bindings;
 pub mod call;
+pub mod changes;
 mod clues;
 mod fields;
+mod flow;
 mod guesses;
 mod leads;
 mod live;
+mod outline;
 mod parts;
 pub mod plan;
 mod reach;
 mod reactives;
 mod reader;
+mod role;
 pub mod scope;
 mod settings;
 pub mod steady;
+mod step;
 pub mod usage;
 mod uses;
 mod vocabulary;

@@ -1,10 +1,9 @@
 //! Numbers and hashes the parts that a walk has reached.
 //!
-//! Stored keys depend on the order and form of all this. The variables that code names come first, breadth first.
-//! Each piece of code has a *link*, from its names to the numbers of parts or to packages. Extra parts come after
-//! them with one link of their own, so that a key which needs none of them shows no trace of them.
+//! The variables that code names come first, breadth first. Each piece of code has a *link*, from its names to the
+//! numbers of parts or to packages. Extra parts come after them, with one link of their own.
 
-use super::bindings::{Place, environment_of, local_chain};
+use super::bindings::{Place, environment_of, is_namespace, local_chain, namespace_name};
 use super::clues::OrderedSet;
 use super::leads::{Depth, Leads};
 use super::reach::{Extra, Reach};
@@ -48,9 +47,8 @@ impl<'a> Parts<'a> {
     pub fn new(reader: &'a mut Reader, reach: &'a Reach) -> Self {
         let pinned: Vec<_> = reader.bindings().pinned.keys().copied().collect();
         let probe = reader.probe();
-        probe.stores = reach.stores.clone();
-        for place in reach.assigned.iter().chain(&pinned) {
-            probe.assigned_fields.entry(place.home).or_default().push(place.name);
+        for place in reach.left_out.iter().chain(&reach.ignored).chain(&pinned) {
+            probe.left_out_fields.entry(place.home).or_default().push(place.name);
         }
         Self {
             reader,
@@ -134,8 +132,17 @@ impl<'a> Parts<'a> {
                 let link =
                     self.made_links.get(&code.identity).copied().map_or_else(|| self.link(&code), Ok)?;
                 self.made_links.insert(code.identity, link);
+                self.add_own_package(code.environment)?;
                 self.links.push(link);
             }
+        }
+        Ok(())
+    }
+
+    /// The user's own package counts by its version too, which stands for its data and its compiled code.
+    fn add_own_package(&mut self, environment: Value) -> Result<()> {
+        if is_namespace(environment)? {
+            self.packages.add([namespace_name(environment)?]);
         }
         Ok(())
     }
@@ -150,8 +157,8 @@ impl<'a> Parts<'a> {
             names.extend((!target.is_null()).then_some(variable.place.name));
             targets.extend((!target.is_null()).then_some(target));
         }
-        for (export, developed) in code.scope.exports.iter().zip(&code.developed) {
-            exports.push(match developed {
+        for (export, own) in code.scope.exports.iter().zip(&code.own_exports) {
+            exports.push(match own {
                 Some(variable) => self.target_of(variable, code)?,
                 None => self.package_target(export.detail)?,
             });
@@ -160,7 +167,7 @@ impl<'a> Parts<'a> {
         self.reader.hold(r::list(&[*variables, *r::list(&exports)?.keep()])?)
     }
 
-    /// The number of a part, the name of a package, or `NULL` for a variable that the code assigns.
+    /// The number of a part, the name of a package, or `NULL` for a variable that is left out.
     fn target_of(&mut self, variable: &Variable, code: &Code) -> Result<Value> {
         let Variable { place, value, package, .. } = *variable;
         if let Some(package) = package {
@@ -170,7 +177,7 @@ impl<'a> Parts<'a> {
             return self.package_target(origin.filter(|_| value.is_function()).unwrap_or(package));
         }
         let number = match self.reach.live_variables.get(&(code.identity, place.name)) {
-            _ if self.reach.assigned.contains(&place) => return Ok(Value::null()),
+            _ if self.reach.is_left_out(place) => return Ok(Value::null()),
             Some(&index) => self.live_numbers.get(&index).copied().unwrap_or_else(|| self.add_live(index)),
             None => {
                 self.variable_numbers.get(&place).copied().unwrap_or_else(|| self.add_variable(place, value))

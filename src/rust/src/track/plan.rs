@@ -1,11 +1,14 @@
 //! The result of a walk, as a list that R keeps from call to call.
 
 use super::bindings::{Bindings, Place, as_string, environment_of};
+use super::changes::{flow_to_r, places_to_r};
 use super::clues::{Clues, Habits};
 use super::fields::MOST_MEMBERS;
+use super::flow::Flow;
 use super::guesses::Guesses;
 use super::leads::Leads;
 use super::live::{LiveRecord, NameRule, Update, read_again};
+use super::outline::library_over_budget;
 use super::parts::{Parts, Source};
 use super::reach::{Mode, Reach, Route};
 use super::reader::{Problem, Reader, elements_of};
@@ -14,7 +17,7 @@ use super::uses::uses_of;
 use super::watch::{self, Watch};
 use crate::failure::Result;
 use crate::inspect::cache_key;
-use crate::r::record::{named_list, record};
+use crate::r::record::record;
 use crate::r::{self, Value};
 use data_encoding::HEXLOWER;
 use foldhash::HashSet;
@@ -38,28 +41,54 @@ record! {
         untracked,
         is_indirect,
         habits,
-        /// The variables that count, or that the code assigns: lists of homes and of names.
+        /// The variables that count, as a list of their homes with their names.
         counted,
-        assigned,
-        /// The environments whose fields were read.
-        homes,
+        /// [`super::changes::FlowRecord`].
+        flow,
+        /// The names in `ignore`, and those among them that the walk has met.
+        ignored,
+        met_ignored,
+        /// The environments that the key stands for. A call with the same key has its own in the same order.
+        environments,
         memories,
+        /// The namespaces that count by their outlines.
+        outlined,
         /// [`super::uses::Uses`].
         uses,
     }
 }
 
+record! {
+    /// How a walk is to count what it meets. R gives the fields by name.
+    pub struct Terms {
+        /// A list of [`super::bindings::Pin`].
+        pins,
+        ignored,
+        /// Anything else that is to be part of the key.
+        salt,
+    }
+}
+
 /// Where a walk starts.
 pub trait Start {
+    /// The values whose code may run.
+    fn values(&self) -> Vec<Value>;
     fn add_to(&self, reach: &mut Reach, reader: &mut Reader) -> Result<()>;
     fn number(&self, parts: &mut Parts) -> Result<()>;
 }
 
 struct Function(Value);
 
+/// Raise it when results that were stored so far may be wrong. They are then computed once more.
+const RULES_VERSION: i32 = 4;
+
 const OWN_CODE: &str = "its own code";
 
 impl Start for Function {
+    fn values(&self) -> Vec<Value> {
+        vec![self.0]
+    }
+
     fn add_to(&self, reach: &mut Reach, reader: &mut Reader) -> Result<()> {
         let environment = environment_of(self.0)?.unwrap_or_else(Value::base_environment);
         reach.clues = Clues::starting_at(environment)?;
@@ -87,29 +116,55 @@ impl Start for Function {
 }
 
 /// `earlier` is `NULL`, or a plan whose hashes serve for the values that are still the same objects.
-pub fn plan_function(function: Value, earlier: Value, pins: Value) -> Result<Value> {
-    plan(&Function(function), Reader::new(Bindings::with_pins(pins)?), earlier)
+pub fn plan_function(function: Value, earlier: Value, terms: Value) -> Result<Value> {
+    plan(&Function(function), Terms::from_names(terms)?, earlier)
 }
 
-pub fn plan(start: &impl Start, mut reader: Reader, earlier: Value) -> Result<Value> {
-    if !earlier.is_null() {
-        reader.recall(Plan::from_r(earlier).memories);
-    }
-    reader.probe().keeps_all_text = true;
-    let mut reach = Reach::default();
-    let guesses = loop {
-        reach = Reach::leaving_out(reach);
-        start.add_to(&mut reach, &mut reader)?;
-        let guesses = reach.guess(&mut reader)?;
-        // That code assigns a variable may only show after the variable has been followed.
-        if !reach.has_read_assigned() || reader.problem.is_some() {
-            break guesses;
+pub fn plan(start: &impl Start, terms: Terms, earlier: Value) -> Result<Value> {
+    let earlier = (!earlier.is_null()).then(|| Plan::from_r(earlier));
+    let mut outlined = earlier.map(|plan| elements_of(plan.outlined)).unwrap_or_default();
+    loop {
+        let mut reader = Reader::new(Bindings::new(terms.pins, terms.ignored)?);
+        earlier.into_iter().for_each(|plan| reader.recall(plan.memories));
+        outlined.iter().try_for_each(|&namespace| reader.bindings().take_for_package(namespace))?;
+        let plan = walk(start, terms, &mut reader, &outlined)?.keep();
+        match library_over_budget(&reader)? {
+            Some(namespace) => outlined.push(namespace),
+            None => return Ok(*plan),
         }
-    };
-    let mut parts = Parts::new(&mut reader, &reach);
+    }
+}
+
+/// What the code only assigns is left out. The walk may find more code that reads it, and then starts again.
+fn follow(start: &impl Start, reader: &mut Reader, outlined: &[Value]) -> Result<(Reach, Guesses, Flow)> {
+    let mut flow = Flow::default();
+    start.values().into_iter().try_for_each(|value| flow.escape(value, reader))?;
+    flow.settle(reader)?;
+    loop {
+        let mut reach = Reach::leaving_out(flow.findings.write_only());
+        start.add_to(&mut reach, reader)?;
+        outlined.iter().try_for_each(|&namespace| reach.use_outline(namespace, reader))?;
+        let guesses = reach.guess(reader)?;
+        for &(place, value) in &reach.unnamed {
+            flow.escape_variable(place, value, reader)?;
+        }
+        for live in reach.lives.iter().filter_map(|live| live.outcome.as_ref()) {
+            live.1.leads.code.iter().try_for_each(|&code| flow.escape(code, reader))?;
+        }
+        flow.settle(reader)?;
+        if flow.findings.write_only() == reach.left_out || reader.problem.is_some() {
+            return Ok((reach, guesses, flow));
+        }
+    }
+}
+
+fn walk(start: &impl Start, terms: Terms, reader: &mut Reader, outlined: &[Value]) -> Result<Value> {
+    reader.probe().keeps_all_text = true;
+    let (reach, guesses, flow) = follow(start, reader, outlined)?;
+    let mut parts = Parts::new(reader, &reach);
     start.number(&mut parts)?;
     parts.complete()?;
-    let Parts { parts, links, packages, untracked, is_indirect, .. } = parts;
+    let Parts { parts, mut links, packages, untracked, is_indirect, .. } = parts;
 
     let habits = reach.clues.habits()?.keep();
     let mut lives = Vec::new();
@@ -120,6 +175,7 @@ pub fn plan(start: &impl Start, mut reader: Reader, earlier: Value) -> Result<Va
     }
     let hashes: Vec<_> = parts.iter().map(|part| hex(part.hash)).collect();
     let hashes = r::texts(hashes.iter().map(String::as_str))?.keep();
+    links.push(terms.salt);
     let links = r::list(&links)?.keep();
     let packages =
         r::call(c"package_versions", &[*r::character(packages.items().iter().copied())?.keep()])?.keep();
@@ -138,16 +194,19 @@ pub fn plan(start: &impl Start, mut reader: Reader, earlier: Value) -> Result<Va
         packages: *packages,
         problem: *to_r(&reader.problem)?,
         effect: *to_r(&reach.effect)?,
-        watch: *make_watch(&mut reader, &reach, &guesses)?.keep(),
+        watch: *make_watch(reader, &reach, &guesses)?.keep(),
         lives: *r::list(&lives)?.keep(),
         untracked: *named_texts(&untracked)?.keep(),
         is_indirect: Value::logical(is_indirect),
         habits: *habits,
-        counted: *places_to_r(&reach.counted)?.keep(),
-        assigned: *places_to_r(&reach.assigned)?.keep(),
-        homes: *r::list(&reach.homes())?.keep(),
+        counted: *places_to_r(&reach.counted)?,
+        flow: *flow_to_r(&flow.findings, &reach.spellings)?.keep(),
+        ignored: terms.ignored,
+        met_ignored: *r::texts(reader.bindings().met_ignored().into_iter())?.keep(),
+        environments: *r::list(&reach.environments)?.keep(),
         memories: *reader.memories()?.keep(),
-        uses: *uses_of(&reach, &parts, &mut reader)?.keep(),
+        outlined: *r::list(outlined)?.keep(),
+        uses: *uses_of(&reach, &parts, reader)?.keep(),
     }
     .to_r()
 }
@@ -158,7 +217,8 @@ pub fn hex(hash: u128) -> String {
 }
 
 fn key_of(hashes: Value, links: Value, packages: Value) -> Result<Value> {
-    r::text(&hex(cache_key(*r::list(&[hashes, links, packages])?.keep(), None)?))
+    let rules = r::integer(RULES_VERSION)?.keep();
+    r::text(&hex(cache_key(*r::list(&[hashes, links, packages, *rules])?.keep(), None)?))
 }
 
 fn named_texts(pairs: &[(String, String)]) -> Result<Value> {
@@ -167,32 +227,21 @@ fn named_texts(pairs: &[(String, String)]) -> Result<Value> {
     r::set_slot(*texts, Value::names_string(), *names).map(|()| *texts)
 }
 
-/// A list of homes, with the variables' names as its own.
-fn places_to_r(places: &HashSet<Place>) -> Result<Value> {
-    let (homes, names): (Vec<_>, Vec<_>) = places.iter().map(|place| (place.home, place.name)).unzip();
-    named_list(&homes, *r::character(names.into_iter())?.keep())
-}
-
-pub fn places_from_r(places: Value) -> Result<impl Iterator<Item = Place>> {
-    Ok(places.named_elements()?.into_iter().map(|(name, home)| Place { home, name }))
-}
-
 fn make_watch(reader: &mut Reader, reach: &Reach, guesses: &Guesses) -> Result<Value> {
-    let mut variables: Vec<_> = reader.checks().map(|check| (check, Value::base_environment())).collect();
+    let checks: Vec<_> = reader.checks().map(|check| (check, Value::base_environment())).collect();
+    let mut variables = Vec::new();
     let mut seen = HashSet::default();
     let mut settled = Vec::new();
     for code in reader.codes.clone() {
         for &name in code.scope.asked.iter().filter(|&&name| seen.insert((name, code.environment))) {
             let home = r::home_of(name, code.environment)?;
             let place = Place { home: home.unwrap_or_else(Value::global_environment), name };
-            if !reach.assigned.contains(&place)
-                && (home.is_none() || reader.bindings().is_watchable(place)?)
-            {
+            if !reach.is_left_out(place) && (home.is_none() || reader.bindings().is_watchable(place)?) {
                 variables.push((r::symbol(name)?, code.environment));
             }
         }
         // A function may have been found past another variable of its name.
-        for variable in code.scope.variables.iter().chain(code.developed.iter().flatten()) {
+        for variable in code.scope.variables.iter().chain(code.own_exports.iter().flatten()) {
             let is_nearest = r::home_of(variable.place.name, code.environment)? == Some(variable.place.home);
             settled.extend((!is_nearest).then_some(variable.place));
         }
@@ -205,8 +254,8 @@ fn make_watch(reader: &mut Reader, reach: &Reach, guesses: &Guesses) -> Result<V
     for &place in settled
         .iter()
         .chain(&guesses.places)
-        .filter(|place| !reach.assigned.contains(place))
-        .chain(&reach.holders)
+        .chain(&reach.exports)
+        .filter(|&&place| !reach.is_left_out(place))
     {
         let is_watchable = !r::binds(place.home, place.name)? || reader.bindings().is_watchable(place)?;
         guessed.extend(is_watchable.then_some(place));
@@ -220,11 +269,9 @@ fn make_watch(reader: &mut Reader, reach: &Reach, guesses: &Guesses) -> Result<V
     let words = r::character(guesses.words.iter().copied())?.keep();
     let process = r::double(std::process::id().into())?.keep();
     Watch {
+        checks: *watch::bind(&checks, true)?.keep(),
         variables: *watch::bind(&variables, true)?.keep(),
-        fields: *watch::bind_places(
-            reach.fields.iter().copied().filter(|place| !reach.assigned.contains(place)),
-        )?
-        .keep(),
+        fields: *watch::bind_places(reach.fields.iter().chain(&reader.bindings().filled).copied())?.keep(),
         guessed: *watch::bind_places(guessed)?.keep(),
         data: *list_or_null(&data)?,
         sample: *r::raw(&watch::sample(&data))?.keep(),

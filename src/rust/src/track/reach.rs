@@ -1,7 +1,4 @@
 //! Follows code to the variables that it reads, and those to more code.
-//!
-//! Code that is *sure* to be used is called by name, or through a fixed path such as `object$method`. Only what
-//! such code assigns is left out of the key. A method that merely sits in an object may be a setter for others.
 
 use super::bindings::{Place, environment_of};
 use super::clues::Clues;
@@ -15,6 +12,8 @@ use crate::failure::Result;
 use crate::r::{self, Type, Value};
 use foldhash::{HashMap, HashSet};
 use std::collections::VecDeque;
+
+const ONLY_ASSIGNED: &str = "the code only assigns it";
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Mode {
@@ -64,6 +63,11 @@ impl Route {
         Self { path: format!("{}${}", self.path, spelt(name)), ..*self }
     }
 
+    /// The variable that it starts at.
+    pub fn root(&self) -> &str {
+        self.path.split('$').next().unwrap_or_default()
+    }
+
     pub fn label(&self) -> String {
         format!("`{}`", self.path)
     }
@@ -80,9 +84,16 @@ enum Job {
 #[derive(Default)]
 pub struct Reach {
     pub clues: Clues,
-    /// What the code assigns, and the environments in which it may assign any field.
-    pub assigned: HashSet<Place>,
-    pub stores: HashSet<Value>,
+    /// What the code only assigns, as `flow.rs` has found.
+    pub left_out: HashSet<Place>,
+    /// What `ignore` has turned out to name.
+    pub ignored: HashSet<Place>,
+    /// The variables that count though the code does not name them.
+    pub unnamed: Vec<(Place, Value)>,
+    /// The code that stands for a place in a message.
+    pub spellings: HashMap<Place, String>,
+    /// Those of the code and of the objects that were reached, in that order and with any repeats.
+    pub environments: Vec<Value>,
     /// The variables that count already.
     pub counted: HashSet<Place>,
     pub extras: Vec<Extra>,
@@ -92,8 +103,8 @@ pub struct Reach {
     /// To be watched, with the environments whose every field counts.
     pub fields: Vec<Place>,
     pub whole_environments: Vec<Value>,
-    /// Variables that the code assigns only to change a field of theirs.
-    pub holders: Vec<Place>,
+    /// The variables that text or the code of an argument names with `::`.
+    pub exports: Vec<Place>,
     /// Something that the code does, and that a hit would not do.
     pub effect: Option<Problem>,
     pub untracked: Vec<(String, String)>,
@@ -109,20 +120,24 @@ pub struct Reach {
 }
 
 impl Reach {
-    /// A new start, with what an earlier try has found to be assigned.
-    pub fn leaving_out(earlier: Self) -> Self {
-        Self { assigned: earlier.assigned, stores: earlier.stores, ..Self::default() }
+    pub fn leaving_out(left_out: HashSet<Place>) -> Self {
+        Self { left_out, ..Self::default() }
     }
 
-    pub fn homes(&self) -> Vec<Value> {
-        let homes = self.read.iter().map(|place| place.home).chain(self.whole_environments.iter().copied());
-        homes.collect::<HashSet<_>>().into_iter().collect()
+    pub fn is_left_out(&self, place: Place) -> bool {
+        self.left_out.contains(&place) || self.ignored.contains(&place)
     }
 
-    /// Whether something was counted before the code turned out to assign it.
-    pub fn has_read_assigned(&self) -> bool {
-        self.read.iter().any(|place| self.assigned.contains(place))
-            || self.whole_environments.iter().any(|environment| self.stores.contains(environment))
+    /// If so, it notes why for `explain()`, which calls the place a `kind`.
+    pub fn leaves_out(&mut self, place: Place, kind: &str, route: &Route, reader: &mut Reader) -> bool {
+        if reader.bindings().ignores(&route.path) {
+            self.ignored.insert(place);
+        }
+        if self.is_left_out(place) {
+            let reason = if self.ignored.contains(&place) { "ignored" } else { ONLY_ASSIGNED };
+            self.untracked.push((format!("{kind} {}", route.label()), reason.to_owned()));
+        }
+        self.is_left_out(place)
     }
 
     /// Follows all that has been added.
@@ -170,18 +185,43 @@ impl Reach {
         self.jobs.push_back(Job::Language(code, route));
     }
 
-    /// A variable that the code does not name. False if it counts already, or is left out.
-    pub fn add_variable(&mut self, place: Place, mode: Mode, reader: &mut Reader) -> Result<bool> {
-        if self.assigned.contains(&place) || self.counted.contains(&place) {
-            return Ok(false);
+    /// A variable that the code does not name.
+    pub fn add_variable(&mut self, place: Place, mode: Mode, reader: &mut Reader) -> Result<()> {
+        if self.counted.contains(&place) {
+            return Ok(());
         }
         let variable = reader.variable(place)?;
-        self.extras.push(Extra::Variable(place, variable.value));
-        self.use_variable(&variable, &[], None, mode, reader).map(|()| true)
+        self.use_unnamed(&variable, &[], None, mode, reader)
+    }
+
+    fn use_unnamed(
+        &mut self,
+        variable: &Variable,
+        accesses: &[&Access],
+        code: Option<&Code>,
+        mode: Mode,
+        reader: &mut Reader,
+    ) -> Result<()> {
+        let Variable { place, value, .. } = *variable;
+        if !reader.bindings().ignores(&spelt(place.name)) {
+            self.unnamed.push((place, value));
+            self.extras.extend((!self.is_left_out(place)).then_some(Extra::Variable(place, value)));
+        }
+        self.use_variable(variable, accesses, code, mode, reader)
+    }
+
+    /// `package::name` in code that has no link of its own.
+    pub fn add_export(&mut self, package: Value, name: Value, reader: &mut Reader) -> Result<()> {
+        if let Some(Variable { place, .. }) = reader.own_export(package, name)? {
+            self.exports.push(place);
+            self.add_variable(place, Mode::SURE, reader)?;
+        }
+        Ok(())
     }
 
     pub fn follow_leads(&mut self, leads: &Leads, route: &Route) -> Result<()> {
         self.hashed_whole.extend(&leads.whole_environments);
+        self.environments.extend(&leads.whole_environments);
         let mut environments = vec![route.environment];
         for &code in &leads.code {
             self.add_code(code, route.clone());
@@ -212,13 +252,17 @@ impl Reach {
         match job {
             Job::Code(code, route) => self.use_code(code, &route, reader),
             Job::Language(code, route) => self.use_language(code, &route, reader),
-            Job::Environment(environment, route) => self.use_environment(environment, &route, reader),
+            Job::Environment(environment, route) => {
+                self.environments.push(environment);
+                self.use_environment(environment, &route, reader)
+            }
             Job::Changing(object, route) => self.use_changing(object, &[], &route, reader).map(drop),
         }
     }
 
     fn use_code(&mut self, object: Value, route: &Route, reader: &mut Reader) -> Result<()> {
         let environment = environment_of(object)?.expect("a closure or a formula");
+        self.environments.push(environment);
         if let Some(package) = reader.bindings().package_of(environment)? {
             self.clues.note_package(package);
             self.clues.held_functions.add(object.is_function().then_some(object));
@@ -232,25 +276,25 @@ impl Reach {
         if code.maker.is_none() {
             self.note_calls(&code.scope, route.mode, reader)?;
         }
-        // What a package changes in its own objects still tells one object from another.
-        let trusts_assignments = route.mode.is_sure && code.maker.is_none();
-        for &name in &code.scope.assigned {
+        // What the code does to a package's object goes by the name of that object.
+        let object_name = Some(route.root()).filter(|root| code.maker.is_some() && !root.contains(' '));
+        let spelling = |name| object_name.map_or_else(|| spelt(name), str::to_owned);
+        let outer = code.scope.usages.iter().flat_map(|usage| &usage.assignments).filter(|it| it.is_outer);
+        for name in outer.map(|assignment| assignment.root) {
             let home = r::home_of(name, environment)?;
             let place = Place { home: home.unwrap_or_else(Value::global_environment), name };
-            if trusts_assignments {
-                self.assigned.insert(place);
-                self.untracked
-                    .push((format!("variable `{}`", spelt(name)), "the code assigns it with <<-".to_owned()));
-            } else if home.is_some() && reader.bindings().is_watchable(place)? {
+            let route = Route { path: spelling(name), ..route.clone() };
+            if !self.leaves_out(place, "variable", &route, reader)
+                && (home.is_none() || reader.bindings().is_watchable(place)?)
+            {
                 self.fields.push(place);
+                self.spellings.entry(place).or_insert(route.path);
             }
         }
-        let variables = || code.scope.variables.iter().chain(code.developed.iter().flatten());
+        let variables = || code.scope.variables.iter().chain(code.own_exports.iter().flatten());
         for variable in variables().filter(|variable| variable.package.is_none()) {
-            for (access, is_local) in
-                accesses_of(&code, variable).filter(|(access, _)| access.is_assignment())
-            {
-                self.assign(variable, access, trusts_assignments && !is_local, reader)?;
+            for access in accesses_of(&code, variable).filter(|access| access.is_assignment()) {
+                self.note_reactive_write(variable, access, reader)?;
             }
         }
         for variable in variables() {
@@ -258,7 +302,7 @@ impl Reach {
                 self.use_package_value(variable, &code, reader)?;
                 continue;
             }
-            let accesses: Vec<_> = accesses_of(&code, variable).map(|(access, _)| access).collect();
+            let accesses: Vec<_> = accesses_of(&code, variable).collect();
             self.use_variable(variable, &accesses, Some(&code), route.mode, reader)?;
         }
         Ok(())
@@ -269,11 +313,14 @@ impl Reach {
             return Ok(());
         }
         let Some(code) = reader.code(object, route.environment, &route.label())? else { return Ok(()) };
+        code.scope
+            .exports
+            .iter()
+            .try_for_each(|export| self.add_export(export.detail, export.name, reader))?;
         for variable in code.scope.variables.iter().filter(|variable| variable.package.is_none()) {
-            if !self.assigned.contains(&variable.place) && !self.counted.contains(&variable.place) {
-                let accesses: Vec<_> = accesses_of(&code, variable).map(|(access, _)| access).collect();
-                self.extras.push(Extra::Variable(variable.place, variable.value));
-                self.use_variable(variable, &accesses, Some(&code), route.mode, reader)?;
+            if !self.counted.contains(&variable.place) {
+                let accesses: Vec<_> = accesses_of(&code, variable).collect();
+                self.use_unnamed(variable, &accesses, Some(&code), route.mode, reader)?;
             }
         }
         Ok(())
@@ -291,16 +338,11 @@ impl Reach {
         let Variable { place, mut value, .. } = *variable;
         let environment = code.map_or(place.home, |code| code.environment);
         let route = Route { path: spelt(place.name), environment, mode };
-        self.counted.insert(place);
-        if self.assigned.contains(&place) {
-            // `state$n <<- 1` leaves the variable as it is, and the other fields still count.
-            if !value.is_environment() || accesses.iter().all(|access| access.path.is_empty()) {
-                return Ok(());
-            }
-            self.holders.push(place);
-        } else {
-            self.read.insert(place);
+        if self.leaves_out(place, if value.is_function() { "function" } else { "variable" }, &route, reader) {
+            return Ok(());
         }
+        self.counted.insert(place);
+        self.read.insert(place);
         if r::active_function(place.name, place.home)?.is_some() {
             self.use_active(place, &route, reader)?;
             value = Value::null();
@@ -347,10 +389,9 @@ impl Reach {
     }
 }
 
-/// Each comes with whether its name is also that of a local.
-fn accesses_of<'a>(code: &'a Code, variable: &'a Variable) -> impl Iterator<Item = (&'a Access, bool)> {
-    code.scope.usages.iter().flat_map(|usage| {
-        let own = usage.accesses.iter().filter(|access| access.root == variable.place.name);
-        own.map(|access| (access, usage.locals.contains(&access.root)))
-    })
+fn accesses_of<'a>(code: &'a Code, variable: &'a Variable) -> impl Iterator<Item = &'a Access> {
+    let all = code.scope.usages.iter().flat_map(|usage| &usage.accesses);
+    let mut seen = HashSet::default();
+    // How it goes on from there makes no difference to the walk.
+    all.filter(move |it| it.root == variable.place.name && seen.insert((&it.path, it.action, it.is_isolated)))
 }

@@ -16,6 +16,18 @@ impl Reach {
         route: &Route,
         reader: &mut Reader,
     ) -> Result<Option<usize>> {
+        let mut is_ignored = |access: &Access| {
+            let mut route = route.clone();
+            access.path.iter().any(|&name| {
+                route = route.to_field(name);
+                reader.bindings().ignores(&route.path)
+            })
+        };
+        let counted: Vec<_> = accesses.iter().copied().filter(|access| !is_ignored(access)).collect();
+        if counted.is_empty() && !accesses.is_empty() {
+            return Ok(None);
+        }
+        let accesses = &counted[..];
         if accesses.iter().any(|access| access.path.is_empty() && access.action == Action::CallWithArguments)
         {
             self.note_effect("reactive_write", route.label());

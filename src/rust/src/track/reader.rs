@@ -1,18 +1,20 @@
 //! Hashes values and reads code for one walk, each of them once.
 
-use super::bindings::{Bindings, Place};
-use super::leads::{Depth, Leads, Probe, identity_of};
+use super::bindings::{Bindings, Place, as_string, is_namespace, local_chain};
+use super::leads::{Depth, ENVIRONMENT_COST, FIELD_COST, Leads, Probe, identity_of};
 use super::scope::{Purpose, Scope, Variable, search};
 use super::watch::sample;
 use crate::failure::Result;
 use crate::inspect::hash::{Digest, Hasher};
 use crate::r::record::record;
-use crate::r::{self, Value, known_symbol};
+use crate::r::{self, Type, Value, known_symbol};
 use foldhash::HashMap;
 use std::rc::Rc;
 
 const SEARCH_COST: usize = 30;
 const NAME_COST: usize = 3;
+/// A walk that meets this many functions of one large package goes by its outline.
+const MOST_LIBRARY_CODE: usize = 100;
 
 /// Why calls cannot be cached. `cached-messages.R` has a message for each reason.
 #[derive(Clone)]
@@ -41,11 +43,18 @@ impl Problem {
 pub struct Reading {
     pub digest: Digest,
     pub leads: Leads,
+    /// Why it could not be seen into.
+    pub refusal: Option<String>,
 }
 
 record! {
     /// The reading of a large value, which serves the next walk if that meets the same object.
     pub struct Remembered { value, sample, hash, code, language, texts, labels, classes, has_references }
+}
+
+record! {
+    /// What `fields_of()` in R gives.
+    pub struct Fields { values, is_watchable }
 }
 
 /// A piece of code with its environment, and what it reaches from there.
@@ -55,8 +64,8 @@ pub struct Code {
     /// The package that made it.
     pub maker: Option<Value>,
     pub scope: Scope,
-    /// For each of the scope's exports, its variable if the package is loaded with `load_all()`.
-    pub developed: Vec<Option<Variable>>,
+    /// For each of the scope's exports, its variable if the package is the user's own.
+    pub own_exports: Vec<Option<Variable>>,
 }
 
 pub struct Reader {
@@ -65,8 +74,12 @@ pub struct Reader {
     pub problem: Option<Problem>,
     /// In the order that they were read.
     pub codes: Vec<Rc<Code>>,
+    /// How many of those lie in each of the user's own packages.
+    pub package_code_counts: HashMap<Value, usize>,
     code_indices: HashMap<u64, usize>,
     surfaces: HashMap<Value, Rc<Reading>>,
+    counted_surfaces: HashMap<Value, Rc<Reading>>,
+    environments: HashMap<Value, Fields>,
     remembered: HashMap<Value, Remembered>,
 }
 
@@ -88,8 +101,11 @@ impl Reader {
             hasher: Hasher::new(Probe::new(bindings), None),
             problem: None,
             codes: Vec::new(),
+            package_code_counts: HashMap::default(),
             code_indices: HashMap::default(),
             surfaces: HashMap::default(),
+            counted_surfaces: HashMap::default(),
+            environments: HashMap::default(),
             remembered: HashMap::default(),
         }
     }
@@ -127,7 +143,7 @@ impl Reader {
     }
 
     pub fn memories(&self) -> Result<Value> {
-        let is_lasting = |Reading { digest, leads }: &Reading| {
+        let is_lasting = |Reading { digest, leads, .. }: &Reading| {
             digest.is_long
                 && !digest.holds_table
                 && !leads.has_view
@@ -135,7 +151,7 @@ impl Reader {
         };
         let mut memories = Vec::new();
         for (&value, reading) in self.surfaces.iter().filter(|(_, reading)| is_lasting(reading)) {
-            let Reading { digest, leads } = &**reading;
+            let Reading { digest, leads, .. } = &**reading;
             let list = |objects: &[Value]| r::list(objects).map(Value::keep);
             let memory = Remembered {
                 value,
@@ -167,53 +183,99 @@ impl Reader {
             has_references: memory.has_references.is_true(),
             ..Leads::default()
         };
-        Some(Reading { digest: Digest { hash, holds_table: false, is_long: true }, leads })
+        Some(Reading { digest: Digest { hash, holds_table: false, is_long: true }, leads, refusal: None })
     }
 
     /// If the value cannot be seen into, that is noted as the walk's problem.
     pub fn read(&mut self, value: Value, depth: Depth, label: &str) -> Result<Reading> {
+        let reading = self.try_read(value, depth)?;
+        reading.refusal.iter().for_each(|reason| self.give_up(reason, label));
+        Ok(reading)
+    }
+
+    fn try_read(&mut self, value: Value, depth: Depth) -> Result<Reading> {
         self.probe().depth = depth;
         let digest = self.hasher.digest_alone(value)?;
         let mut leads = std::mem::take(&mut self.probe().leads);
         if let Some(visited) = self.probe().visited.take() {
             leads.checks = elements_of(self.hold(r::look_up_field(known_symbol!("checks")?, *visited)?)?);
         }
-        if digest.is_none() {
-            let reason = self.probe().refusal.take();
-            self.give_up(reason.unwrap_or_else(|| "opaque".to_owned()), label);
-        }
+        let refusal =
+            digest.is_none().then(|| self.probe().refusal.take().unwrap_or_else(|| "opaque".to_owned()));
         Ok(Reading {
             digest: digest.unwrap_or(Digest { hash: 0, holds_table: false, is_long: false }),
             leads,
+            refusal,
         })
     }
 
     /// The value must live as long as the walk.
     pub fn surface(&mut self, value: Value, label: &str) -> Result<Rc<Reading>> {
+        let reading = self.try_surface(value)?;
+        reading.refusal.iter().for_each(|reason| self.give_up(reason, label));
+        self.counted_surfaces.insert(value, Rc::clone(&reading));
+        Ok(reading)
+    }
+
+    /// The same, for a value that may not count.
+    pub fn try_surface(&mut self, value: Value) -> Result<Rc<Reading>> {
         if let Some(reading) = self.surfaces.get(&value) {
             return Ok(Rc::clone(reading));
         }
-        let reading =
-            Rc::new(self.recalled(value).map_or_else(|| self.read(value, Depth::Surface, label), Ok)?);
+        let reading = Rc::new(self.recalled(value).map_or_else(|| self.try_read(value, Depth::Surface), Ok)?);
         self.surfaces.insert(value, Rc::clone(&reading));
         Ok(reading)
     }
 
     pub fn tables(&self) -> Vec<(Value, u128)> {
-        let tables = self.surfaces.iter().filter(|(_, reading)| reading.digest.holds_table);
+        let tables = self.counted_surfaces.iter().filter(|(_, reading)| reading.digest.holds_table);
         tables.map(|(&value, reading)| (value, reading.digest.hash)).collect()
     }
 
     pub fn values(&self) -> Vec<Value> {
-        self.surfaces.keys().copied().collect()
+        self.counted_surfaces.keys().copied().collect()
     }
 
     pub fn checks(&self) -> impl Iterator<Item = Value> {
-        self.surfaces.values().flat_map(|reading| reading.leads.checks.iter().copied())
+        self.counted_surfaces.values().flat_map(|reading| reading.leads.checks.iter().copied())
     }
 
     pub fn has_pointer(&self) -> bool {
-        self.surfaces.values().any(|reading| reading.leads.has_pointer)
+        self.counted_surfaces.values().any(|reading| reading.leads.has_pointer)
+    }
+
+    /// `None` once the budget has run out.
+    pub fn fields(&mut self, environment: Value, label: &str) -> Result<Option<Fields>> {
+        if !self.environments.contains_key(&environment) {
+            let pin_count = self.bindings().pinned.len();
+            let count = r::names_in(environment)?.len()?.saturating_sub(pin_count);
+            if !self.spend(ENVIRONMENT_COST + FIELD_COST * count, label) {
+                return Ok(None);
+            }
+            let fields = self.hold(r::call(c"fields_of", &[environment])?)?;
+            self.environments.insert(environment, Fields::from_r(fields));
+        }
+        Ok(self.environments.get(&environment).copied())
+    }
+
+    /// The values of the fields that are not pinned.
+    pub fn fields_of(&mut self, home: Value) -> Result<Vec<Value>> {
+        let fields =
+            self.fields(home, "its variables")?.map_or(Ok(Vec::new()), |it| it.values.named_elements())?;
+        let is_wanted = |&(name, _): &(Value, Value)| {
+            !self.hasher.guide.bindings.pinned.contains_key(&Place { home, name })
+        };
+        Ok(fields.into_iter().filter(is_wanted).map(|(_, value)| value).collect())
+    }
+
+    /// Whether it is a cache, or has methods that a package has made.
+    pub fn is_packages_object(&mut self, object: Value) -> Result<bool> {
+        if !object.has_class() && object.kind() != Type::VECSXP {
+            return Ok(false);
+        }
+        let members = if object.is_environment() { self.fields_of(object)? } else { elements_of(object) };
+        let method = members.into_iter().rev().find_map(Value::closure);
+        method.map_or(Ok(false), |method| Ok(self.bindings().maker_of(method.environment)?.is_some()))
     }
 
     /// `None` once the budget has run out.
@@ -227,20 +289,31 @@ impl Reader {
         }
         let scope = search(code, environment, Purpose::Function, self.bindings())?;
         self.spend(NAME_COST * scope.asked.len(), label);
-        let developed = scope.exports.iter().map(|export| self.developed(export.detail, export.name));
-        let developed = developed.collect::<Result<_>>()?;
+        let own_exports = scope.exports.iter().map(|export| self.own_export(export.detail, export.name));
+        let own_exports = own_exports.collect::<Result<_>>()?;
         let maker = self.bindings().maker_of(environment)?;
+        let (_, top) = local_chain(environment)?;
+        if maker.is_none() && is_namespace(top)? {
+            let count = self.package_code_counts.entry(top).or_default();
+            *count += 1;
+            if *count == MOST_LIBRARY_CODE && r::call(c"may_be_library", &[top])?.is_true() {
+                self.give_up("budget", label);
+            }
+        }
         self.code_indices.insert(identity, self.codes.len());
-        self.codes.push(Rc::new(Code { identity, environment, maker, scope, developed }));
+        self.codes.push(Rc::new(Code { identity, environment, maker, scope, own_exports }));
         Ok(self.codes.last().cloned())
     }
 
-    fn developed(&mut self, package: Value, name: Value) -> Result<Option<Variable>> {
-        let home = r::call(c"development_namespace", &[*r::character(std::iter::once(package))?.keep()])?;
-        if home.is_null() || !r::binds(home, name)? {
+    /// `None` if the export counts by its package.
+    pub fn own_export(&mut self, package: Value, name: Value) -> Result<Option<Variable>> {
+        let home = r::call(c"export_home", &[*as_string(name)?, *as_string(package)?])?;
+        if home.is_null() {
             return Ok(None);
         }
-        self.variable(Place { home, name }).map(Some)
+        let variable = self.variable(Place { home, name })?;
+        let package = self.bindings().package_of_variable(variable.place, variable.value)?;
+        Ok(package.is_none().then_some(variable))
     }
 
     /// One of the user's own.

@@ -1,6 +1,6 @@
 //! The variables that a piece of code can reach in the environments around it.
 
-use super::bindings::{Binding, Bindings, Place, as_string, environment_of, local_chain};
+use super::bindings::{Binding, Bindings, Place, as_string, environment_of, has_name_in_keys};
 use super::steady::{Steadiness, steadiness};
 use super::usage::{Usage, usage_of};
 use super::vocabulary as known;
@@ -44,6 +44,8 @@ pub struct Scope {
     /// `detail::name`.
     pub exports: Vec<Mention>,
     pub texts: Vec<Value>,
+    /// The names that were found in those.
+    pub named_in_text: Vec<Value>,
     /// The code may reach a variable that it does not name.
     pub is_indirect: bool,
     /// Of the code, and of any code in its variables.
@@ -63,7 +65,7 @@ struct Search<'a> {
 /// `code` may be a closure.
 pub fn search(code: Value, environment: Value, purpose: Purpose, bindings: &mut Bindings) -> Result<Scope> {
     let homes = match purpose {
-        Purpose::CacheKey => local_chain(environment)?.0,
+        Purpose::CacheKey => homes_in_keys(environment)?,
         _ => environment.environment_chain().collect(),
     };
     let mut search = Search {
@@ -84,6 +86,17 @@ pub fn search(code: Value, environment: Value, purpose: Purpose, bindings: &mut 
     Ok(scope)
 }
 
+fn homes_in_keys(environment: Value) -> Result<Vec<Value>> {
+    let mut homes = Vec::new();
+    for home in environment.environment_chain() {
+        if has_name_in_keys(home)? {
+            break;
+        }
+        homes.push(home);
+    }
+    Ok(homes)
+}
+
 impl Search<'_> {
     fn run(&mut self) -> Result<()> {
         let mut followed = 0;
@@ -96,7 +109,7 @@ impl Search<'_> {
         if self.scope.is_indirect {
             for text in self.scope.texts.clone() {
                 for word in words_in(text)? {
-                    self.follow_name(word, None)?;
+                    self.follow_word(word)?;
                 }
             }
         }
@@ -142,8 +155,9 @@ impl Search<'_> {
             Use::Field => self.follow_name(name, Some(detail)).map(|_| false)?,
             Use::Call => {
                 self.scope.called.push(name);
-                !self.follow_function(name, true)?
-                    && (known::INDIRECT.has(name) || self.is_global_spy(name)?)
+                // A module holds the functions that it imports in variables of its own.
+                let is_users = self.follow_function(name, true)? && !self.is_imported(name)?;
+                !is_users && (known::INDIRECT.has(name) || self.is_global_spy(name)?)
             }
             Use::ShadowedCall => self.follow_function(name, false).map(|_| false)?,
             Use::Export => {
@@ -163,6 +177,16 @@ impl Search<'_> {
         };
         self.scope.is_indirect |= is_indirect;
         Ok(())
+    }
+
+    fn is_imported(&mut self, name: Value) -> Result<bool> {
+        let variable = self.scope.variables.iter().rfind(|variable| variable.place.name == name);
+        match variable.and_then(|variable| variable.value.closure()) {
+            Some(closure) if self.purpose != Purpose::CacheKey => {
+                Ok(self.bindings.package_of(closure.environment)?.is_some())
+            }
+            _ => Ok(false),
+        }
     }
 
     fn is_global_spy(&mut self, name: Value) -> Result<bool> {
@@ -230,10 +254,15 @@ impl Search<'_> {
         }
         if text.string_bytes().contains(&b'{') {
             for word in words::split(&words::in_braces(&words::to_text(text)?)) {
-                self.follow_name(r::name(word)?, None)?;
+                self.follow_word(r::name(word)?)?;
             }
         }
         Ok(())
+    }
+
+    fn follow_word(&mut self, word: Value) -> Result<()> {
+        self.scope.named_in_text.push(word);
+        self.follow_name(word, None).map(drop)
     }
 
     fn note_variable(&mut self, place: Place, field: Option<Value>) -> Result<bool> {
@@ -245,9 +274,9 @@ impl Search<'_> {
             });
             return Ok(variable.package.is_none());
         }
-        let package = self.bindings.package_of(place.home)?;
         let code = self.code_to_leave(place)?;
         let value = code.map_or_else(|| self.bindings.value(place), Ok)?;
+        let package = self.bindings.package_of_variable(place, value)?;
         self.found.insert(place, self.scope.variables.len());
         let fields = field.map(|field| vec![field]);
         self.scope.variables.push(Variable { place, value, fields, package, is_code: code.is_some() });
@@ -286,14 +315,16 @@ impl Search<'_> {
 
     fn reaches_caller(&mut self, value: Value) -> Result<bool> {
         let Some(closure) = value.closure() else { return Ok(false) };
-        let is_of_package = closure.environment != Value::global_environment()
-            && local_chain(closure.environment)?.0.is_empty();
-        let is_suspect = is_of_package || {
+        let is_of_package =
+            closure.environment != Value::global_environment() && has_name_in_keys(closure.environment)?;
+        let is_own =
+            self.purpose != Purpose::CacheKey && self.bindings.package_of(closure.environment)?.is_none();
+        let is_suspect = (is_of_package && !is_own) || {
             let mentions = scan(value)?;
             mentions.iter().any(|mention| known::CALLER_READERS.has(mention.name))
                 && !mentions.iter().any(|mention| known::CALL_QUOTERS.has(mention.name))
         };
-        Ok(is_suspect && r::call(c"reaches_caller", &[value])?.is_true())
+        Ok(is_suspect && ((is_of_package && is_own) || r::call(c"reaches_caller", &[value])?.is_true()))
     }
 }
 

@@ -3,7 +3,8 @@
 //! Only then can an argument count by its code.
 
 use super::bindings::{Binding, Bindings, Place, environment_of};
-use super::usage::{Action, callee, usage_of};
+use super::role::callee;
+use super::usage::{Action, usage_of};
 use super::vocabulary as known;
 use crate::failure::Result;
 use crate::inspect::mentions::{Use, elements, scan};

@@ -1,9 +1,13 @@
 //! How a piece of code uses the names in it: which fields it reads and assigns, and what it quotes.
 
+use super::role::{
+    Fate, Handover, Role, callee, is_assignment, is_call_to, returns_unless_empty, statements,
+    tests_emptiness,
+};
 use super::vocabulary as known;
 use crate::failure::Result;
 use crate::inspect::Walk;
-use crate::inspect::mentions::{elements, is_embrace, literal, spelling};
+use crate::inspect::mentions::{elements, is_embrace, literal};
 use crate::r::{self, Type, Value};
 use foldhash::HashSet;
 
@@ -25,6 +29,31 @@ pub struct Access {
     pub action: Action,
     /// It stands inside Shiny's `isolate()`.
     pub is_isolated: bool,
+    pub role: Role,
+}
+
+/// An assignment, which may reach outside the function.
+pub struct Assignment {
+    pub root: Value,
+    pub path: Vec<Value>,
+    /// As in `memo[[key]] <- value`, where the role may have the key.
+    pub is_by_key: bool,
+    /// The root is never a local.
+    pub is_outer: bool,
+    pub role: Role,
+}
+
+/// A call of `root$path[0]$path[1]`.
+pub struct CallSite {
+    /// `None` if the function has no name.
+    pub root: Option<Value>,
+    pub path: Vec<Value>,
+    /// The variable that is its first argument, or that has it as a method.
+    pub subject: Option<Value>,
+    pub argument_count: usize,
+    pub tags: Vec<Value>,
+    pub literals: Vec<(Handover, Value)>,
+    pub role: Role,
 }
 
 impl Access {
@@ -43,6 +72,10 @@ pub struct Setting {
 #[derive(Default)]
 pub struct Usage {
     pub accesses: Vec<Access>,
+    pub assignments: Vec<Assignment>,
+    pub calls: Vec<CallSite>,
+    /// The locals that are assigned whole.
+    pub rebound: HashSet<Value>,
     /// Arguments, and names that are assigned whole. Here or there, they mean a local.
     pub locals: HashSet<Value>,
     /// Variables that are spelt in another way, as in `..cols` and `.env$k`.
@@ -58,6 +91,8 @@ pub struct Usage {
     pub computes_variable_names: bool,
     pub computes_function_names: bool,
     pub lists_globals: bool,
+    /// It has a template whose code does not stand in braces.
+    pub has_other_delimiters: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -66,6 +101,9 @@ struct Surroundings {
     is_formula: bool,
     is_quoted: bool,
     is_substituted: bool,
+    /// In a function that the code defines.
+    is_nested: bool,
+    role: Role,
 }
 
 #[derive(Default)]
@@ -80,7 +118,7 @@ struct Scanner {
 pub fn usage_of(code: Value) -> Result<Usage> {
     let (mut scanner, mut walk) = (Scanner::default(), Walk::default());
     match code.closure() {
-        Some(closure) => scanner.read_function(closure.formals, closure.body),
+        Some(closure) => scanner.read_function(closure.formals, closure.body, Fate::Returned),
         None => scanner.later([code]),
     }
     while let Some((code, around)) = scanner.pending.pop() {
@@ -89,17 +127,6 @@ pub fn usage_of(code: Value) -> Result<Usage> {
         scanner.read(code)?;
     }
     Ok(scanner.usage)
-}
-
-/// The name of the function in `name(...)` or `package::name(...)`.
-pub fn callee(call: Value) -> Option<Value> {
-    let [_, head, _] = call.cell().filter(|_| call.kind() == Type::LANGSXP)?;
-    match elements(head)[..] {
-        [operator, _, name] if spelling(operator).is_some_and(|it| it.string_bytes().starts_with(b"::")) => {
-            name.symbol_name()
-        }
-        _ => head.symbol_name(),
-    }
 }
 
 fn is_named(name: Option<Value>, spelling: &str) -> bool {
@@ -137,6 +164,32 @@ fn is_global(code: Value) -> bool {
     is_named(code.symbol_name(), ".GlobalEnv") || is_named(callee(code), "globalenv")
 }
 
+fn is_scope(code: Value) -> bool {
+    is_global(code)
+        || is_named(code.symbol_name(), ".env")
+        || callee(code).is_some_and(|name| known::ENVIRONMENT_GETTERS.has(name))
+}
+
+/// The owner and the code for the field, in `owner[[key]]` or `get(key, owner)`.
+fn keyed_read(call: Value) -> Option<(Value, Value)> {
+    match elements(call)[..] {
+        [_, owner, key] if is_call_to(call, "[[") => Some((owner, key)),
+        _ if ["get", "get0", "exists"].iter().any(|function| is_call_to(call, function)) => {
+            argument(call, &["envir", "pos", "where"], 1).zip(argument(call, &["x"], 0))
+        }
+        _ => None,
+    }
+}
+
+/// The element that `list(a, b)[[2]]` picks, counted from 1.
+fn picked_element(call: Value) -> Option<(Value, usize)> {
+    let [_, list, index] = elements(call)[..] else { return None };
+    let is_plain = is_call_to(call, "[[")
+        && is_call_to(list, "list")
+        && !list.cells().any(|(_, element)| is_named(element.symbol_name(), "..."));
+    index.as_number().filter(|_| is_plain).map(|index| (list, index as usize))
+}
+
 /// An argument by its name, or else the unnamed one at this position.
 fn argument(call: Value, names: &[&str], position: usize) -> Option<Value> {
     let arguments = || call.cells().skip(1);
@@ -146,13 +199,18 @@ fn argument(call: Value, names: &[&str], position: usize) -> Option<Value> {
 
 impl Scanner {
     fn later(&mut self, pieces: impl IntoIterator<Item = Value, IntoIter: DoubleEndedIterator>) {
-        let around = self.around;
-        self.pending.extend(pieces.into_iter().rev().map(|piece| (piece, around)));
+        let role = self.around.role.inner(Fate::Used);
+        pieces.into_iter().rev().for_each(|piece| self.later_as(piece, role));
     }
 
-    fn read_function(&mut self, formals: Value, body: Value) {
+    /// What is added last is read first.
+    fn later_as(&mut self, piece: Value, role: Role) {
+        self.pending.push((piece, Surroundings { role, ..self.around }));
+    }
+
+    fn read_function(&mut self, formals: Value, body: Value, fate: Fate) {
         self.usage.locals.extend(formals.cells().filter_map(|(tag, _)| tag.symbol_name()));
-        self.later([body]);
+        self.later_as(body, self.around.role.inner(fate));
         self.later(elements(formals));
     }
 
@@ -160,6 +218,10 @@ impl Scanner {
         match code.kind() {
             Type::EXPRSXP => self.later((0..code.len()?).map(|at| code.at(at)).collect::<Result<Vec<_>>>()?),
             Type::SYMSXP => self.access(code, Vec::new(), Action::Read)?,
+            Type::STRSXP => {
+                let is_template = |text: Value| text.string_bytes().windows(2).any(|pair| pair == b"<%");
+                self.usage.has_other_delimiters |= literal(code).is_some_and(is_template);
+            }
             Type::LANGSXP if fixed_field(code)?.is_some() => self.access_path(code, Action::Read)?,
             Type::LANGSXP => self.read_call(code)?,
             _ => {}
@@ -174,11 +236,8 @@ impl Scanner {
 
     fn access(&mut self, root: Value, mut path: Vec<Value>, action: Action) -> Result<()> {
         self.usage.field_names.extend(&path);
-        let is_scope = is_global(root)
-            || is_named(root.symbol_name(), ".env")
-            || callee(root).is_some_and(|name| known::ENVIRONMENT_GETTERS.has(name));
         let name = match root.symbol_name() {
-            _ if is_scope && !path.is_empty() => {
+            _ if is_scope(root) && !path.is_empty() => {
                 self.later((root.kind() == Type::LANGSXP).then_some(root));
                 let name = path.remove(0);
                 self.usage.respelt.push(name);
@@ -200,7 +259,8 @@ impl Scanner {
             .quoted
             .extend((self.around.is_substituted || (is_dots && self.around.is_quoted)).then_some(name));
         self.usage.formula_names.extend(self.around.is_formula.then_some(name));
-        let access = Access { root: name, path, action, is_isolated: self.around.is_isolated };
+        let access =
+            Access { root: name, path, action, is_isolated: self.around.is_isolated, role: self.around.role };
         if self.seen.insert(access.clone()) {
             self.usage.accesses.push(access);
         }
@@ -224,30 +284,141 @@ impl Scanner {
         let parts = elements(call);
         let (head, arguments) = (parts[0], &parts[1..]);
         let function = callee(call);
+        self.usage.has_other_delimiters |= call.cells().any(|(tag, _)| is_named(tag.symbol_name(), ".open"));
+        let role = self.around.role;
         match (function.as_ref().map_or(&[][..], Value::string_bytes), arguments) {
-            (b"function", &[formals, body, ..]) => self.read_function(formals, body),
+            (b"function", &[formals, body, ..]) => {
+                // What `lapply()` and its kin get from a function goes where their own result goes.
+                let call =
+                    role.handover.filter(|_| role.fate == Fate::Used).map(|it| &self.usage.calls[it.call]);
+                let fate = call.map_or(role.fate, |call| call.role.fate);
+                self.around.is_nested = true;
+                self.read_function(formals, body, if role.handover.is_some() { fate } else { Fate::Used });
+            }
             (b"::" | b":::", _) => {}
             (b"@", &[owner, _]) => self.later([owner]),
             (b"<-" | b"=" | b"<<-", &[target, value]) => {
-                self.assign_to(target, !is_named(function, "<<-"))?;
-                self.later([value]);
+                self.read_assignment(target, value, is_named(function, "<<-"))?;
             }
             (b"for", &[variable, sequence, body]) => {
                 self.usage.locals.extend(variable.symbol_name());
-                self.later([sequence, body]);
+                self.usage.rebound.extend(variable.symbol_name());
+                self.later_as(body, role.inner(Fate::Discarded));
+                self.later([sequence]);
             }
             (b"{", &[inner]) if is_embrace(inner) => {
                 self.around.is_substituted = true;
                 self.later([inner]);
             }
-            _ => {
-                self.access_path(
-                    head,
-                    if arguments.is_empty() { Action::Call } else { Action::CallWithArguments },
-                )?;
-                let handled =
-                    function.map(|function| self.note_function(function, call)).transpose()?.flatten();
-                self.later(arguments.iter().copied().filter(|&argument| Some(argument) != handled));
+            (b"{", _) => self.read_statements(arguments),
+            (b"if" | b"while", &[condition, ref branches @ ..]) => {
+                self.read_choice(condition, branches, is_named(function, "while"))?;
+            }
+            _ => self.read_ordinary_call(call, head)?,
+        }
+        Ok(())
+    }
+
+    fn read_statements(&mut self, statements: &[Value]) {
+        let role = self.around.role;
+        let guard = statements.iter().position(|&statement| returns_unless_empty(statement));
+        for (at, &statement) in statements.iter().enumerate().rev() {
+            let is_guarded = role.is_guarded || guard.is_some_and(|guard| at > guard);
+            let fate = if at + 1 == statements.len() { role.fate } else { Fate::Discarded };
+            self.later_as(statement, Role { is_guarded, ..role.inner(fate) });
+        }
+    }
+
+    fn read_choice(&mut self, condition: Value, branches: &[Value], is_loop: bool) -> Result<()> {
+        let role = self.around.role;
+        let is_guarded = role.is_guarded || tests_emptiness(condition);
+        let of_branch = Role { is_guarded, ..role.inner(if is_loop { Fate::Discarded } else { role.fate }) };
+        let mut of_condition = Role { is_test: true, ..role.inner(Fate::Used) };
+        match branches.iter().flat_map(|&branch| statements(branch)).collect::<Vec<_>>()[..] {
+            // A condition that decides nothing but one assignment is a part of it.
+            [only] if is_assignment(only) && role.assignment.is_none() => {
+                let (around, count) = (self.around, self.usage.assignments.len());
+                self.around.role = of_branch;
+                self.read_call(only)?;
+                self.around = around;
+                of_condition.assignment = (self.usage.assignments.len() > count).then_some(count);
+            }
+            _ => branches.iter().rev().for_each(|&branch| self.later_as(branch, of_branch)),
+        }
+        self.later_as(condition, of_condition);
+        Ok(())
+    }
+
+    fn read_assignment(&mut self, target: Value, value: Value, is_outer: bool) -> Result<()> {
+        let is_default = is_call_to(value, "%||%") && elements(value).len() == 3;
+        self.around.role.is_guarded |= is_default;
+        let setters = self.pending.len();
+        // An assignment inside another one passes its value on to that.
+        let is_inner = self.around.role.assignment.is_some();
+        self.around.role.assignment = self.assign_to(target, is_outer)?.filter(|_| !is_inner);
+        for (_, around) in &mut self.pending[setters..] {
+            around.role.assignment = self.around.role.assignment;
+        }
+        let role = self.around.role.inner(Fate::Used);
+        match elements(value)[..] {
+            [operator, old, new] if is_default => {
+                self.later([operator, new]);
+                self.later_as(old, Role { is_test: true, ..role });
+            }
+            _ => self.later_as(value, role),
+        }
+        Ok(())
+    }
+
+    fn read_ordinary_call(&mut self, call: Value, head: Value) -> Result<()> {
+        let (function, role, index) = (callee(call), self.around.role, self.usage.calls.len());
+        let arguments: Vec<_> = call.cells().skip(1).collect();
+        let (root, path) = split_path(head)?;
+        let first =
+            arguments.first().map(|&(_, first)| split_path(first)).transpose()?.map(|(first, _)| first);
+        self.usage.calls.push(CallSite {
+            root: root.symbol_name().or(function),
+            subject: if path.is_empty() { first } else { Some(root) }.and_then(Value::symbol_name),
+            path,
+            tags: arguments.iter().filter_map(|(tag, _)| tag.symbol_name()).collect(),
+            argument_count: arguments.len(),
+            literals: Vec::new(),
+            role,
+        });
+        self.access_path(head, if arguments.is_empty() { Action::Call } else { Action::CallWithArguments })?;
+        if let Some((list, picked)) = picked_element(call) {
+            for (at, element) in elements(list).into_iter().enumerate().skip(1).rev() {
+                self.later_as(element, role.inner(if at == picked { role.fate } else { Fate::Discarded }));
+            }
+            return Ok(());
+        }
+        let is = |names: &known::Names| function.is_some_and(|function| names.has(function));
+        self.around.role.is_test |= is(&known::TYPE_TESTS);
+        self.around.role.effect =
+            role.effect.or((role.fate != Fate::Used && !is(&known::PASSING_ON)).then_some(index));
+        let handled = function.map(|function| self.note_function(function, call)).transpose()?.flatten();
+        let keyed = keyed_read(call);
+        let mut position = arguments.iter().filter(|(tag, _)| tag.is_null()).count();
+        for (at, &(tag, argument)) in arguments.iter().enumerate().rev() {
+            position -= usize::from(tag.is_null());
+            let handover = Handover { call: index, tag: tag.symbol_name(), position };
+            self.usage.calls[index].literals.extend(literal_name(argument)?.map(|name| (handover, name)));
+            let fate = match function.as_ref().map_or(&[][..], Value::string_bytes) {
+                b"return" if !self.around.is_nested => Fate::Returned,
+                b"on.exit" | b"message" | b"repeat" => Fate::Discarded,
+                b"switch" if at > 0 => role.fate,
+                _ if is(&known::TYPE_TESTS) && is_assignment(argument) && !is_named(function, "is.null") => {
+                    Fate::Discarded
+                }
+                _ if is(&known::PASSING_ON) => role.fate,
+                _ => Fate::Used,
+            };
+            let key = keyed.filter(|&(owner, _)| owner == argument).map(|(_, key)| key);
+            if Some(argument) != handled {
+                self.later_as(
+                    argument,
+                    Role { handover: Some(handover), key, ..self.around.role.inner(fate) },
+                );
             }
         }
         Ok(())
@@ -269,11 +440,9 @@ impl Scanner {
                 let Some(owner) = argument(call, &["envir", "pos"], position) else { return Ok(None) };
                 let (root, mut path) = split_path(owner)?;
                 path.extend(name);
-                self.access(
-                    root,
-                    path,
-                    if name.is_some() { Action::Assign } else { Action::AssignAnyField },
-                )?;
+                let action = if name.is_some() { Action::Assign } else { Action::AssignAnyField };
+                self.around.role.assignment = self.note_assignment(root, &path, action, first, false);
+                self.access(root, path, action)?;
                 return Ok(Some(owner));
             }
             _ if known::ARGUMENT_QUOTERS.has(function) => {
@@ -330,25 +499,59 @@ impl Scanner {
         Ok(())
     }
 
-    /// `names(e$x)[i] <- value` assigns the field `x` of `e`, and reads `i`.
-    fn assign_to(&mut self, mut target: Value, is_local: bool) -> Result<()> {
-        let mut action = None;
+    /// `names(e$x)[i] <- value` assigns the field `x` of `e`, and reads `i`. Gives the number of the assignment, unless
+    /// it binds a local.
+    fn assign_to(&mut self, mut target: Value, is_outer: bool) -> Result<Option<usize>> {
+        let (mut action, mut key) = (None, None);
         loop {
             let (root, path) = split_path(target)?;
             match (root.symbol_name(), &elements(root)[..]) {
                 (Some(name), _) if path.is_empty() && action.is_none() => {
-                    self.usage.locals.extend(is_local.then_some(name));
-                    return Ok(());
+                    self.usage.locals.extend((!is_outer).then_some(name));
+                    self.usage.rebound.extend((!is_outer).then_some(name));
+                    return Ok(is_outer
+                        .then(|| self.note_assignment(root, &[], Action::Assign, None, true))
+                        .flatten());
                 }
-                (None, &[setter, owner, ref rest @ ..]) if root.kind() == Type::LANGSXP => {
+                (None, &[setter, owner, ref rest @ ..])
+                    if root.kind() == Type::LANGSXP && !is_scope(root) =>
+                {
                     let is_by_name =
                         is_named(setter.symbol_name(), "[[") || is_named(setter.symbol_name(), "[");
                     action = Some(if is_by_name { Action::AssignAnyField } else { Action::Assign });
+                    key = rest.first().copied();
                     self.later(rest.iter().copied());
                     target = owner;
                 }
-                _ => return self.access(root, path, action.unwrap_or(Action::Assign)),
+                _ => {
+                    let action = action.unwrap_or(Action::Assign);
+                    let number = self.note_assignment(root, &path, action, key, is_outer);
+                    return self.access(root, path, action).map(|()| number);
+                }
             }
         }
+    }
+
+    fn note_assignment(
+        &mut self,
+        root: Value,
+        path: &[Value],
+        action: Action,
+        key: Option<Value>,
+        is_outer: bool,
+    ) -> Option<usize> {
+        let (name, path) = match path {
+            [name, rest @ ..] if is_scope(root) => (*name, rest),
+            _ => (root.symbol_name()?, path),
+        };
+        let is_by_key = action == Action::AssignAnyField;
+        self.usage.assignments.push(Assignment {
+            root: name,
+            path: path.to_vec(),
+            is_by_key,
+            is_outer: is_outer || is_scope(root),
+            role: Role { key: key.filter(|_| is_by_key), ..self.around.role },
+        });
+        Some(self.usage.assignments.len() - 1)
     }
 }

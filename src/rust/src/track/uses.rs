@@ -1,27 +1,23 @@
 //! What R needs to know of a walk, to tell whether and how a call may come to read files.
 
-use super::bindings::local_chain;
+use super::bindings::{as_string, user_chain};
 use super::clues::OrderedSet;
 use super::parts::{Part, Source};
 use super::reach::Reach;
 use super::reader::Reader;
 use crate::failure::Result;
-use crate::r::record::record;
+use crate::r::record::{named_list, record};
 use crate::r::{self, Value};
+use foldhash::HashSet;
 
 record! {
     pub struct Uses {
-        /// Of the functions of packages that the code names bare, and with `::`.
-        names,
-        exports,
+        /// By the name of each function that the code names: where it is looked up, or the name of its package.
+        functions,
         /// Functions of packages that a variable or an argument holds.
         held_functions,
-        /// The outermost local environments of code that does not find functions through the search path first.
-        enclosures,
-        /// The local environments of all the code.
+        /// The environments in which the code finds the user's variables.
         scopes,
-        /// Some of the user's code lies straight in a namespace, as under `load_all()`.
-        has_package_code,
         /// The texts in the code, and all values that count.
         values,
     }
@@ -29,26 +25,25 @@ record! {
 
 pub fn uses_of(reach: &Reach, parts: &[Part], reader: &mut Reader) -> Result<Value> {
     let own_maker = reader.bindings().maker_of(reach.clues.origin())?;
-    let [mut names, mut exports, mut enclosures, mut scopes, mut texts] = <[OrderedSet; 5]>::default();
-    let mut has_package_code = false;
+    let [mut scopes, mut texts] = <[OrderedSet; 2]>::default();
+    let (mut functions, mut seen) = (Vec::new(), HashSet::default());
     for code in reader.codes.iter().filter(|code| code.maker.is_none() || code.maker == own_maker) {
         let scope = &code.scope;
         let is_attaching = |name: &Value| matches!(name.string_bytes(), b"library" | b"require");
-        if scope.called.iter().any(is_attaching) {
-            names.add(scope.asked.iter().copied());
-        }
-        let of_packages = scope.variables.iter().filter(|it| it.package.is_some() && it.value.is_function());
-        names.add(of_packages.map(|variable| variable.place.name));
-        exports.add(scope.exports.iter().map(|export| export.name));
+        let unattached = if scope.called.iter().any(is_attaching) { &scope.asked[..] } else { &[] };
+        let found = scope.variables.iter().filter(|variable| variable.value.is_function());
+        let named = (found.map(|variable| (variable.place.name, variable.place.home)))
+            .chain(unattached.iter().map(|&name| (name, code.environment)))
+            .chain(scope.exports.iter().map(|export| (export.name, export.detail)));
+        functions.extend(named.filter(|&function| seen.insert(function)));
         texts.add(scope.texts.iter().copied());
-        let (locals, top) = local_chain(code.environment)?;
-        if top != Value::global_environment() {
-            has_package_code |= locals.is_empty();
-            enclosures.add(locals.last().copied());
-        }
-        scopes.add(locals);
+        scopes.add(user_chain(code.environment)?);
     }
-    let strings = |set: &OrderedSet| r::character(set.items().iter().copied()).map(Value::keep);
+    let mut starts = Vec::new();
+    for &(_, start) in &functions {
+        starts.push(if start.is_environment() { start } else { reader.hold(*as_string(start)?)? });
+    }
+    let names = r::character(functions.iter().map(|&(name, _)| name))?.keep();
     let mut values = Vec::new();
     for &text in texts.items() {
         values.push(reader.hold(r::character(std::iter::once(text))?)?);
@@ -58,12 +53,9 @@ pub fn uses_of(reach: &Reach, parts: &[Part], reader: &mut Reader) -> Result<Val
         _ => None,
     }));
     Uses {
-        names: *strings(&names)?,
-        exports: *strings(&exports)?,
+        functions: *named_list(&starts, *names)?.keep(),
         held_functions: *r::list(reach.clues.held_functions.items())?.keep(),
-        enclosures: *r::list(enclosures.items())?.keep(),
         scopes: *r::list(scopes.items())?.keep(),
-        has_package_code: Value::logical(has_package_code),
         values: *r::list(&values)?.keep(),
     }
     .to_r()

@@ -121,3 +121,22 @@ pub const OUTSIDE_STARTS: Names = Names(&[
     "read", "import", "download", "db", "req_", "st_read", "file.e", "file.i", "file.m", "file.s", "list.files",
     "dir_", "load_", "pin_", "tar_",
 ]);
+
+/// A condition with one of these may ask whether a place is still empty.
+#[rustfmt::skip]
+pub const EMPTINESS_TESTS: Names = Names(&[
+    "!", "is.null", "is.na", "exists", "length", "nrow", "NROW", "nzchar", "%in%", "hasName", "isTRUE", "isFALSE",
+    "is_null", "is_empty", "env_has", "is.key_missing",
+]);
+pub const TYPE_TESTS: Names = Names(&["is.null", "exists", "is.numeric", "is.character", "is.list"]);
+/// These give what their argument gives.
+#[rustfmt::skip]
+pub const PASSING_ON: Names = Names(&[
+    "(", "invisible", "local", "try", "tryCatch", "withCallingHandlers", "suppressWarnings", "suppressMessages",
+]);
+/// With one of these, a function matters to its caller even if its result is not used.
+#[rustfmt::skip]
+pub const FAR_REACHING: Names = Names(&[
+    "stop", "stopifnot", "warning", "abort", "warn", "cli_abort", "cli_warn", "req", "validate", "signalCondition",
+    "set.seed", "options", "Sys.setenv", "setwd", "saveRDS", "write.csv", "eval", "source",
+]);

@@ -3,7 +3,7 @@
 //! A watch holds each value, so R must copy it before an ordinary change, and the variable then holds
 //! another object. For changes by reference, a watch also keeps a hash of a sample of each value.
 
-use super::bindings::{Bindings, Pin, Place};
+use super::bindings::{Bindings, Place};
 use super::leads::{Depth, new_fingerprint};
 use super::reader::{Reader, elements_of};
 use crate::failure::Result;
@@ -19,7 +19,8 @@ const END_LEN: usize = 512;
 record! {
     /// Each field is `NULL` if there is nothing of its kind to watch.
     pub struct Watch {
-        /// These three are [`Bound`]. Only the first looks in parent environments.
+        /// These four are [`Bound`]. The first has calls, and only the second looks in parent environments.
+        checks,
         variables,
         fields,
         guessed,
@@ -98,7 +99,8 @@ fn each_listing(listings: Value) -> impl Iterator<Item = Value> {
 
 impl Watch {
     pub fn holds(self) -> Result<bool> {
-        Ok(next_changed(self.variables, 0, true)?.is_none()
+        Ok(next_changed(self.checks, 0, true)?.is_none()
+            && next_changed(self.variables, 0, true)?.is_none()
             && next_changed(self.fields, 0, false)?.is_none()
             && next_changed(self.guessed, 0, false)?.is_none()
             && (self.data.is_null()
@@ -143,27 +145,23 @@ impl Watch {
         Ok(self.table_hashes.plain_bytes() == Some(&hashes))
     }
 
-    /// A list with a [`Pin`] for each field that has changed or appeared.
-    pub fn changed_fields(self) -> Result<Value> {
-        let walk = crate::inspect::Walk::default();
-        let mut pins = Vec::new();
-        let mut start = 0;
+    /// Each field that has changed or appeared, with the value that it had.
+    pub fn changed_fields(self) -> Result<Vec<(Place, Option<Value>)>> {
+        // A view may have to be brought up to date first.
+        next_changed(self.checks, 0, true)?;
+        let (mut changed, mut start) = (Vec::new(), 0);
         while let Some(index) = next_changed(self.fields, start, false)? {
             let Bound { symbols, environments, values } = Bound::from_r(self.fields);
-            let old = values.plain_at(index);
-            let boxed = if old == symbols { Value::null() } else { r::list(&[old])? }.keep();
-            let pin =
-                Pin { home: environments.plain_at(index), symbol: symbols.plain_at(index), boxed: *boxed };
-            pins.push(walk.hold(pin.to_r()?)?);
+            let name = symbols.plain_at(index).symbol_name().expect("a symbol");
+            let old = Some(values.plain_at(index)).filter(|&old| old != symbols);
+            changed.push((Place { home: environments.plain_at(index), name }, old));
             start = index + 1;
         }
         for listing in each_listing(self.whole_environments).map(Listing::from_r) {
-            for name in added_names(listing, *r::names_in(listing.environment)?.keep()) {
-                let pin = Pin { home: listing.environment, symbol: r::symbol(name)?, boxed: Value::null() };
-                pins.push(walk.hold(pin.to_r()?)?);
-            }
+            let added = added_names(listing, *r::names_in(listing.environment)?.keep());
+            changed.extend(added.into_iter().map(|name| (Place { home: listing.environment, name }, None)));
         }
-        r::list(&pins)
+        Ok(changed)
     }
 }
 

@@ -30,7 +30,7 @@ pub fn to_text(string: Value) -> Result<String> {
     Ok(String::from_utf8_lossy(string.string_bytes()).into_owned())
 }
 
-pub fn split(text: &str) -> impl Iterator<Item = &str> {
+pub fn split(text: &str) -> impl DoubleEndedIterator<Item = &str> {
     text.split(|letter: char| !letter.is_alphanumeric() && letter != '.' && letter != '_')
         .filter(|word| (1..=LONGEST_NAME).contains(&word.len()))
 }
@@ -60,7 +60,13 @@ pub struct Words {
     /// Any function may be given the name of another, as `sapply()` is.
     pub functions: HashSet<Value>,
     pub variables: HashSet<Value>,
+    /// Those among the variables that stand in braces or in a formula, and so are code whatever reads them.
+    pub embedded: HashSet<Value>,
+    /// The two sides of each `::` in code.
+    pub exports: Vec<[String; 2]>,
 }
+
+const SETTING_READERS: [&str; 2] = ["Sys.getenv", "getOption"];
 
 impl Words {
     pub fn is_empty(&self) -> bool {
@@ -74,7 +80,7 @@ impl Words {
     /// `is_code` says that any of the strings may be evaluated.
     pub fn add(&mut self, vector: Value, is_code: bool, walk: &Walk) -> Result<()> {
         let len = vector.len()?;
-        let mut code = String::new();
+        let (mut code, mut embedded) = (String::new(), String::new());
         for index in 0..len {
             let string = vector.at(index)?;
             let whole = if is_code { &mut self.variables } else { &mut self.functions };
@@ -84,21 +90,45 @@ impl Words {
                 // Only a symbol has the spelling that an environment lists.
                 whole.insert(r::as_name(string)?);
             }
-            if is_formula(string) || (is_code && len <= MOST_NAMES) {
+            if is_code && len <= MOST_NAMES {
                 code.extend([to_text(string)?.as_str(), " "]);
+            }
+            if is_formula(string) {
+                embedded.extend([to_text(string)?.as_str(), " "]);
             } else if string.string_bytes().contains(&b'{') {
-                code.extend([in_braces(&to_text(string)?).as_str(), " "]);
+                embedded.extend([in_braces(&to_text(string)?).as_str(), " "]);
             }
         }
-        if code.is_empty() { Ok(()) } else { self.add_parts(&code, walk) }
+        self.add_parts(&code, walk)?;
+        let parts = self.add_parts(&embedded, walk)?;
+        self.embedded.extend(parts);
+        Ok(())
     }
 
-    fn add_parts(&mut self, text: &str, walk: &Walk) -> Result<()> {
-        let parts = walk.hold(r::texts(split(text).collect::<Vec<_>>().into_iter())?)?;
-        for &part in parts.plain_strings().unwrap_or_default() {
-            self.variables.insert(if part.string_bytes().is_ascii() { part } else { r::as_name(part)? });
+    fn add_parts(&mut self, text: &str, walk: &Walk) -> Result<Vec<Value>> {
+        if text.is_empty() {
+            return Ok(Vec::new());
         }
-        Ok(())
+        for (at, _) in text.match_indices("::") {
+            let (before, after) = (&text[..at], text[at..].trim_start_matches(':'));
+            let package = split(before).next_back().filter(|package| before.ends_with(package));
+            self.exports
+                .extend(package.zip(split(after).next()).map(|both| <[_; 2]>::from(both).map(str::to_owned)));
+        }
+        let parts = walk.hold(r::texts(split(text).collect::<Vec<_>>().into_iter())?)?;
+        let as_listed =
+            |&part: &Value| if part.string_bytes().is_ascii() { Ok(part) } else { r::as_name(part) };
+        let parts =
+            parts.plain_strings().unwrap_or_default().iter().map(as_listed).collect::<Result<Vec<_>>>()?;
+        self.variables.extend(&parts);
+        Ok(parts)
+    }
+
+    /// The functions that read settings, among the words that are code.
+    pub fn setting_readers(&self) -> Result<Vec<Value>> {
+        let readers = if self.variables.is_empty() { &[][..] } else { &SETTING_READERS };
+        let names = readers.iter().map(|reader| r::name(reader)).collect::<Result<Vec<_>>>()?;
+        Ok(names.into_iter().filter(|name| self.variables.contains(name)).collect())
     }
 
     /// Those that are the names of variables in this environment.

@@ -1,0 +1,38 @@
+//! A large package that names no repository may be the user's own, or a library that was built from its source. Where
+//! following its code would take too long, it counts by its *outline*, which `key-outline.R` makes: its code, the
+//! settings that this names, and its plain state.
+
+use super::bindings::{Place, namespace_name};
+use super::live::Live;
+use super::reach::{Mode, Reach, Route};
+use super::reader::{Reader, spelt};
+use crate::failure::Result;
+use crate::r::{self, Value};
+
+/// The namespace to outline, if the walk has run out of budget in one.
+pub fn library_over_budget(reader: &Reader) -> Result<Option<Value>> {
+    if reader.problem.as_ref().is_none_or(|problem| problem.reason != "budget") {
+        return Ok(None);
+    }
+    let mut counts: Vec<_> = reader.package_code_counts.iter().collect();
+    counts.sort_unstable_by_key(|&(_, &count)| std::cmp::Reverse(count));
+    for (&namespace, _) in counts {
+        if r::call(c"may_be_library", &[namespace])?.is_true() {
+            return Ok(Some(namespace));
+        }
+    }
+    Ok(None)
+}
+
+impl Reach {
+    pub fn use_outline(&mut self, namespace: Value, reader: &mut Reader) -> Result<()> {
+        let package = spelt(namespace_name(namespace)?);
+        let label = format!("the code and settings of `{package}`");
+        self.add_live(Live::new(label, c"read_outline", vec![namespace]));
+        let owner = Route { path: package, environment: namespace, mode: Mode::UNSURE };
+        for (name, home) in reader.hold(r::call(c"outline_state", &[namespace])?)?.named_elements()? {
+            self.use_field(Place { home, name }, &owner.to_field(name), reader)?;
+        }
+        Ok(())
+    }
+}
