@@ -1,5 +1,6 @@
 #!/bin/sh
 # Runs R CMD check --as-cran on the tarball, and checks which of R's calls the library uses.
+# Usage: check.sh [<more options for R CMD check>]
 set -eu
 
 rm -rf build/check
@@ -15,7 +16,7 @@ env -u CARGO_TARGET_DIR -u R_LIBS R_LIBS_USER="${R_LIBS:-}:${R_LIBS_USER:-}" \
   NO_REPOSITORY="$PWD/no-repository" R_PROFILE_USER="$PWD/profile.R" R_RD4PDF=times,hyper \
   TESTTHAT_PARALLEL=true _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false \
   _R_CHECK_FORCE_SUGGESTS_=false \
-  R CMD check --as-cran ../cachers_*.tar.gz || { tail -n 60 cachers.Rcheck/tests/*.fail 2>/dev/null; exit 1; }
+  R CMD check --as-cran "$@" ../cachers_*.tar.gz || { tail -n 60 cachers.Rcheck/tests/*.fail 2>/dev/null; exit 1; }
 
 # CONTRIBUTING.md explains the notes that may remain.
 if grep -E '(WARNING|ERROR|NOTE)$' cachers.Rcheck/00check.log |

@@ -1,7 +1,6 @@
 #!/bin/sh
 # Installs what a make target needs and the machine lacks, and says so first.
-# Usage: setup.sh build|demo|bench|docs|test|lint|cran|check|current [--list]
-# With --list, it only prints the Debian packages that the target needs.
+# Usage: setup.sh build|demo|bench|docs|test|lint|cran|check|mariadb
 set -eu
 
 # Each tool is <command or file>:<Debian package>.
@@ -29,29 +28,23 @@ add() {
       add bench
       tools="$tools chromedriver:chromium-driver chromium:chromium openssl:openssl pgbouncer:pgbouncer xz:xz-utils"
       packages="$packages bit64 codetools data.table dplyr future later Matrix pkgload promises R6 tibble"
-      packages="$packages dbplyr digest fs haven igraph openxlsx Rcpp readr readxl vroom xml2 yaml"
+      packages="$packages dbplyr digest fs glue haven igraph knitr openxlsx Rcpp readr readxl vroom xml2 yaml"
       ;;
     lint)
       add test
-      packages="$packages knitr lintr"
+      packages="$packages lintr"
       ;;
     cran)
       add test
       tools="$tools c++:r-base-dev checkbashisms:devscripts pandoc:pandoc qpdf:qpdf tidy:tidy"
       tools="$tools pdflatex:texlive-latex-base xcolor.sty:texlive-latex-recommended ptmr8t.tfm:texlive-fonts-recommended"
-      packages="$packages knitr rmarkdown"
+      packages="$packages rmarkdown"
       ;;
+    mariadb) tools="mariadbd:mariadb-server" packages="" ;;
     check)
       add cran
       tools="$tools git:git"
       packages="$packages devtools remotes"
-      ;;
-    current)
-      # Debian 12 has no driver for MariaDB, and no moto.
-      add cran
-      tools="$tools cargo:cargo make:make mariadbd:mariadb-server rustc:rustc valkey-server:valkey-server"
-      tools="$tools moto_server:python3-moto flask:python3-flask flask:python3-flask-cors"
-      packages="$packages RMariaDB S7"
       ;;
     *) echo "There is no set-up called '$1'." >&2 && exit 2 ;;
   esac
@@ -62,11 +55,6 @@ add "$1"
 debian_names() {
   tr '[:upper:]' '[:lower:]' | sed 's/^/r-cran-/'
 }
-
-if [ "${2:-}" = --list ]; then
-  { printf '%s\n' $tools | cut -d: -f2 && printf '%s\n' $packages | debian_names; } | sort -u | tr '\n' ' '
-  exit
-fi
 
 give_up() {
   printf '\nSet-up cannot go on: %s\n' "$1" >&2
@@ -91,7 +79,7 @@ missing_packages() {
   if has Rscript; then
     Rscript -e 'for (name in commandArgs(TRUE)) if (!nzchar(system.file(package = name))) writeLines(name)' $packages
   else
-    printf '%s\n' $packages
+    for package in $packages; do echo "$package"; done
   fi
 }
 

@@ -30,3 +30,12 @@ local_packages <- function(..., frame = parent.frame()) {
 export_of <- function(package, name) {
   call("::", as.name(package), as.name(name))
 }
+
+# A test of packages that Debian lacks. CI allows no skipped test, so it only exists where they are installed, and
+# under `make check-current`.
+test_with <- function(packages, description, code) {
+  are_installed <- all(vapply(packages, function(package) nzchar(system.file(package = package)), NA))
+  if (are_installed || nzchar(Sys.getenv("CACHERS_TEST_CURRENT"))) {
+    eval(bquote(testthat::test_that(.(description), .(substitute(code)))), parent.frame())
+  }
+}

@@ -1,9 +1,6 @@
-# Tests of `cached()` with S7. They stand apart, since Debian 12 has no S7 and no test may be skipped.
-library(testthat)
-library(cachers)
-source("tests/testthat/helper-programs.R")
+# `cached()` with S7.
 
-test_that("the user's S7 methods count, for their own generics and for those of others", {
+test_with("S7", "the user's S7 methods count, for their own generics and for those of others", {
   expect_follows(
     {
       square <- S7::new_class("square", properties = list(side = S7::class_double))
@@ -24,7 +21,7 @@ test_that("the user's S7 methods count, for their own generics and for those of 
   )
 })
 
-test_that("the code in an S7 class counts", {
+test_with("S7", "the code in an S7 class counts", {
   expect_follows(
     {
       define <- function() {
