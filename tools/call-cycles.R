@@ -8,6 +8,7 @@ uses_between <- function(files) {
     vapply(assignments, function(assignment) deparse(assignment[[2L]], backtick = FALSE), "")
   })
   home <- stats::setNames(rep(basename(files), lengths(defined)), unlist(defined))
+  if (anyDuplicated(names(home))) stop("R/ defines `", names(home)[duplicated(names(home))][[1L]], "` twice.")
   Map(basename(files), code, f = function(file, statements) {
     used <- intersect(unlist(lapply(statements, names_used)), names(home)[home != file])
     split(used, home[used])
