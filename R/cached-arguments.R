@@ -164,5 +164,11 @@ as_one_call <- function(pieces) {
 depends_input <- function(depends, formal_names) {
   code <- rlang::f_rhs(depends)
   used <- intersect(formal_names, mentions_in(code)$name)
-  passing_on(as.function(c(empty_formals(used), list(code)), envir = environment(depends)), used)
+  inline(with_visitors, passing_on(as.function(c(empty_formals(used), list(code)), environment(depends)), used))
+}
+
+# Whoever names a Shiny session in `depends` means all of it, and not only what the call reads.
+with_visitors <- function(value) {
+  parts <- if (is_session(value)) list(value) else if (is.list(value) && !is.object(value)) Filter(is_session, value)
+  if (length(parts) == 0L) value else list(value, lapply(parts, session_parts))
 }

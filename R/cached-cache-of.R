@@ -20,7 +20,7 @@
 #' @return A list. Its first four functions take the same arguments as `g`, to say which call you mean.
 #' \describe{
 #'   \item{`exists(...)`}{Tells whether this call would be a hit.}
-#'   \item{`remove(...)`}{Removes this call's stored result.}
+#'   \item{`remove(...)`}{Removes this call's stored result, for all visitors of a Shiny app.}
 #'   \item{`refresh(...)`}{Computes the result again, stores it and returns it. If the call fails, the old result
 #'     stays.}
 #'   \item{`explain(...)`}{Prints what is tracked, including files, what is not tracked, and what has changed since
@@ -52,28 +52,6 @@ cache_of <- function(g) {
     explain = explain, reset = function() invisible(reset_entries(state)), stats = function() stats_of(state),
     cache = state$cache, original = state$original
   ))
-}
-
-# Columns `key`, `size` and `expires`, with a row for each layer's copy. Stale entries are there too.
-own_entries <- function(state) {
-  prefix <- paste0(substr(current_routine(state)$code$key, 1L, 12L), "-")
-  by_leaf <- lapply(rev(leaves_of(state$cache)), function(leaf) {
-    if (is_writable_store(leaf)) {
-      list2DF(with_times(.Call(C_owned, own_handle(leaf), state$owner, prefix))[c("key", "size", "expires")])
-    } else if (!inherits(leaf, "cache_readonly")) {
-      foreign_entries(leaf, state$owner, prefix)
-    }
-  })
-  do.call(rbind, by_leaf)
-}
-
-# Only the entries themselves tell who wrote them.
-foreign_entries <- function(cache, owner, prefix) {
-  keys <- grep("^[0-9a-f]{12}-[0-9a-f]{32}$", .Call(C_keys, handle_of(cache)), value = TRUE)
-  notes <- lapply(keys, function(key) as.list(foreign_lookup(cache, "get", key)$value)[c("owner", "expires")])
-  is_own <- startsWith(keys, prefix) | vapply(notes, function(note) identical(note$owner, owner), NA)
-  expires <- vapply(notes[is_own], function(note) note$expires %||% Inf, 0)
-  list2DF(list(key = keys[is_own], size = rep(NA_real_, length(expires)), expires = .POSIXct(expires)))
 }
 
 reset_entries <- function(state) {

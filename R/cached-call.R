@@ -18,21 +18,22 @@ finish_call <- function(state, lookup, action = "call") {
     return(lookup$value)
   }
   memo <- memo_of(state)
-  lookup <- finish_lookup(state, memo, lookup, frame)
-  if (action != "call" && action != "refresh") {
+  request <- list(frame = frame, caller = parent.frame(2L), action = action, memo = memo)
+  lookup <- look_up(state, lookup, request)
+  if (!action %in% c("call", "refresh")) {
     return(control(state, action, lookup))
   }
-  hit <- hit_for(state, lookup, frame, action)
-  if (!is_fresh(hit) && !is.null(memo$filling) && drop_outdated_fillings(memo, lookup$key)) {
-    lookup <- finish_lookup(state, memo, NULL, frame)
-    hit <- hit_for(state, lookup, frame, action)
+  hit <- hit_for(state, lookup, request)
+  if (!is_fresh(hit) && needs_new_key(memo, lookup)) {
+    frame$.cached_connections <- NULL
+    lookup <- look_up(state, NULL, request)
+    hit <- hit_for(state, lookup, request)
   }
   if (is_fresh(hit)) {
     note_hit(state, memo, lookup$key)
     return(shared_result(hit, state, lookup))
   }
   note_miss(state, memo, lookup$key)
-  request <- list(frame = frame, caller = parent.frame(2L), action = action, memo = memo)
   if (lookup$arguments$needs_call) request$call <- sys.call(sys.parent())
   if (is.null(lookup$key)) {
     return(call_uncached(state, lookup, request))
@@ -49,11 +50,31 @@ finish_call <- function(state, lookup, action = "call") {
   result_of_miss(miss, hit)
 }
 
-hit_for <- function(state, lookup, frame, action) {
-  hit <- lookup$found
-  if (is.null(hit) && action == "call") hit <- find_entry(state, lookup$key$key)
-  if (!is.null(state$depends)) note_depends(state, lookup$inputs, frame)
-  if (is.list(hit)) usable_entry(hit, state, lookup)
+# Gives the lookup with the key of this caller's variant, and what is `found` under it.
+look_up <- function(state, lookup, request) {
+  if (!is.null(state$ignore) && note_dot_names(state, request$memo, request$frame)) lookup <- NULL
+  lookup <- c(finish_lookup(state, request$memo, lookup, request$frame), request[c("frame", "caller")])
+  while (!is.null(lookup$key)) {
+    hit <- lookup$found %||% (if (request$action == "call") find_entry else peek_entry)(state, lookup$key$key)
+    key <- if (is.list(hit)) next_variant(hit$value, state, lookup)
+    lookup["found"] <- list(if (is.null(key)) hit)
+    if (is.null(key)) break
+    lookup$key$key <- key
+    lookup$has_variants <- TRUE
+  }
+  lookup
+}
+
+hit_for <- function(state, lookup, request) {
+  if (!is.null(state$depends)) note_depends(state, lookup$inputs, request$frame)
+  if (request$action == "call" && is.list(lookup$found)) usable_entry(lookup$found, state, lookup)
+}
+
+# What is only worth finding out once a call has turned out to be a miss.
+needs_new_key <- function(memo, lookup) {
+  has_database <- !is.null(lookup$key) && !is.null(lookup$frame$.cached_connections)
+  (!is.null(memo$filling) && drop_outdated_fillings(memo, lookup$key)) ||
+    (has_database && learn_sql_settings(sight_of(lookup$key[c("code", "given")], lookup$inputs)$texts))
 }
 
 # The shortcut only takes calls from the wrapper that it knows.
@@ -104,7 +125,17 @@ control <- function(state, action, lookup) {
   key <- lookup$key$key
   switch(action,
     exists = !is.null(key) && has_entry(state, lookup),
-    remove = invisible(is.null(key) || .Call(C_remove, memo_of(state)$handle, key)),
+    remove = invisible(is.null(key) || remove_call(state, lookup)),
     explain = explain_call(state, lookup)
   )
+}
+
+# The result goes for all visitors.
+remove_call <- function(state, lookup) {
+  keys <- lookup$key$key
+  if (!is.null(lookup$has_variants) || has_variants(lookup$found$value)) {
+    own <- own_entries(state)$key
+    keys <- union(keys, own[startsWith(own, variant_prefix(keys))])
+  }
+  all(vapply(keys, function(key) .Call(C_remove, memo_of(state)$handle, key), NA))
 }

@@ -30,9 +30,11 @@ running_functions <- function() {
 ignored_values <- function(event, outer) {
   own_frame <- event$running$frames[event$running$numbers > outer$frame][1L]
   frames <- if (!is.null(outer$ignore)) Filter(is.environment, c(outer$arguments, own_frame))
-  do.call(c, lapply(frames, function(frame) {
-    c(settled_values(intersect(outer$ignore, names(frame)), frame), settled_dots(outer$ignore, frame))
-  }))
+  do.call(c, lapply(frames, settled_arguments, names = outer$ignore))
+}
+
+settled_arguments <- function(names, frame) {
+  c(settled_values(intersect(names, names(frame)), frame), settled_dots(names, frame))
 }
 
 settled_dots <- function(names, frame) {

@@ -39,19 +39,6 @@ plain_call <- function(code) {
   }
 }
 
-# Data or code that leads to no local environment and no pointer.
-is_plain_value <- function(x, depth = 0L) {
-  parts <- switch(typeof(x),
-    environment = return(!is.null(shared_name(x))),
-    closure = return(!is.null(shared_name(environment(x)))),
-    externalptr = , weakref = , bytecode = return(FALSE),
-    symbol = return(TRUE),
-    list = , expression = , language = , pairlist = as.list(unclass(x))
-  )
-  parts <- c(parts, attributes(x)[!names(attributes(x)) %in% c(".internal.selfref", "srcref")])
-  depth < 50L && !inherits(x, "connection") && all(vapply(parts, is_plain_value, NA, depth + 1L))
-}
-
 # Rust calls this, to look into an environment or a closure.
 held_values <- function(x) {
   if (is.function(x)) {
@@ -68,7 +55,7 @@ held_values <- function(x) {
 # data.table changes vectors in place, and gives each group's rows in the same one. The result may hold such a vector.
 with_own_value <- function(entry, key, state, is_copyable) {
   if (is_copyable && isNamespaceLoaded("data.table") && !is.data.frame(entry$value)) entry <- with_copied_value(entry)
-  if (is.null(entry$is_mutable)) entry else detached_entry(entry, key, state)
+  if (is.null(entry$is_mutable)) entry else unshared_entry(entry, key, state)
 }
 
 # Rust calls this too.
@@ -78,7 +65,7 @@ with_copied_value <- function(entry) {
 }
 
 # An entry that shares nothing changeable with this one.
-detached_entry <- function(entry, key, state) {
+unshared_entry <- function(entry, key, state) {
   parts <- if (isTRUE(entry$is_mutable) && state$shares_values) mutable_parts(entry$value)
   if (is.null(parts)) {
     return(entry)
@@ -101,10 +88,11 @@ copy_result <- function(key, boxed, state) {
 }
 
 # Does what the call did: gives its warnings, and its value.
-replay_entry <- function(entry, key, state, gives_warnings = TRUE) {
+replay_entry <- function(entry, state, lookup, gives_warnings = TRUE) {
+  if (isTRUE(entry$is_mutable)) entry <- unshared_entry(entry, lookup$key$key, state)
+  if (!is.null(entry$needs$surroundings)) entry <- rebound_entry(entry, state, lookup)
   for (warning in if (gives_warnings) entry$warnings) warning(warning)
-  value <- entry$value
-  if (isTRUE(entry$is_mutable)) value <- with_usable_tables(detached_entry(entry, key, state)$value)
+  value <- if (isTRUE(entry$is_mutable)) with_usable_tables(entry$value) else entry$value
   if (isTRUE(entry$is_packed)) value <- state$unpack(value)
   if (isTRUE(entry$is_async) && requireNamespace("promises", quietly = TRUE)) value <- promises::promise_resolve(value)
   if (entry$visible) value else invisible(value)

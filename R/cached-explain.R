@@ -29,7 +29,7 @@ needs_report <- function(state, lookup) {
   listed <- vapply(needs$listings, `[[`, "", "path")
   list(changed = unmet_needs(entry, state, lookup), tracked = c(
     file_label(needs$files$path[needs$files$aspect != "journal"]), sprintf("the listing of `%s`", printable(listed)),
-    vapply(needs$depends, `[[`, "", "label")
+    vapply(needs$depends, `[[`, "", "label"), if (!is.null(needs$code)) text_label, session_labels(needs$session)
   ))
 }
 
@@ -46,7 +46,12 @@ explain <- function(state, code, key, problem, needs, verdict = NULL) {
       setdiff(c(code$labels, key$given$labels), names(untracked)), sprintf("package %s %s", names(packages), packages),
       if (!is.null(state$depends)) "`depends`", needs$tracked
     )),
-    untracked = c(sprintf("argument `%s`: ignored", state$ignore), sprintf("%s: %s", names(untracked), untracked)),
+    untracked = c(
+      sprintf("%s: ignored", argument_label(setdiff(state$ignore, ignored_names(state)))),
+      sprintf("%s: %s", names(untracked), untracked),
+      sprintf("`%s`: named in `ignore`, but matches nothing", unmatched_names(state, list(key = key))),
+      blind_spots(names(packages), state)
+    ),
     changed = c(if (!is.null(before)) changes_since(before, code, key, memo$arguments), needs$changed)
   )
   if (!is.null(problem)) report$reason <- uncached_reason(problem)
@@ -59,6 +64,17 @@ explain <- function(state, code, key, problem, needs, verdict = NULL) {
     verdict
   ))
   invisible(report)
+}
+
+# What no walk can look into.
+blind_spots <- function(packages, state) {
+  published <- Filter(Negate(is_own_package), as.character(packages))
+  c(
+    if (length(published) > 0L) sprintf("the code and state inside %s: only the version counts", toString(published)),
+    if (isFALSE(state$files)) "files: turned off by `files = FALSE`",
+    "data in a database or a web service: `ttl` and `depends` are for that",
+    "the clock, and the random stream"
+  )
 }
 
 changes_since <- function(before, code, key, arguments) {

@@ -43,7 +43,10 @@ new_watch <- function(interest) {
 start_watching <- function(interest, sight, tracking) {
   scopes <- session$interest$scopes %||% utils::hashtab("address")
   for (scope in interest$scopes) scopes[[scope]] <- TRUE
-  session$interest <- c(replace(interest, "scopes", list(scopes)), watch = watch_functions, tracking = list(tracking))
+  session$interest <- c(
+    replace(interest, "scopes", list(scopes)), watch = watch_functions, watch_plan = watch_plan,
+    tracking = list(tracking)
+  )
   session$guesses_left <- if (interest$guesses) most_guessed else session$guesses_left
   .Call(C_forget_file_uses, FALSE)
   note_sight(sight, interest$guesses)
@@ -79,4 +82,15 @@ watch_functions <- function(functions) {
 # Leaves a variable alone that has been given another value meanwhile.
 rebind <- function(name, home, old, new) {
   if (binds(home, name) && rlang::is_reference(.subset2(home, name), old)) set_binding(name, home, assign, new)
+}
+
+# For code that has only shown during the call.
+watch_plan <- function(plan) {
+  interest <- file_interest(plan)
+  if (!is.null(interest)) {
+    session$guesses_left <- if (interest$guesses) most_guessed else session$guesses_left
+    note_sight(sight_of(list(plan)), interest$guesses)
+    session$interest$functions <- c(session$interest$functions, interest$functions)
+    watch_functions(interest$functions)
+  }
 }

@@ -14,6 +14,12 @@ find_entry <- function(state, key) {
   if (age < 0) hit else if (age < state$stale) c(hit, is_stale = TRUE)
 }
 
+# The same, where looking is not to count as a use.
+peek_entry <- function(state, key) {
+  entries <- tryCatch(entries_under(state, key), error = function(error) note_failure(state, error))
+  if (length(entries) > 0L) list(value = entries[[1L]])
+}
+
 is_fresh <- function(hit) {
   !is.null(hit) && is.null(hit$is_stale)
 }
@@ -50,4 +56,26 @@ entries_under <- function(state, key) {
     lapply(leaves_of(state$cache), function(leaf) .Call(C_peek, handle_of(leaf), key))
   }
   lapply(Filter(is_fresh, hits), `[[`, "value")
+}
+
+# Columns `key`, `size` and `expires`, with a row for each layer's copy. Stale entries are there too.
+own_entries <- function(state) {
+  prefix <- paste0(substr(current_routine(state)$code$key, 1L, 12L), "-")
+  by_leaf <- lapply(rev(leaves_of(state$cache)), function(leaf) {
+    if (is_writable_store(leaf)) {
+      list2DF(with_times(.Call(C_owned, own_handle(leaf), state$owner, prefix))[c("key", "size", "expires")])
+    } else if (!inherits(leaf, "cache_readonly")) {
+      foreign_entries(leaf, state$owner, prefix)
+    }
+  })
+  do.call(rbind, by_leaf)
+}
+
+# Only the entries themselves tell who wrote them.
+foreign_entries <- function(cache, owner, prefix) {
+  keys <- grep(entry_key_pattern, .Call(C_keys, handle_of(cache)), value = TRUE)
+  notes <- lapply(keys, function(key) as.list(foreign_lookup(cache, "get", key)$value)[c("owner", "expires")])
+  is_own <- startsWith(keys, prefix) | vapply(notes, function(note) identical(note$owner, owner), NA)
+  expires <- vapply(notes[is_own], function(note) note$expires %||% Inf, 0)
+  list2DF(list(key = keys[is_own], size = rep(NA_real_, length(expires)), expires = .POSIXct(expires)))
 }

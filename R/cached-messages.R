@@ -120,7 +120,9 @@ note_changes <- function(state, memo, before, key) {
     memo$has_named_cause <- TRUE
     cause <- causes[[1L]]
     inform_once(state, "no_hits", paste0(
-      sprintf("No call of %s has been a hit, because %s is different each time.", function_label(state), printable(cause)),
+      sprintf(
+        "No call of %s has been a hit, because %s is different each time.", function_label(state), printable(cause)
+      ),
       sprintf(" If the result does not depend on it, write %s.", ignoring(cause))
     ))
   }

@@ -7,7 +7,7 @@ new_miss <- function(state, lookup, request) {
   miss$store_request <- c(storage$request, list(
     accepts = function(hit) is_usable(hit$value, state, lookup),
     write = function(entry, metadata) {
-      miss$is_stored || (is.null(miss$problem) && write_entry(entry, lookup$key$key, metadata, state, storage))
+      miss$is_stored || (is.null(miss$problem) && write_entry(entry, metadata, miss))
     },
     still_holds = function() is.null(miss$entry$needs) || is_usable(miss$entry, state, lookup),
     on_cycle = function() uncached_entry(state, lookup, request)
@@ -37,13 +37,19 @@ begin_miss <- function(miss) {
     if (!inherits(warning, "cachers_warning")) miss$warnings <- c(miss$warnings, list(storable_condition(warning)))
   }
   how <- miss$how <- invocation(state, lookup, miss$request, if (is.null(miss$watch)) state$original else miss$watch$f)
-  as.call(list(withCallingHandlers, as.call(list(withVisible, how$call)), warning = note))
+  call <- as.call(list(withCallingHandlers, as.call(list(withVisible, how$call)), warning = note))
+  miss$observer <- new_observer(state, lookup$frame)
+  if (is.null(miss$observer)) {
+    return(call)
+  }
+  start_observing(miss$observer, sys.nframe() - 1L)
+  observed_call(miss$observer, call)
 }
 
 # Gives the entry, or a promise of it.
 finish_miss <- function(miss, outcome) {
-  state <- miss$state
   storage <- miss$storage
+  if (!is.null(miss$observer)) stop_observing(miss$observer)
   end_invocation(miss$how)
   entry <- c(outcome, no_needs)
   if (!is.null(miss$warnings)) entry$warnings <- miss$warnings
@@ -51,15 +57,36 @@ finish_miss <- function(miss, outcome) {
     if (miss$watch$interest$guesses) note_placeholders(.Call(C_file_rows_since, miss$file_count))
     stop_watching(miss$watch)
   }
-  if (length(session$events) > miss$event_count || session$file_count > miss$file_count || storage$ignores_files) {
-    outer <- outer_call(state, miss, sys.nframe())
-    rows <- .Call(C_file_rows_since, miss$file_count)
-    entry["needs"] <- list(needs_of(events_since(miss$event_count), rows, state, outer))
-  }
-  miss$is_stored <- storage$is_plain && is.null(entry$needs) &&
+  entry <- with_needs(entry, miss)
+  miss$is_stored <- storage$is_plain && is.null(entry$needs) && is.null(miss$problem) &&
     .Call(C_store_if_plain, storage$handle, miss$lookup, entry, storage$request$metadata)
   miss$entry <- entry
   if (miss$is_stored) entry else checked_entry(entry, miss)
+}
+
+with_needs <- function(entry, miss) {
+  has_events <- length(session$events) > miss$event_count || session$file_count > miss$file_count
+  if (has_events || miss$storage$ignores_files) {
+    outer <- outer_call(miss$state, miss, sys.nframe() - 1L)
+    rows <- .Call(C_file_rows_since, miss$file_count)
+    entry["needs"] <- list(needs_of(events_since(miss$event_count), rows, miss$state, outer))
+  }
+  if (!is.null(miss$lookup$frame$.cached_connections)) settle_connections(miss)
+  if (isNamespaceLoaded("shiny")) with_session_needs(entry, miss) else entry
+}
+
+# A call that has loaded Shiny may have asked it for a session.
+with_session_needs <- function(entry, miss) {
+  facts <- if (is.null(miss$observer)) no_session_facts else miss$observer$facts
+  if (length(facts) > 0L) entry$needs$session <- facts
+  miss$problem <- miss$problem %||% miss$observer$problem
+  entry
+}
+
+settle_connections <- function(miss) {
+  changes <- connection_changes(miss$lookup$frame)
+  miss$has_made_tables <- "tables" %in% changes
+  if ("settings" %in% changes) miss$problem <- list(reason = "changed", subject = "the settings of a connection")
 }
 
 # Finds out whether there is a `problem` with storing it.
@@ -67,30 +94,56 @@ checked_entry <- function(entry, miss) {
   if (miss$storage$expires) add_deadline(own_deadline(miss$state, miss$storage))
   parts <- mutable_parts(entry$value)
   miss$problem <- pin_changes(miss$request$memo, miss$lookup$key, entry$needs) %||%
-    effect_of_call(miss$state, miss$lookup, entry$value, parts) %||% entry$needs$problem
+    effect_of_call(miss$state, miss$lookup, entry$value, parts) %||% entry$needs$problem %||% miss$problem
   if (is.null(miss$problem) && is_promise(entry$value)) {
-    return(promised_entry(entry))
+    return(promises::then(promised_entry(entry), function(entry) settled_entry(entry, miss)))
   }
   if (!is.null(parts)) entry$is_mutable <- TRUE
+  entry
+}
+
+# Callbacks may have read more of the session. Until it is stored, an entry with environments is its caller's own.
+settled_entry <- function(entry, miss) {
+  if (!is.null(miss$observer)) entry <- with_session_needs(entry, miss)
+  if (!is.null(miss$problem)) note_uncached(miss$state, miss$problem, miss$lookup$key)
+  is_plain <- is.null(miss$problem) && !isTRUE(.Call(C_contents_of, entry$value)$has_environment)
+  if (!is_plain || length(ignored_secrets(ignored_arguments(miss))) > 0L) entry$is_private <- TRUE
   entry
 }
 
 # What the caller is to have, given the hit from `resolve_miss()`.
 result_of_miss <- function(miss, hit) {
   entry <- miss$entry
+  if (is.null(entry) && is_promise(hit$value)) {
+    return(promises::then(hit$value, function(entry) joined_result(entry, miss)))
+  }
   if (is.null(entry) || !is.null(hit$is_stale)) {
     return(shared_result(hit, miss$state, miss$lookup))
   }
   if (!is.null(miss$problem)) note_uncached(miss$state, miss$problem, miss$lookup$key)
+  if (!is.null(miss$state$ignore)) report_unmatched(miss$state, miss$lookup)
   value <- if (is.object(hit$value)) {
-    promises::then(hit$value, function(entry) replay_entry(entry, miss$lookup$key$key, miss$state, FALSE))
+    promises::then(hit$value, function(entry) replay_entry(entry, miss$state, miss$lookup, FALSE))
   } else {
     entry$value
   }
   if (entry$visible) value else invisible(value)
 }
 
+# Only once another caller's promise has settled does it show whether its result is good for this one.
+joined_result <- function(entry, miss) {
+  is_shared <- is.null(entry$is_private) && is.null(next_variant(entry, miss$state, miss$lookup)) &&
+    can_rebind(entry$needs$surroundings, miss$state, miss$lookup)
+  if (is_shared) {
+    return(shared_result(list(value = entry), miss$state, miss$lookup))
+  }
+  how <- invocation(miss$state, miss$lookup, miss$request, miss$state$original)
+  on.exit(end_invocation(how))
+  rlang::eval_bare(how$call, how$env)
+}
+
 end_miss <- function(miss) {
+  if (!is.null(miss$observer)) stop_observing(miss$observer)
   if (!is.null(miss$watch)) stop_watching(miss$watch)
   session$depth <- miss$depth
   if (miss$depth == 0 && length(session$events) + session$file_count > 0) forget_events()
@@ -118,19 +171,17 @@ watch_for <- function(state, interest) {
 # What `needs_of()` has to know of the call.
 outer_call <- function(state, miss, frame) {
   list(
-    tracking = tracking_of(state, miss$lookup$key), scopes = scopes_of(miss$lookup$key), frame = frame, ignore = state$ignore,
+    tracking = tracking_of(state, miss$lookup$key), scopes = scopes_of(miss$lookup$key), frame = frame,
+    ignore = state$ignore,
     arguments = if (!is.null(miss$how$is_framed)) miss$how$env, folder = miss$watch$folder %||% getwd() %||% ""
   )
 }
 
-# The result of another process, a promise of this one, or a stale result.
+# A result that another call has computed.
 shared_result <- function(hit, state, lookup) {
-  key <- lookup$key$key
-  if (is_promise(hit$value)) {
-    return(promises::then(hit$value, function(entry) replay_entry(entry, key, state)))
-  }
   if (session$depth > 0) pass_on_needs(hit$value, state, lookup$key)
-  replay_entry(hit$value, key, state)
+  if (!is.null(hit$value$needs$session)) read_session_again(hit$value$needs$session)
+  replay_entry(hit$value, state, lookup)
 }
 
 # Why a hit could not stand for this call, or `NULL`.

@@ -4,6 +4,8 @@
 #   ignores_files     `TRUE` if files were not watched
 #   depends           as in `cached-depends.R`
 #   code              as in `cached-text.R`
+#   session           as in `cached-session-facts.R`
+#   surroundings      as in `cached-surroundings.R`
 #   deadline          when it expires, for the calls around it
 #   packages          those that its classes need
 #   pointer           in a list, one of its pointers, which shows whether they have died
@@ -45,9 +47,13 @@ unmet_needs <- function(entry, state, lookup) {
     file_label(changed_files(needs, state$cache))
   }
   outdated <- Filter(function(fact) !depends_holds(fact, lookup$key), needs$depends)
+  present <- if (has_variants(entry)) present_needs(needs, state, lookup) else needs
   unmet <- c(
-    of_files, vapply(outdated, `[[`, "", "label"), if (!is_alive(needs$pointer)) "a pointer in the result, which has died",
-    if (!is.null(needs$code) && !identical(code_hash(needs$code$code, tracking_of(state, lookup$key)), needs$code$hash)) text_label,
+    of_files, vapply(outdated, `[[`, "", "label"),
+    if (!is_alive(needs$pointer)) "a pointer in the result, which has died",
+    if (!identical(present$code, needs$code)) text_label,
+    if (!identical(present$session, needs$session)) session_labels(setdiff(present$session, needs$session)),
+    if (!can_rebind(needs$surroundings, state, lookup)) "the objects that the result refers to",
     sprintf("package %s, which can't be loaded", Filter(Negate(load_quietly), as.character(needs$packages)))
   )
   if (length(unmet) > 0L) unmet

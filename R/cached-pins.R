@@ -33,11 +33,13 @@ standing_pins <- function(memo) {
   list(pins = memo$pins, salt = memo$salt)
 }
 
-# A filling only stands for an empty place while a call would fill in the same. Tells whether the key has to be made anew.
+# A filling only stands for an empty place while a call would fill in the same. Tells whether the key is outdated.
 drop_outdated_fillings <- function(memo, key) {
   filling <- memo$filling
   is_outdated <- !is.null(key) &&
     (!identical(key$code_hashes, filling$hashes) || !identical(filling$inputs %||% key$inputs, key$inputs))
-  if (is_outdated) list2env(list(pins = Filter(Negate(is_filling), memo$pins), filling = NULL, is_outdated = TRUE), memo)
+  if (is_outdated) {
+    list2env(list(pins = Filter(Negate(is_filling), memo$pins), filling = NULL, is_outdated = TRUE), memo)
+  }
   is_outdated
 }

@@ -48,8 +48,3 @@ unwrapped <- function(fn) {
     fn
   }
 }
-
-# Those that are no arguments, and so may be variables, fields or helpers.
-ignored_names <- function(state) {
-  as.character(setdiff(state$ignore, names(formals_of(state$original))))
-}

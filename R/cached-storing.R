@@ -25,7 +25,7 @@ new_storage <- function(state, handle) {
   list(
     handle = handle, ignores_files = isFALSE(state$files), max_age = max_age, expires = expires,
     memory_layers = leaves[is_memory], serializes = !all(is_memory),
-    is_plain = !expires && is.null(c(state$keep, state$pack)) && is_plain_memory(state),
+    is_plain = !expires && is.null(c(state$keep, state$pack, state$ignore)) && is_plain_memory(state),
     request = c(request, may_recur = TRUE, on_failure = function(error) note_failure(state, error))
   )
 }
@@ -55,12 +55,21 @@ deadline_of <- function(ttl) {
 }
 
 # Tells whether the store that others look in has taken it.
-write_entry <- function(entry, key, metadata, state, storage) {
+write_entry <- function(entry, metadata, miss) {
+  state <- miss$state
+  storage <- miss$storage
+  key <- miss$lookup$key$key
   if (!is.null(state$keep) && !is_kept(state$keep, entry)) {
     return(FALSE)
   }
   if (!is.null(entry$needs$deadline)) metadata$deadline <- entry$needs$deadline
-  entry <- storable_entry(entry, key, state, storage)
+  entry <- storable_entry(entry, key, miss)
+  if (!is.null(entry$needs$problem)) {
+    note_uncached(state, entry$needs$problem, miss$lookup$key)
+    return(FALSE)
+  }
+  # An older result for the same caller must not come back if another caller's takes this place.
+  if (has_variants(entry)) remove_quietly(state, variant_key(key, entry$needs))
   if (state$is_foreign) {
     entry$owner <- state$owner
     entry$expires <- min(entry$needs$deadline, Inf)
@@ -70,14 +79,37 @@ write_entry <- function(entry, key, metadata, state, storage) {
     return(write_to_memory(entry, key, metadata, state, storage$memory_layers))
   }
   # One warning has said that the cache is out of order.
-  !state$is_failing && .Call(C_offer, storage$handle, key, entry, metadata)
+  !state$is_failing && offer(storage$handle, key, entry, metadata, isTRUE(miss$may_be_deep))
 }
 
-storable_entry <- function(entry, key, state, storage) {
+# When R runs out of stack, only `tryCatch()` sees the error, and that is too slow for every write.
+offer <- function(handle, key, entry, metadata, may_be_deep) {
+  if (!may_be_deep) {
+    return(.Call(C_offer, handle, key, entry, metadata))
+  }
+  tryCatch(.Call(C_offer, handle, key, entry, metadata), stackOverflowError = function(error) {
+    raise("value", "It is nested too deeply.")
+  })
+}
+
+remove_quietly <- function(state, key) {
+  if (!state$is_failing && !is.null(method_of(state$cache, "remove"))) .Call(C_remove, memo_of(state)$handle, key)
+}
+
+storable_entry <- function(entry, key, miss) {
+  state <- miss$state
+  storage <- miss$storage
+  entry$is_private <- NULL
   if (!is.null(state$pack)) entry <- packed_entry(entry, state)
   contents <- .Call(C_contents_of, entry$value)
+  if (isTRUE(contents$has_environment) || !is.null(state$ignore)) {
+    entry <- detached_entry(entry, miss)
+    contents <- .Call(C_contents_of, entry$value)
+  }
+  if (storage$serializes && "spec_tbl_df" %in% unlist(contents$classes)) entry$value <- with_problems(entry$value)
   if (!is.null(contents)) entry <- with_contents(entry, contents, state)
-  if (state$shares_values) entry <- with_own_value(entry, key, state, is.null(contents) || contents$is_copyable)
+  miss$may_be_deep <- isFALSE(contents$is_copyable)
+  if (state$shares_values) entry <- with_own_value(entry, key, state, !miss$may_be_deep)
   if (storage$expires) entry$needs$deadline <- min(entry$needs$deadline, own_deadline(state, storage))
   entry
 }
@@ -106,7 +138,7 @@ write_to_memory <- function(entry, key, metadata, state, layers) {
     inform_once(state, "uncached", text)
   }
   # An older result must not come back once this one has left memory.
-  if (!is.null(method_of(state$cache, "remove"))) .Call(C_remove, memo_of(state)$handle, key)
+  remove_quietly(state, key)
   for (layer in layers) .Call(C_offer, handle_of(layer), key, entry, metadata)
   FALSE
 }

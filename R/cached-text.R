@@ -68,17 +68,7 @@ note_code <- function(statements) {
   code <- with_locals(code, intersect(session$texts$defined, mentions$name))
   plans <- code_plans(code, tracking)
   add_event(list(kind = "code", code = code, tracking = tracking, plans = plans))
-  for (plan in plans) watch_also(plan)
-}
-
-watch_also <- function(plan) {
-  interest <- file_interest(plan)
-  if (!is.null(interest)) {
-    session$guesses_left <- if (interest$guesses) most_guessed else session$guesses_left
-    note_sight(sight_of(list(plan)), interest$guesses)
-    session$interest$functions <- c(session$interest$functions, interest$functions)
-    watch_functions(interest$functions)
-  }
+  for (plan in plans) session$interest$watch_plan(plan)
 }
 
 with_locals <- function(code, names) {

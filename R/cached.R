@@ -37,23 +37,42 @@
 #' * **Arguments that are used as code**, such as a column name in `{{ }}` or in `select(d, ...)`. Such an argument
 #'   is compared by its code, and by any variables that it names. The others are still compared by value.
 #' * **Your code.** That is the code of `f`, of the helpers that it can reach, and of your S3, S4, S7 and R6 methods
-#'   and classes. Comments and layout do not matter. For code in a package, the package's version is tracked.
+#'   and classes. Comments and layout do not matter. It includes box modules, and any package that calls `cached()`
+#'   or came from no repository. For other packages, the version is tracked.
 #' * **The variables that this code reads**, including global ones. A variable is also found if it is named in a
-#'   string, a formula or a model's call, or reached with `..cols` or `.env`.
-#' * **The fields that it reads** from environments, R6 objects and the Shiny session, and the reactive values that
-#'   it reads. A variable or field that the code also assigns is left out, so that counters and loggers do not
-#'   prevent hits.
-#' * **Pointers and database connections.** A pointer refers to something outside R, such as an xml2 document or a
-#'   compiled function. `cached()` tracks which object it is, and which database a connection leads to. A result
-#'   that depends on a pointer is only found again by the same process.
+#'   string, a formula or a model's call, or in a template, script or saved function that the call reads.
+#' * **The fields that it reads** from environments and R6 objects, and the reactive values that it reads.
+#' * **What it reads from the Shiny session**: see "In Shiny".
+#' * **Other caches that it reads.** One in memory counts by its entries, if it has at most 100. Any other counts by
+#'   which cache it is.
+#' * **Database connections**, by their database, user, role, search path, settings and temporary tables. This takes
+#'   a few small queries at each call. Like connections share results, unless they have temporary tables.
+#' * **Pointers.** A pointer refers to something outside R, such as an xml2 document. `cached()` tracks which object
+#'   it is, so the result is only found again by the same process. An arrow table counts by its contents.
 #' * **Settings.** These are the options and environment variables that the code names, the contrasts, the kind of
 #'   random generator, and the time zone if date-times are involved.
 #' * **The files** that the call read, looked for or listed: see "Files".
 #' * **The value of `depends`.**
 #' * **The cached calls inside it**: their files, their `depends` and when they expire.
 #'
+#' A variable or field counts by the value that it had before the call, even if the code also assigns it. Two kinds
+#' of assignment do not prevent hits: a counter or log whose value only goes into its own update, and the filling of
+#' an empty place, as in `if (is.null(data)) data <<- load_data()`.
+#'
 #' To compare values, `cached()` computes a hash of each, which is a short fingerprint of its contents. A large
 #' variable is hashed again only when it has changed, but a data.table is hashed at each call.
+#'
+#' @section In Shiny:
+#' A result depends on the values that the call read from the session or the current output, such as
+#' `session$user` or `session$userData$language`. That holds whichever code read them, a package's too. Visitors
+#' share a result if those values are the same for them, and all visitors share it if the call read nothing there.
+#' Progress bars and notifications are not reads. If `cached()` cannot tell what was read, the result is that
+#' session's alone.
+#'
+#' @section What is stored:
+#' A model, a formula, a function or a plot refers to the variables around the place where it was made. Those are not
+#' stored. On a hit, the result refers to the caller's own, so `predict()` and `update()` work as usual. Of the
+#' variables inside `f`, only those that the result's code can name are kept. Ignored arguments are never stored.
 #'
 #' @section Changes that it cannot see:
 #' When one of these changes, you get the old result, and no message.
@@ -66,11 +85,11 @@
 #' | A file that a package finds by itself, or a folder that it reads whole | Use `depends = ~ file_key(path)`. |
 #' | A file that a promise reads later, or whose path an unknown reader gets from `paste0()` | Do the same. |
 #' | A setting that only a package reads, such as the locale or ggplot2's theme | Name it in `depends`. |
-#' | A variable or field that the code both reads and assigns | Name it in `depends`. |
-#' | What lies behind a pointer, or in another cache | Name what matters about it in `depends`. |
+#' | What lies behind a pointer, or in a large cache or one that is not in memory | Name what matters in `depends`. |
 #' | The middle of a large vector, by `data.table::set()` on a plain data frame or from C | Name it in `depends`. |
+#' | A `SET` on a database other than PostgreSQL, MySQL, MariaDB, SQLite or DuckDB | Name its value in `depends`. |
 #' | Only the encoding of a string | Use `depends = ~ Encoding(x)`. |
-#' | A package that is installed again under the same version | Call `cache_of(g)$reset()`. |
+#' | A package from a repository that is installed again under the same version | Call `cache_of(g)$reset()`. |
 #'
 #' Here and below, `g` is the function that `cached()` returned.
 #'
@@ -97,10 +116,14 @@
 #' | The call | What to do |
 #' | --- | --- |
 #' | Changes an environment or R6 object that it was given, like plumber's `res` | Change it outside, or `ignore` it. |
+#' | Changes a variable or field that its result depends on | Change it outside, or `ignore` it. |
+#' | Changes a connection's settings, or meets an open result on it | Do that outside, or clear the result. |
 #' | Writes a reactive value or a field of the session, or sets a timer | Do that outside the function. |
 #' | Changes a file that it also reads | Change it outside the function. |
 #' | Makes a cached call whose `depends` uses an ignored value or a connection | Make that call outside. |
 #' | Takes, reads or returns an open connection | Pass the path or the text. |
+#' | Returns a new reactive value, or a cache on a server | Return its contents. |
+#' | Returns the text of an ignored argument, if that has 8 or more characters | Leave it out, or `pack = identity`. |
 #' | Returns vertices or edges of an igraph graph | Return their `as_ids()`. |
 #' | Has an argument that is used as code, and draws numbers or reads a file | Put the value in a variable first. |
 #' | Has an argument that raises an error | Pass a value, or name it in `ignore`. |
@@ -136,12 +159,13 @@
 #'   a new result while the others get the old one at once. If the computation fails, that caller gets the old
 #'   result too, with a warning.
 #' @param keep A function that tests a result. If it returns `FALSE`, the result is returned but not stored.
-#' @param ignore The names of arguments that do not affect the result, such as a connection or `verbose`.
+#' @param ignore The names of things that do not affect the result: arguments such as `"verbose"`, or any variable,
+#'   field or helper as `explain()` lists it, such as `"config$started"`. An argument's name means only that argument.
 #' @param depends A one-sided formula for anything else that the result depends on, such as `~ getOption("digits")`.
 #'   It is evaluated at each call, and can use the function's arguments.
 #' @param files `FALSE` turns off the tracking of files.
 #' @param pack,unpack Functions that turn a result into what is stored, and back. `pack = identity` alone says
-#'   that the result is safe to store in spite of its pointers.
+#'   that the result is safe to store in spite of its pointers, or of an ignored argument's text.
 #' @return A function with the same arguments as `f`.
 #' @seealso [cache_of()], [code_key()], [file_key()]
 #' @export
@@ -176,7 +200,7 @@ cached <- function(f, cache = cache_mem(), ttl = NULL, stale = 0, keep = NULL, i
   # Stored: the names of these fields are part of a saved function.
   state <- list2env(parent = emptyenv(), list(
     original = f, cache = cache, ttl = check_ttl(ttl), stale = check_seconds(stale, "stale"), keep = keep,
-    ignore = check_ignore(ignore, f), depends = depends, files = check_flag(files, "files"), pack = pack,
+    ignore = check_ignore(ignore), depends = depends, files = check_flag(files, "files"), pack = pack,
     unpack = unpack, name = name_in(written), written = if (is_path(written)) written,
     owner = owner_of(written, f, parent.frame()), package = calling_package(parent.frame()),
     is_foreign = .Call(C_has_foreign, handle_of(cache)),
@@ -203,12 +227,9 @@ check_packing <- function(pack, unpack) {
   }
 }
 
-check_ignore <- function(ignore, f) {
-  if (!is.null(ignore) && (!is.character(ignore) || anyNA(ignore))) stop_argument("ignore", "argument names", ignore)
-  names <- names(formals_of(f))
-  unknown <- if (!"..." %in% names) setdiff(ignore, names)
-  if (length(unknown) > 0L) {
-    raise("argument", sprintf("`ignore` names %s, which is no argument of `f`.", quoted(unknown[[1L]])))
+check_ignore <- function(ignore) {
+  if (!is.null(ignore) && (!is.character(ignore) || anyNA(ignore) || !all(nzchar(ignore)))) {
+    stop_argument("ignore", "the names of arguments, variables, fields or helpers", ignore)
   }
   as.vector(ignore)
 }

@@ -26,7 +26,8 @@
   session$links <- new.env(parent = emptyenv())
   session$curl_clients <- new.env(parent = emptyenv())
   session$statement_count <- 0
-  session$is_in_statement <- FALSE
+  session$is_in_statement <- session$is_paused <- session$is_in_code_key <- FALSE
+  session$numbered_connections <- new.env(parent = emptyenv())
 }
 
 .onUnload <- function(libpath) {

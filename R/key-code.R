@@ -30,6 +30,10 @@
 #' code_key(with_tax) == before
 code_key <- function(f) {
   if (!is.function(f)) stop_argument("f", "a function", f)
+  # No call follows, whose reads of the Shiny session could be observed.
+  was_in_code_key <- session$is_in_code_key
+  on.exit(session$is_in_code_key <- was_in_code_key)
+  session$is_in_code_key <- TRUE
   plan <- .Call(C_plan_function, f, NULL, list())
   if (!is.null(plan$problem)) {
     inform("uncached", paste("`code_key()` gives a new key each time.", uncached_reason(plan$problem)))

@@ -6,10 +6,6 @@ as_view <- function(kind, parts) {
   `class<-`(list(kind, parts), "cachers_view")
 }
 
-is_session <- function(x) {
-  inherits(x, session_classes)
-}
-
 # `paths` are the fields that the code reads, each a vector of names. An empty one stands for all of the object.
 read_changing <- function(x, paths, is_isolated) {
   if (inherits(x, "reactiveExpr")) {
@@ -23,12 +19,14 @@ read_changing <- function(x, paths, is_isolated) {
 
 read_fields <- function(x, paths) {
   if (!is_session(x)) paths <- lapply(paths, `[[`, 1L)
+  is_method <- function(path) is_output_member(path[[1L]]) || unobserved(is.function(x[[path[[1L]]]]))
+  are_methods <- if (is_session(x)) vapply(paths, is_method, NA)
+  if (any(are_methods)) paths <- paths[!are_methods]
   fields <- lapply(paths, read_path, x)
   names(fields) <- vapply(paths, paste, "", collapse = "$")
   if (length(fields) > 1L) fields <- by_name(fields[!duplicated(names(fields))])
   # A session's method can reach all of it.
-  is_method <- function(path) is.function(x[[path[[1L]]]])
-  if (is_session(x) && any(vapply(paths, is_method, NA))) read_all(x) else fields
+  if (any(are_methods)) c(fields, list(read_all(x))) else fields
 }
 
 # Goes as far as there are fields. A method of the object at the end may read any of its others.
@@ -43,6 +41,9 @@ read_path <- function(path, x) {
 }
 
 read_all <- function(x) {
+  if (is_observed_session(x)) {
+    return(as_view("session", observed_session_parts(x)))
+  }
   kind <- class(x)[class(x) %in% changing_classes][[1L]]
   parts <- key_proxies[[kind]](x)
   if (is_session(x)) parts$input <- read_all(parts$input)
@@ -52,17 +53,18 @@ read_all <- function(x) {
 # Reading all of it would make Shiny run an observer again for a value that the code only writes or isolates.
 is_unsafe_to_read <- function(x, isolates, assigns_fields) {
   is_writable <- inherits(x, "reactiveVal") || (inherits(x, "reactivevalues") && !isTRUE(.subset2(x, "readonly")))
-  !inherits(x, "hashtab") && (isolates || (assigns_fields && is_writable))
+  !inherits(x, "hashtab") && !is_observed_session(x) && (isolates || (assigns_fields && is_writable))
 }
 
-# The session of `getDefaultReactiveDomain()`. `fields` are all the names that the code has after a `$`.
+# The session of `getDefaultReactiveDomain()`, for `code_key()`. `fields` are all the names that the code has after
+# a `$`.
 read_domain <- function(fields, is_isolated) {
-  session <- if (isNamespaceLoaded("shiny")) shiny::getDefaultReactiveDomain()
-  if (is.null(session)) {
+  domain <- if (session$is_in_code_key) current_session()
+  if (is.null(domain)) {
     return(list(NULL))
   }
   paths <- as.list(c("token", "userData", intersect(c("user", "groups", "input", "clientData"), fields)))
-  list(list(session$ns(""), reactively(read_fields(session, paths), is_isolated)))
+  list(list(domain$ns(""), reactively(read_fields(domain, paths), is_isolated)))
 }
 
 # One that fails counts by its error, and only fails a call that reads it.

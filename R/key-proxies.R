@@ -41,7 +41,6 @@ key_proxies <- list(
 )
 
 proxy_classes <- names(key_proxies)
-session_classes <- c("ShinySession", "MockShinySession", "session_proxy")
 
 # These can change, and hold themselves, with no variable in between.
 changing_classes <- c("hashtab", "reactivevalues", "reactiveVal", "reactiveExpr", session_classes)
@@ -100,18 +99,6 @@ reference_parts <- function(definition, fields) {
 
 reference_class_parts <- function(definition) {
   list(definition@className, definition@fieldClasses, reference_parts(definition, list()))
-}
-
-# Reads as the code itself would, so that a reactive which finds its result in a cache still depends
-# on what that result came from. Outside a reactive context there is nobody to depend on it.
-reactively <- function(code, is_isolated = FALSE) {
-  if (!is_isolated && is_in_reactive_context()) code else shiny::isolate(code)
-}
-
-# Shiny's public way of asking is an error, which takes many times as long as a hit.
-is_in_reactive_context <- function() {
-  ask <- .getNamespace("shiny")$hasCurrentContext
-  if (is.null(ask)) !inherits(try(shiny::reactiveValues(probe = 1)$probe, silent = TRUE), "try-error") else ask()
 }
 
 reactive_parts <- function(reactive, is_isolated = FALSE) {

@@ -5,12 +5,14 @@
 
 # Each gives a list, `NULL` if the object counts by itself, or the reason why calls cannot be cached.
 views <- list(
-  cachem = function(x, is_whole, visited) if (is_whole) key_proxies$cachem(x) else if (is_cache_like(x)) list(),
+  cachem = function(x, is_whole, visited) if (is_cache_like(x)) cache_parts(x, visited),
   connection = function(x, is_whole, visited) if (!is.null(attr(x, "conn_id"))) open_connection_parts(x, is_whole),
   promise = function(x, is_whole, visited) {
     if (is.environment(attr(x, "promise_impl"))) list(token_of(attr(x, "promise_impl")))
   },
-  Pool = function(x, is_whole, visited) if (is.environment(x)) pool_parts(x),
+  Pool = function(x, is_whole, visited) if (is.environment(x)) pool_parts(x, visited),
+  ArrowObject = function(x, is_whole, visited) if (is.environment(x)) arrow_parts(x, visited),
+  NativeSymbolInfo = function(x, is_whole, visited) if (is.list(x)) routine_parts(x),
   ggplot = function(x, is_whole, visited) plot_parts(x),
   ggproto = function(x, is_whole, visited) {
     if (is.environment(x)) seen_before(visited, x, "ggproto") %||% ggproto_parts(x, visited)
@@ -40,10 +42,10 @@ tracked_view <- function(x, visited, is_whole) {
   parts <- if (kind %in% names(views)) {
     views[[kind]](x, is_whole, visited)
   } else if (!is.na(kind)) {
-    return(key_proxy(x, visited))
+    return(proxy_view(x, visited))
   } else if (isS4(x) && inherits(x, "DBIConnection")) {
     kind <- "database"
-    connection_parts(x)
+    connection_parts(x, visited)
   }
   if (is.null(parts) && typeof(x) %in% c("externalptr", "weakref")) {
     return(list("pointer", pointer_parts(x)))
@@ -51,10 +53,18 @@ tracked_view <- function(x, visited, is_whole) {
   if (is.list(parts)) list(kind, parts) else parts
 }
 
-# For an object that can be changed in place: the view holds as long as `look()` gives the same.
-watch_view <- function(visited, look) {
-  seen <- look()
-  visited$checks <- c(visited$checks, inline(function() identical(look(), seen)))
+proxy_view <- function(x, visited) {
+  if (is_observed_session(x)) list("session", observed_session_parts(x)) else key_proxy(x, visited)
+}
+
+# A package's compiled routine has another address in each process, so it counts by its library's file.
+routine_parts <- function(routine) {
+  library <- unclass(routine$dll)
+  if (is_string(library$name) && isNamespaceLoaded(library$name) && file.exists(library$path)) {
+    notes <- notes_on(library$handle)
+    notes$hash <- notes$hash %||% cache_key(readBin(library$path, "raw", file.size(library$path)))
+    list(routine$name, notes$hash)
+  }
 }
 
 # Reading moves a connection on. One that is only written to is a log, and a socket leads to remote data.
@@ -159,7 +169,7 @@ fields_of <- function(env) {
     fields <- names(data_fields(env))
     names <- c(intersect(paste0(".->", fields), names), setdiff(fields, substring(names[startsWith(names, ".->")], 4L)))
   }
-  is_watchable <- !are_lazy(names, env) & !are_active(names, env)
   values <- bindings_in(env, names, promise_preview)
+  is_watchable <- !are_lazy(names, env) & !are_active(names, env)
   list(values = values, is_watchable = is_watchable & !vapply(values, rlang::is_missing, NA, USE.NAMES = FALSE))
 }

@@ -15,3 +15,10 @@ seen_before <- function(visited, owner, part) {
   visited[[id]] <- list(number = visited$count, owner = owner)
   NULL
 }
+
+# For an object that can be changed in place: the view holds as long as `look()` gives the same. Gives what it saw.
+watch_view <- function(visited, look) {
+  seen <- look()
+  visited$checks <- c(visited$checks, inline(function() identical(look(), seen)))
+  seen
+}

@@ -80,9 +80,8 @@ are_lazy <- function(names, env, is_active = are_active(names, env)) {
 }
 
 # A named list. An active binding gives its function, and a promise gives `promised(name, env)`.
-bindings_in <- function(env, names, promised) {
-  is_active <- are_active(names, env)
-  is_lazy <- are_lazy(names, env, is_active)
+bindings_in <- function(env, names, promised, is_active = are_active(names, env),
+                        is_lazy = are_lazy(names, env, is_active)) {
   is_plain <- !(is_active | is_lazy)
   bindings <- vector("list", length(names))
   names(bindings) <- names
@@ -188,7 +187,7 @@ by_name <- function(values) {
 set_binding <- function(name, env, setter, value) {
   if (bindingIsLocked(name, env)) {
     on.exit(lockBinding(name, env))
-    rlang::env_binding_unlock(env, name)
+    .External2(C_unlock, as.name(name), env)
   }
   setter(name, value, env)
 }

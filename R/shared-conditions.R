@@ -55,6 +55,7 @@
 #' | --- | --- |
 #' | `cachers_message_uncached` | A call of a [cached()] function is not cached. |
 #' | `cachers_message_no_hits` | One object is different at each call, and prevents all hits. |
+#' | `cachers_message_ignore` | A name in `ignore` matches nothing. |
 #'
 #' @name cachers_error
 #' @examples

@@ -14,7 +14,7 @@ set_aside <- function(x, aside) {
 
 # The pointer in a reference-class object, as in an lme4 fit, may lead into the memory of its fields.
 is_never_copied <- function(env) {
-  inherits(env, c(shared_classes, "Promise", "srcfile", "Geom", "Stat")) || is_cache_frame(env) ||
+  inherits(env, c(shared_classes, "Promise", "srcfile", "Geom", "Stat", "cachers_marker")) || is_cache_frame(env) ||
     (is_reference_object(env) && "externalptr" %in% env$.refClassDef@fieldClasses)
 }
 

@@ -20,3 +20,15 @@ drop_dead_notes <- function() {
   session$notes$remove(names(Filter(function(reference) is.null(rlang::wref_key(reference)), references)))
   session$notes_kept <- session$notes$size()
 }
+
+# The frame of the innermost call of a cached function, which takes notes on what its key has met.
+frame_of_cached_call <- function() {
+  for (number in rev(seq_len(sys.nframe()))) {
+    frame <- sys.frame(number)
+    is_wrapper <- inherits(sys.function(number), "cachers_cached")
+    if (is_wrapper || (!identical(frame, emptyenv()) && binds(parent.env(frame), ".cached_state"))) {
+      return(frame)
+    }
+  }
+  NULL
+}

@@ -36,3 +36,19 @@ shared_classes <- c(
   "cachem", "ShinySession", "MockShinySession", "session_proxy", "ReactiveValues", "ReactiveVal", "Observable",
   "Observer", "Context"
 )
+
+# The keys under which `cached()` stores results.
+entry_key_pattern <- "^[0-9a-f]{12}-[0-9a-f]{32}$"
+
+# Data or code that leads to no local environment and no pointer.
+is_plain_value <- function(x, depth = 0L) {
+  parts <- switch(typeof(x),
+    environment = return(!is.null(shared_name(x))),
+    closure = return(!is.null(shared_name(environment(x)))),
+    externalptr = , weakref = , bytecode = return(FALSE),
+    symbol = return(TRUE),
+    list = , expression = , language = , pairlist = as.list(unclass(x))
+  )
+  parts <- c(parts, attributes(x)[!names(attributes(x)) %in% c(".internal.selfref", "srcref")])
+  depth < 50L && !inherits(x, "connection") && all(vapply(parts, is_plain_value, NA, depth + 1L))
+}

@@ -13,7 +13,7 @@ cache_of(g)
 A list. Its first four functions take the same arguments as \code{g}, to say which call you mean.
 \describe{
 \item{\code{exists(...)}}{Tells whether this call would be a hit.}
-\item{\code{remove(...)}}{Removes this call's stored result.}
+\item{\code{remove(...)}}{Removes this call's stored result, for all visitors of a Shiny app.}
 \item{\code{refresh(...)}}{Computes the result again, stores it and returns it. If the call fails, the old result
 stays.}
 \item{\code{explain(...)}}{Prints what is tracked, including files, what is not tracked, and what has changed since

@@ -32,7 +32,8 @@ result too, with a warning.}
 
 \item{keep}{A function that tests a result. If it returns \code{FALSE}, the result is returned but not stored.}
 
-\item{ignore}{The names of arguments that do not affect the result, such as a connection or \code{verbose}.}
+\item{ignore}{The names of things that do not affect the result: arguments such as \code{"verbose"}, or any variable,
+field or helper as \code{explain()} lists it, such as \code{"config$started"}. An argument's name means only that argument.}
 
 \item{depends}{A one-sided formula for anything else that the result depends on, such as \code{~ getOption("digits")}.
 It is evaluated at each call, and can use the function's arguments.}
@@ -40,7 +41,7 @@ It is evaluated at each call, and can use the function's arguments.}
 \item{files}{\code{FALSE} turns off the tracking of files.}
 
 \item{pack, unpack}{Functions that turn a result into what is stored, and back. \code{pack = identity} alone says
-that the result is safe to store in spite of its pointers.}
+that the result is safe to store in spite of its pointers, or of an ignored argument's text.}
 }
 \value{
 A function with the same arguments as \code{f}.
@@ -84,15 +85,18 @@ it. \code{f(1)} and \code{f(x = 1, y = 2)} share a result if 2 is the default of
 \item \strong{Arguments that are used as code}, such as a column name in \code{{{ }}} or in \code{select(d, ...)}. Such an argument
 is compared by its code, and by any variables that it names. The others are still compared by value.
 \item \strong{Your code.} That is the code of \code{f}, of the helpers that it can reach, and of your S3, S4, S7 and R6 methods
-and classes. Comments and layout do not matter. For code in a package, the package's version is tracked.
+and classes. Comments and layout do not matter. It includes box modules, and any package that calls \code{cached()}
+or came from no repository. For other packages, the version is tracked.
 \item \strong{The variables that this code reads}, including global ones. A variable is also found if it is named in a
-string, a formula or a model's call, or reached with \code{..cols} or \code{.env}.
-\item \strong{The fields that it reads} from environments, R6 objects and the Shiny session, and the reactive values that
-it reads. A variable or field that the code also assigns is left out, so that counters and loggers do not
-prevent hits.
-\item \strong{Pointers and database connections.} A pointer refers to something outside R, such as an xml2 document or a
-compiled function. \code{cached()} tracks which object it is, and which database a connection leads to. A result
-that depends on a pointer is only found again by the same process.
+string, a formula or a model's call, or in a template, script or saved function that the call reads.
+\item \strong{The fields that it reads} from environments and R6 objects, and the reactive values that it reads.
+\item \strong{What it reads from the Shiny session}: see "In Shiny".
+\item \strong{Other caches that it reads.} One in memory counts by its entries, if it has at most 100. Any other counts by
+which cache it is.
+\item \strong{Database connections}, by their database, user, role, search path, settings and temporary tables. This takes
+a few small queries at each call. Like connections share results, unless they have temporary tables.
+\item \strong{Pointers.} A pointer refers to something outside R, such as an xml2 document. \code{cached()} tracks which object
+it is, so the result is only found again by the same process. An arrow table counts by its contents.
 \item \strong{Settings.} These are the options and environment variables that the code names, the contrasts, the kind of
 random generator, and the time zone if date-times are involved.
 \item \strong{The files} that the call read, looked for or listed: see "Files".
@@ -100,8 +104,28 @@ random generator, and the time zone if date-times are involved.
 \item \strong{The cached calls inside it}: their files, their \code{depends} and when they expire.
 }
 
+A variable or field counts by the value that it had before the call, even if the code also assigns it. Two kinds
+of assignment do not prevent hits: a counter or log whose value only goes into its own update, and the filling of
+an empty place, as in \code{if (is.null(data)) data <<- load_data()}.
+
 To compare values, \code{cached()} computes a hash of each, which is a short fingerprint of its contents. A large
 variable is hashed again only when it has changed, but a data.table is hashed at each call.
+}
+
+\section{In Shiny}{
+
+A result depends on the values that the call read from the session or the current output, such as
+\code{session$user} or \code{session$userData$language}. That holds whichever code read them, a package's too. Visitors
+share a result if those values are the same for them, and all visitors share it if the call read nothing there.
+Progress bars and notifications are not reads. If \code{cached()} cannot tell what was read, the result is that
+session's alone.
+}
+
+\section{What is stored}{
+
+A model, a formula, a function or a plot refers to the variables around the place where it was made. Those are not
+stored. On a hit, the result refers to the caller's own, so \code{predict()} and \code{update()} work as usual. Of the
+variables inside \code{f}, only those that the result's code can name are kept. Ignored arguments are never stored.
 }
 
 \section{Changes that it cannot see}{
@@ -114,11 +138,11 @@ When one of these changes, you get the old result, and no message.\tabular{ll}{
    A file that a package finds by itself, or a folder that it reads whole \tab Use \code{depends = ~ file_key(path)}. \cr
    A file that a promise reads later, or whose path an unknown reader gets from \code{paste0()} \tab Do the same. \cr
    A setting that only a package reads, such as the locale or ggplot2's theme \tab Name it in \code{depends}. \cr
-   A variable or field that the code both reads and assigns \tab Name it in \code{depends}. \cr
-   What lies behind a pointer, or in another cache \tab Name what matters about it in \code{depends}. \cr
+   What lies behind a pointer, or in a large cache or one that is not in memory \tab Name what matters in \code{depends}. \cr
    The middle of a large vector, by \code{data.table::set()} on a plain data frame or from C \tab Name it in \code{depends}. \cr
+   A \code{SET} on a database other than PostgreSQL, MySQL, MariaDB, SQLite or DuckDB \tab Name its value in \code{depends}. \cr
    Only the encoding of a string \tab Use \code{depends = ~ Encoding(x)}. \cr
-   A package that is installed again under the same version \tab Call \code{cache_of(g)$reset()}. \cr
+   A package from a repository that is installed again under the same version \tab Call \code{cache_of(g)$reset()}. \cr
 }
 
 
@@ -140,8 +164,6 @@ watches \code{fread()}, \code{vroom()}, \code{fromJSON()}, and any package's fun
 For any other reader, it relies on the paths that it can find: those in arguments, variables and code, and those
 that your code makes with \code{file.path()} or \code{here()}. The same goes for a file that is read inside a package, or
 in another process.
-
-While files are being watched, \code{search()} shows an entry \code{cachers_watchers}.
 }
 
 \section{Calls that are not cached}{
@@ -151,10 +173,14 @@ call runs as the plain function would. You get one message for each function and
 \code{cachers_message_uncached}, and \code{cache_of(g)$stats()} counts these calls as \code{uncached}.\tabular{ll}{
    The call \tab What to do \cr
    Changes an environment or R6 object that it was given, like plumber's \code{res} \tab Change it outside, or \code{ignore} it. \cr
+   Changes a variable or field that its result depends on \tab Change it outside, or \code{ignore} it. \cr
+   Changes a connection's settings, or meets an open result on it \tab Do that outside, or clear the result. \cr
    Writes a reactive value or a field of the session, or sets a timer \tab Do that outside the function. \cr
    Changes a file that it also reads \tab Change it outside the function. \cr
    Makes a cached call whose \code{depends} uses an ignored value or a connection \tab Make that call outside. \cr
    Takes, reads or returns an open connection \tab Pass the path or the text. \cr
+   Returns a new reactive value, or a cache on a server \tab Return its contents. \cr
+   Returns the text of an ignored argument, if that has 8 or more characters \tab Leave it out, or \code{pack = identity}. \cr
    Returns vertices or edges of an igraph graph \tab Return their \code{as_ids()}. \cr
    Has an argument that is used as code, and draws numbers or reads a file \tab Put the value in a variable first. \cr
    Has an argument that raises an error \tab Pass a value, or name it in \code{ignore}. \cr

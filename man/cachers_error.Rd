@@ -58,6 +58,7 @@ Messages have the class \code{cachers_message}, and one of these.\tabular{ll}{
    Class \tab Cause \cr
    \code{cachers_message_uncached} \tab A call of a \code{\link[=cached]{cached()}} function is not cached. \cr
    \code{cachers_message_no_hits} \tab One object is different at each call, and prevents all hits. \cr
+   \code{cachers_message_ignore} \tab A name in \code{ignore} matches nothing. \cr
 }
 }
 

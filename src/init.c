@@ -77,6 +77,15 @@ static SEXP evaluate(SEXP call, SEXP operator, SEXP arguments, SEXP frame) {
   return Rf_eval(CADR(arguments), CADDR(arguments));
 }
 
+/* `.External2(C_unlock, symbol, environment)`, for a variable that is locked again at once. */
+static SEXP unlock(SEXP call, SEXP operator, SEXP arguments, SEXP frame) {
+  (void)call;
+  (void)operator;
+  (void)frame;
+  R_unLockBinding(CADR(arguments), CADDR(arguments));
+  return R_NilValue;
+}
+
 int cachers_register(DllInfo *dll);
 
 attribute_visible void R_init_cachers(DllInfo *dll) {
@@ -84,6 +93,7 @@ attribute_visible void R_init_cachers(DllInfo *dll) {
     {"attempt", (DL_FUNC)(Function)cachers_escapable, 1},
     {"enter", (DL_FUNC)(Function)enter, 2},
     {"evaluate", (DL_FUNC)(Function)evaluate, 2},
+    {"unlock", (DL_FUNC)(Function)unlock, 2},
     {NULL, NULL, 0}
   };
   cachers_guard_init();

@@ -151,7 +151,8 @@ static void perform(void *data) {
   case LOOK_UP: r->result = cachers_look_up(r->object, r->arguments[0], r->kind, R_NilValue); break;
   case LOOK_UP_ALL: r->index = cachers_look_up_all(r->arguments, r->index, TRUE, r->kind); break;
   case LOOK_UP_ALL_FIELDS: r->index = cachers_look_up_all(r->arguments, r->index, FALSE, r->kind); break;
-  case MAKE_SYMBOL: r->result = Rf_installTrChar(r->object); break;
+  /* Rf_installTrChar() would warn of a letter that the locale lacks. */
+  case MAKE_SYMBOL: r->result = Rf_install(Rf_translateChar(r->object)); break;
   case FIND_HOME: r->result = cachers_find_home(Rf_installTrChar(r->object), r->arguments[0], r->kind); break;
   case ACTIVE_FUNCTION: r->result = cachers_active_function(Rf_installTrChar(r->object), r->arguments[0]); break;
   case NAMES_IN: r->result = R_lsInternal3(r->object, TRUE, FALSE); break;

@@ -32,7 +32,7 @@ test_that("each supplied argument is evaluated once, and one that is ignored onl
   expect_identical(runs_in(p, for (i in 1:2) g(counted(1), counted(2), log = stop("forced"))), 1)
   expect_identical(runs_in(p, g(1, 2, na.rm = TRUE)), 0)
   expect_identical(c(within_program(p, g(2, log = counted(5))), p$count), c(9, 5))
-  expect_cachers_error(cached(function(x) x, ignore = "y"), "argument", "\"y\"")
+  expect_cachers_error(cached(function(x) x, ignore = 1), "argument", "`ignore`")
 })
 
 test_that("defaults stay lazy, and one that varies counts by its value", {

@@ -85,6 +85,9 @@ test_that("filling an empty place stops no hits", {
     })))
     expect_identical(unlist(cache_of(p$g)$stats()[c("hits", "uncached")]), c(hits = 3, uncached = 0))
   }
+})
+
+test_that("nor does filling a memo table", {
   tables <- alist(
     c(memo <- new.env(), look <- function(k) list(if (is.null(memo[[k]])) memo[[k]] <- nchar(k), memo[[k]])[[2]]),
     c(memo <- list(), look <- function(k) list(if (!k %in% names(memo)) memo[[k]] <<- nchar(k), memo[[k]])[[2]]),
@@ -96,7 +99,9 @@ test_that("filling an empty place stops no hits", {
     c(memo <- fastmap::fastmap(), look <- function(k) list(if (!memo$has(k)) memo$set(k, nchar(k)), memo$get(k))[[2]])
   )
   for (table in tables) {
-    p <- eval(bquote(expect_same_run(c(.(table), f <- function(k) look(k)), c(g("a"), g("bb"), g("a"), g("bb"), g("a")))))
+    p <- eval(
+      bquote(expect_same_run(c(.(table), f <- function(k) look(k)), c(g("a"), g("bb"), g("a"), g("bb"), g("a"))))
+    )
     expect_identical(cache_of(p$g)$stats()$hits, 3, label = deparse1(table))
   }
 })

@@ -288,7 +288,8 @@ test_that("a connection counts as the database that it leads to", {
   expect_identical(vapply(apart, g, 0), c(1, 2))
 
   result <- DBI::dbSendQuery(con <- connect(tempfile(), 1), "select * from t")
-  expect_silent(cached(function(con) 1)(con))
+  g <- cached(function(con) 1)
+  expect_uncached(g(con), g, "still open on the connection in argument `con`")
   expect_identical(nrow(DBI::dbFetch(result)), 2L)
   DBI::dbClearResult(result)
 })

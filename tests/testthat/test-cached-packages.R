@@ -110,3 +110,11 @@ test_that("what a module imports counts, and a loader can walk a cached function
 })
 
 # nolint end
+
+test_that("a package's compiled routine has the same key in every process", {
+  key_of <- function() {
+    routine <- getDLLRegisteredRoutines("stats")$.Call$cor
+    code_key(local(function() routine, list2env(list(routine = routine), parent = globalenv())))
+  }
+  expect_identical(in_process(key_of), key_of())
+})

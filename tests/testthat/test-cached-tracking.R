@@ -123,9 +123,8 @@ test_that("logs, caches, and variables and fields that the code only assigns are
   expect_identical(runs_in(p, list(g(1), g(2), g(1), g(2))), 2)
   report <- NULL
   expect_output(report <- cache_of(p$g)$explain(), "Not tracked:.*variable `runs`: the code only assigns it")
-  expect_setequal(
-    sub(".*`(.*)`.*", "\\1", report$untracked), c("state$seen", "made_later", "side", "log", "runs")
-  )
+  named <- grep("^(variable|field)", report$untracked, value = TRUE)
+  expect_setequal(sub(".*`(.*)`.*", "\\1", named), c("state$seen", "made_later", "log", "runs"))
 })
 
 test_that("explain() tells what is tracked, and what has changed since the last call", {
@@ -153,7 +152,7 @@ test_that("a package counts by its version, or under load_all() by its code", {
   source <- file.path(withr::local_tempdir(), "trial")
   library <- withr::local_tempdir()
   dir.create(file.path(source, "R"), recursive = TRUE)
-  write_package <- function(source, version, number) {
+  write_version <- function(source, version, number) {
     fields <- list(Package = "trial", Version = version, Title = "Trial", Description = "Trial.", License = "MIT")
     write.dcf(c(fields, Author = "None", Maintainer = "None <none@example.com>"), file.path(source, "DESCRIPTION"))
     writeLines("export(outer, made_here)", file.path(source, "NAMESPACE"))
@@ -162,12 +161,12 @@ test_that("a package counts by its version, or under load_all() by its code", {
       "made_here <- cachers::cached(function(x) c(x, inner(), stats::runif(1)))"
     ))
   }
-  environment(write_package) <- globalenv()
-  results <- in_process(function(source, library, write_package) {
+  environment(write_version) <- globalenv()
+  results <- in_process(function(source, library, write_version) {
     .libPaths(c(library, .libPaths()))
     g <- cached(eval(str2lang("function() trial::outer()"), globalenv()))
     installed <- vapply(1:2, function(number) {
-      write_package(source, paste0("1.", number), number)
+      write_version(source, paste0("1.", number), number)
       callr::rcmd("INSTALL", c("--no-test-load", "-l", library, source), fail_on_status = TRUE)
       on.exit(unloadNamespace("trial"))
       made_here <- getExportedValue("trial", "made_here")
@@ -176,12 +175,12 @@ test_that("a package counts by its version, or under load_all() by its code", {
     }, 0)
     attached <- cached(local(function() outer(), globalenv()))
     loaded <- vapply(3:4, function(number) {
-      write_package(source, "1.2", number)
+      write_version(source, "1.2", number)
       pkgload::load_all(source, quiet = TRUE)
       c(g(), attached())
     }, c(0, 0))
     c(installed, loaded)
-  }, source, library, write_package)
+  }, source, library, write_version)
   expect_identical(results, c(1, 2, 3, 3, 4, 4))
 })
 

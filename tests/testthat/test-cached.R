@@ -57,10 +57,10 @@ test_that("making a data.table of a result in place does not change the next one
   }
 })
 
-test_that("a model keeps its own environment, beside a table too", {
+test_that("a model still leads to the function's environment, beside a table too", {
   skip_if_not_installed("data.table")
   g <- cached(function() list(stats::lm(mpg ~ wt, datasets::mtcars), data.table::data.table(v = 1)))
-  expect_true(identical(environment(g()[[1L]]$terms), environment(g()[[1L]]$terms)))
+  for (run in 1:2) expect_true(identical(parent.env(environment(g()[[1L]]$terms)), environment()))
 })
 
 test_caches("a promise is shared, and its value comes back as a promise", function(cache) {
@@ -109,7 +109,11 @@ test_caches("cache_of() sees and removes this function's entries alone", functio
 
 test_caches("after its ttl, a result stands in for one that fails", function(cache) {
   remote <- cache_mem(missing = stop("down"))
-  p <- program(cache = cache, remote = remote, g <- cached(function() remote$get("value"), cache, ttl = 0, stale = 500))
+  # It stands for a server, whose data nothing tracks.
+  fetch <- function() remote$get("value")
+  p <- program(
+    cache = cache, fetch = fetch, g <- cached(function() fetch(), cache, ttl = 0, stale = 500, ignore = "fetch")
+  )
   remote$set("value", 1)
   expect_identical(p$g(), 1)
   remote$reset()

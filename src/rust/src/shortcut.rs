@@ -114,6 +114,9 @@ fn is_ready(entry: Value, routine: Routine) -> Result<bool> {
             b"deadline" => true,
             b"ignores_files" => routine.ignores_files.is_true(),
             b"files" => routine.ignores_files.is_true() || changed_files(need, 1)?.is_empty(),
+            b"surroundings" => {
+                need.field("is_at_home")?.is_true() && routine.environment == Value::global_environment()
+            }
             b"packages" => are_loaded(need)?,
             _ => false,
         };

@@ -90,20 +90,24 @@ record! {
         /// In a list: a pointer or weak reference that serializing would kill.
         pointer,
         is_copyable,
+        /// Or code, which may lead to one.
+        has_environment,
     }
 }
 
-/// `NULL` if the value has no classes and no pointers, and can be copied.
+/// `NULL` if the value has no classes, pointers or environments, and can be copied.
 pub fn contents_of(value: Value) -> Result<Value> {
     let (mut classes, mut spellings) = (Vec::new(), HashSet::default());
-    let (mut pointer, mut is_copyable) = (None, true);
+    let (mut pointer, mut is_copyable, mut has_environment) = (None, true, false);
     let mut walk = Walk::default();
     visit_parts(value, Extent::Used, &mut walk, |part, depth| {
         let class = classes_of(part);
         if class.plain_strings().is_some_and(|names| spellings.insert(names.to_vec())) {
             classes.push(class);
         }
+        has_environment |= matches!(part.kind(), Type::ENVSXP | Type::CLOSXP | Type::LANGSXP);
         if has_class(part, &SELF_CONTAINED_CLASSES) {
+            has_environment = true;
             return Ok(false);
         }
         if matches!(part.kind(), Type::EXTPTRSXP | Type::WEAKREFSXP) {
@@ -113,13 +117,14 @@ pub fn contents_of(value: Value) -> Result<Value> {
         is_copyable &= depth < DEEPEST_COPY && !is_long_sequence;
         Ok(true)
     })?;
-    if classes.is_empty() && pointer.is_none() && is_copyable {
+    if classes.is_empty() && pointer.is_none() && is_copyable && !has_environment {
         return Ok(Value::null());
     }
     Contents {
         classes: *r::list(&classes)?.keep(),
         pointer: *pointer.map_or(Ok(Value::null()), |pointer| r::list(&[pointer]))?.keep(),
         is_copyable: Value::logical(is_copyable),
+        has_environment: Value::logical(has_environment),
     }
     .to_r()
 }

@@ -84,6 +84,14 @@ pub fn all() -> Vec<Func> {
             contents::contents_of(value)
         }
 
+        fn detach(parts, surroundings) {
+            crate::track::detach::detach(parts, surroundings)
+        }
+
+        fn rebind(parts, markers, are_formulas, objects) {
+            crate::track::rewrite::rebind(parts, markers, are_formulas, objects)
+        }
+
         fn note_file_uses(role, strings, aspect) {
             r::double(files::note_uses(role, strings, aspect)? as f64)
         }

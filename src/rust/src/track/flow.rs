@@ -69,6 +69,9 @@ enum Given {
     Name(Value),
 }
 
+/// What tells visits apart: the identity of the code, what it was given, and whether it is guarded.
+type Variant = (u64, Vec<(Value, Given)>, bool);
+
 /// Where a path ends.
 #[derive(Default)]
 struct Target {
@@ -83,7 +86,7 @@ struct Target {
 pub struct Flow {
     pub findings: Findings,
     visits: Vec<Visit>,
-    numbers: HashMap<(u64, Vec<(Value, Given)>, bool), usize>,
+    numbers: HashMap<Variant, usize>,
     variant_counts: HashMap<u64, usize>,
     escaped: HashSet<Value>,
     updated: HashSet<(Value, bool)>,

@@ -262,8 +262,11 @@ impl Guide for Probe {
         let is_cache_method = !is_shared(closure.environment)?
             && closure.environment.parent_environment().map_or(Ok(false), is_shared)?
             && r::call(c"is_cache_frame", &[closure.environment])?.is_true();
-        let scope =
-            if is_cache_method { Value::null() } else { self.scope_of(walk, value, closure.environment)? };
+        let scope = if is_cache_method {
+            walk.ask(c"cache_of_frame", &[closure.environment])?
+        } else {
+            self.scope_of(walk, value, closure.environment)?
+        };
         walk.hold(r::list(&[*formals_as_list(closure.formals)?.keep(), closure.body, scope])?)
     }
 

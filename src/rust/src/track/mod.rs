@@ -12,12 +12,14 @@
 //! | number the parts, and watch them | `parts`, `watch`, `uses`, `plan` |
 //! | make the key of one call | `arguments`, `settings`, `call` |
 //! | judge what a call has changed | `changes` |
+//! | part a result from its surroundings, and bind it to a caller's | `detach`, `rewrite` |
 
 mod arguments;
 mod bindings;
 pub mod call;
 pub mod changes;
 mod clues;
+pub mod detach;
 mod fields;
 mod flow;
 mod guesses;
@@ -29,6 +31,7 @@ pub mod plan;
 mod reach;
 mod reactives;
 mod reader;
+pub mod rewrite;
 mod role;
 pub mod scope;
 mod settings;

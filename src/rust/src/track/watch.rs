@@ -148,7 +148,10 @@ impl Watch {
     /// Each field that has changed or appeared, with the value that it had.
     pub fn changed_fields(self) -> Result<Vec<(Place, Option<Value>)>> {
         // A view may have to be brought up to date first.
-        next_changed(self.checks, 0, true)?;
+        let mut start = 0;
+        while let Some(index) = next_changed(self.checks, start, true)? {
+            start = index + 1;
+        }
         let (mut changed, mut start) = (Vec::new(), 0);
         while let Some(index) = next_changed(self.fields, start, false)? {
             let Bound { symbols, environments, values } = Bound::from_r(self.fields);
