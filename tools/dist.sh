@@ -9,7 +9,7 @@ mkdir -p "$stage"
 
 # A copy, since R CMD build would first copy all of build/ and only then apply .Rbuildignore.
 tar -cf - --exclude=src/rust/target --exclude='*.o' --exclude='*.so' --exclude='*.a' \
-  .Rbuildignore DESCRIPTION LICENSE NAMESPACE README.md cleanup* configure* R inst man src tests vignettes |
+  .Rbuildignore DESCRIPTION LICENSE NAMESPACE NEWS.md README.md cleanup* configure* R inst man src tests vignettes |
   tar -xf - -C "$stage"
 
 # Building the vignettes installs the package. Without its crates, that reuses the usual Rust build.

@@ -132,6 +132,23 @@ test_that("a saved cached function of v2 works, and finds its own entries", {
   expect_identical(saved$cached(2), saved$cached(2))
 })
 
+test_that("the cached functions that 0.2.0 saved work, compute once more, and can remove their old entries", {
+  # Each was called once with 1, and gives its argument with a random number. They share a cache.
+  saved <- readRDS(test_path("fixtures", "v3", "functions.rds"))
+  cache <- cache_of(saved$functions$named)$cache
+  old_keys <- cache$keys()
+  expect_setequal(lapply(cache$mget(old_keys), `[[`, "value"), saved$results)
+  for (g in saved$functions) {
+    expect_silent(value <- g(1))
+    expect_identical(list(value[[1L]], g(1), list(value) %in% saved$results), list(1, value, FALSE))
+  }
+  expect_true(saved$controls$exists(1))
+  expect_output(saved$controls$explain(1), "is a hit")
+  expect_identical(cache$size(), 2L * length(old_keys))
+  for (g in saved$functions) cache_of(g)$reset()
+  expect_identical(cache$size(), 0L)
+})
+
 test_that("a cached function's entry of v3 is a hit as long as its needs are met", {
   skip_if_not_installed("bit64")
   entry <- readRDS(test_path("fixtures", "v3", "entry.rds"))
