@@ -3,9 +3,9 @@
 #' @description
 #' `deep_size()` estimates how much memory a value takes, including the environments that it refers to.
 #'
-#' A memory cache normally measures values with [object.size()], which does not look into environments. A function,
-#' a model, a plot or an R6 object can then hide megabytes from `max_size`. If you cache such values, use
-#' `cache_mem(size_fn = deep_size)`.
+#' [object.size()] does not look into environments, so a function, a model, a plot or an R6 object can hide megabytes
+#' from it. A memory cache does look, but leaves out what is in memory anyway, such as the variables of your app. To
+#' charge each entry for those too, use `cache_mem(size_fn = deep_size)`.
 #'
 #' @section What is counted:
 #' A part that occurs several times in the value is counted once. Measuring runs none of your code: it evaluates no

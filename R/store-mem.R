@@ -13,6 +13,16 @@
 #' When the cache is full, it drops the entries that have gone unused for longest, unless you change `evict`. It
 #' checks its limits on every `set()`. Reads and writes take about the same time however many entries there are.
 #'
+#' @section What counts towards the size:
+#' An entry's size is its [object.size()], plus the environments that it keeps alive. That is where models, plots,
+#' functions and R6 objects hold most of their data. What would be in memory anyway is not counted: the global
+#' environment, packages, Shiny's sessions, and the environments around the functions that are running. Neither is
+#' memory behind an external pointer. If a value refers to the variables of a function that is still running, they are
+#' counted once that has returned.
+#'
+#' The cache's own records take about 320 bytes an entry, and twice its key. Above 10,000 entries, they are held to
+#' `max_size` too, apart from the values.
+#'
 #' @section Values that change in place:
 #' The cache holds your object itself, and not a copy. For most R values that makes no difference. But a data.table,
 #' an environment or an R6 object can be changed in place, and such a change also changes the entry.
@@ -37,8 +47,8 @@
 #'   `stop("no such key")`, which is captured as a quosure and evaluated on each miss.
 #' @param logfile A file name or a connection. The cache appends a line to it for each event.
 #' @param max_idle How long an entry lives without being read or written, in seconds or as a `difftime`.
-#' @param size_fn A function that returns the size of a value in bytes. By default the size is that from
-#'   [object.size()], which does not look into environments, so use [deep_size()] for plots, models and R6 objects.
+#' @param size_fn A function that returns the size of a value in bytes. For the default, see "What counts
+#'   towards the size".
 #'   With `copy = TRUE`, the default is the size of the serialized copy if that is larger.
 #' @param copy Whether to store and return copies. With `FALSE`, the writer and every reader share one object: see
 #'   "Values that change in place".

@@ -15,9 +15,9 @@ The number of bytes.
 \description{
 \code{deep_size()} estimates how much memory a value takes, including the environments that it refers to.
 
-A memory cache normally measures values with \code{\link[=object.size]{object.size()}}, which does not look into environments. A function,
-a model, a plot or an R6 object can then hide megabytes from \code{max_size}. If you cache such values, use
-\code{cache_mem(size_fn = deep_size)}.
+\code{\link[=object.size]{object.size()}} does not look into environments, so a function, a model, a plot or an R6 object can hide megabytes
+from it. A memory cache does look, but leaves out what is in memory anyway, such as the variables of your app. To
+charge each entry for those too, use \code{cache_mem(size_fn = deep_size)}.
 }
 \section{What is counted}{
 

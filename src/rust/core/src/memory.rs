@@ -9,6 +9,11 @@ use crate::write_options::{Notes, WriteOptions};
 use crate::{Host, Totals};
 use std::collections::HashSet;
 
+/// About what an entry takes besides its value and its key: its row, its places in the queues, and its slot in R.
+const BOOKKEEPING_PER_ENTRY: u64 = 320;
+/// Up to this many entries, a cache can be filled to the byte with values.
+const ENTRIES_ALWAYS_ALLOWED: usize = 10_000;
+
 /// Holds a value and a copy of its record for each slot, so that the ledger can be rebuilt.
 pub trait Shelf {
     fn write_record(&self, slot: Slot, record: &Record);
@@ -143,6 +148,17 @@ impl Memory {
         }
     }
 
+    /// `None` for a slot that is free.
+    pub fn size_in(&self, slot: Slot) -> Option<u64> {
+        self.ledger.row_if_any(slot).map(|row| row.record.size)
+    }
+
+    /// For an entry that turns out to hold more than it did. The caller prunes.
+    pub fn resize(&mut self, slot: Slot, size: u64, shelf: &impl Shelf) {
+        self.ledger.resize(slot, size);
+        shelf.write_record(slot, &self.ledger.row(slot).record);
+    }
+
     /// Removes a stale entry too.
     pub fn remove(&mut self, key: Key<'_>, shelf: &impl Shelf) {
         if let Some((slot, _)) = self.find_live(key, NEVER, shelf) {
@@ -160,9 +176,22 @@ impl Memory {
         self.prune_at(now, shelf);
     }
 
+    #[inline]
+    fn victim(&mut self, now: Time) -> Option<(Slot, Cause)> {
+        let len = self.ledger.len();
+        // Both R and the ledger have each key.
+        let bookkeeping = len as u64 * BOOKKEEPING_PER_ENTRY + 2 * self.ledger.key_bytes();
+        match self.ledger.victim(now) {
+            None if len > ENTRIES_ALWAYS_ALLOWED && bookkeeping > self.ledger.limits().max_size => {
+                self.ledger.lowest_ranked().map(|slot| (slot, Cause::TooLarge))
+            }
+            victim => victim,
+        }
+    }
+
     fn prune_at(&mut self, now: Time, shelf: &impl Shelf) {
         self.host.tally.log(format_args!("prune"));
-        while let Some((slot, cause)) = self.ledger.victim(now) {
+        while let Some((slot, cause)) = self.victim(now) {
             let standing = self.ledger.standing(slot).filter(|_| cause != Cause::Expired);
             let key = self.ledger.remove(slot).key;
             shelf.clear(slot);
@@ -255,6 +284,21 @@ mod tests {
         clock.shift(2 * SECOND);
         assert!(memory.find(key("a"), &shelf).is_none());
         assert!(shelf.0.borrow().is_empty());
+    }
+
+    #[test]
+    fn bookkeeping_has_a_bound_of_its_own_that_counts_keys_and_spares_small_caches() {
+        for (max_size, key_len, expected) in
+            [(0, 5, 10_000), (3_630_000, 5, 11_000), (5_720_000, 100, 11_000), (u64::MAX, 5, 12_000)]
+        {
+            let (clock, shelf) = (TestClock::new(), Records::default());
+            let mut memory = Memory::new(Limits { max_size, ..Limits::NONE }, clock.host());
+            let name = |number: usize| format!("{number:0key_len$}");
+            (0..12_000)
+                .for_each(|number| memory.insert(key(&name(number)), 0, WriteOptions::PLAIN, &shelf, |_| {}));
+            assert_eq!(memory.totals(true, &shelf), Totals { count: expected, bytes: 0 });
+            assert!(memory.find(key(&name(12_000 - expected)), &shelf).is_some());
+        }
     }
 
     #[test]

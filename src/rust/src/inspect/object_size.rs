@@ -1,45 +1,60 @@
-//! Exactly what `object.size()` gives.
+//! Exactly what `object.size()` gives, and whether the value has an environment that it does not look into.
 //!
 //! Through R's public API, listing a node's attributes costs several times what R's own walk
-//! spends on the node. So this walk wins on values with few nodes, however large, and on strings.
-//! It hands long lists to `object.size()`, and also code, whose byte code the API does not show.
+//! spends on the node. So a value that needs many listings goes to `object.size()`, and so does
+//! code, whose byte code the API does not show. That takes a second walk, for environments.
 
+use super::alive::is_permanent;
 use super::bytes;
+use super::held_size::holds_environment;
 use crate::failure::Result;
 use crate::r::{self, Kind, Type, Value};
 use foldhash::HashSet;
 
-/// What the walk may spend, in units of one plain node. If it then gives up, it and R's bare walk
-/// have together cost no more than a call of `object.size()` does.
-const BUDGET: usize = 24;
-/// What it costs to have R list a node's attributes.
-const LISTING_COST: usize = 5;
+/// The walk may ask R about this many nodes, and one more for each few that it has done by itself.
+const FREE_QUESTIONS: usize = 12;
+const NODES_PER_QUESTION: usize = 32;
+const DEEPEST: usize = 32;
+/// A list that has the same parts many times over can take very long.
+const NODES_PER_POLL: usize = 1 << 20;
+/// How many nodes wait for a check that R makes for all at once.
+const BATCH_LEN: usize = 32;
 /// Up to this many strings, comparing each pair is quicker than hashing.
 const FEW_STRINGS: usize = 16;
 
-pub fn object_size(value: Value) -> Result<u64> {
-    let mut walk = Sizer { budget: BUDGET, plain: Nodes::new(), texts: Nodes::new() };
-    match walk.size_of(value)? {
-        Some(size) if !r::any_other_attribute(walk.plain.all())? => {
-            walk.texts.all().iter().try_fold(size, |size, &text| Ok(size + distinct_strings(text)?))
+pub struct Shallow {
+    pub size: u64,
+    /// The value may keep more alive than that.
+    pub holds_environment: bool,
+}
+
+pub fn object_size(value: Value) -> Result<Shallow> {
+    let (plain, texts) = (Nodes::new(), Nodes::new());
+    let mut walk = Sizer { nodes: 0, questions: 0, plain, texts, string_bytes: 0, holds_environment: false };
+    match walk.size_of(value, 0)? {
+        Some(size) if walk.settle()? => {
+            Ok(Shallow { size: size + walk.string_bytes, holds_environment: walk.holds_environment })
         }
-        _ => {
-            let size = r::call(c"bare_object_size", &[value])?;
-            let bytes = size.plain_bytes().and_then(|bytes| bytes.try_into().ok());
-            Ok(f64::from_ne_bytes(bytes.expect("object.size() gives one double")) as u64)
-        }
+        _ => size_by_r(value),
     }
 }
 
-/// Each node costs at least a unit, so the budget bounds their number and spares an allocation.
+fn size_by_r(value: Value) -> Result<Shallow> {
+    let size = r::call(c"bare_object_size", &[value])?;
+    let bytes = size.plain_bytes().and_then(|bytes| bytes.try_into().ok());
+    let size = f64::from_ne_bytes(bytes.expect("object.size() gives one double")) as u64;
+    Ok(Shallow { size, holds_environment: holds_environment(value)? })
+}
+
+/// Spares a small value an allocation.
 struct Nodes {
-    items: [Value; BUDGET],
+    items: [Value; BATCH_LEN],
     len: usize,
 }
 
 impl Nodes {
     fn new() -> Self {
-        Self { items: [Value::null(); BUDGET], len: 0 }
+        Self { items: [Value::null(); BATCH_LEN], len: 0 }
     }
 
     fn push(&mut self, node: Value) {
@@ -47,17 +62,20 @@ impl Nodes {
         self.len += 1;
     }
 
-    fn all(&self) -> &[Value] {
-        &self.items[..self.len]
+    fn take_all(&mut self) -> &[Value] {
+        &self.items[..std::mem::take(&mut self.len)]
     }
 }
 
 struct Sizer {
-    budget: usize,
-    /// Vectors that were taken to have no attribute but names. That is checked for all at once.
+    nodes: usize,
+    questions: usize,
+    /// Vectors that were taken to have no attribute but names.
     plain: Nodes,
-    /// Character vectors, whose strings are left until the walk is sure not to give up.
+    /// Character vectors, whose strings wait in case the walk gives up.
     texts: Nodes,
+    string_bytes: u64,
+    holds_environment: bool,
 }
 
 /// Like `?`, for the `None` that means R should do it.
@@ -71,12 +89,30 @@ macro_rules! or_give_up {
 }
 
 impl Sizer {
-    fn spend(&mut self, cost: usize) -> Option<()> {
-        self.budget.checked_sub(cost).map(|left| self.budget = left)
+    fn may_ask(&mut self) -> Option<()> {
+        self.questions += 1;
+        (self.questions <= FREE_QUESTIONS + self.nodes / NODES_PER_QUESTION).then_some(())
     }
 
-    fn size_of(&mut self, value: Value) -> Result<Option<u64>> {
-        or_give_up!(self.spend(1));
+    /// Does what is waiting. False if a vector had more attributes than it was taken to.
+    fn settle(&mut self) -> Result<bool> {
+        if r::any_other_attribute(self.plain.take_all())? {
+            return Ok(false);
+        }
+        for &text in self.texts.take_all() {
+            self.string_bytes += distinct_strings(text)?;
+        }
+        Ok(true)
+    }
+
+    fn size_of(&mut self, value: Value, depth: usize) -> Result<Option<u64>> {
+        self.nodes += 1;
+        if self.nodes % NODES_PER_POLL == 0 {
+            r::poll()?;
+        }
+        if depth > DEEPEST || (self.plain.len.max(self.texts.len) == BATCH_LEN && !self.settle()?) {
+            return Ok(None);
+        }
         let vector = value.as_vector();
         let (kind, len) = match vector {
             Some(vector) => (vector.kind(), vector.len()),
@@ -85,40 +121,61 @@ impl Sizer {
         let mut size = match kind {
             Type::NILSXP => return Ok(Some(0)),
             Type::SYMSXP => return Ok(Some(bytes::NODE)),
-            Type::ENVSXP => bytes::NODE,
+            Type::ENVSXP => {
+                self.holds_environment = self.holds_environment || !is_permanent(value)?;
+                bytes::NODE
+            }
             Type::STRSXP => {
                 self.texts.push(value);
                 bytes::vector(kind, len)
             }
-            Type::VECSXP if len <= self.budget && vector.is_some() => bytes::vector(kind, len),
-            _ if kind.width().is_some() => bytes::vector(kind, len),
-            _ => return Ok(None),
+            _ if kind.width().is_some() || (kind == Type::VECSXP && vector.is_some()) => {
+                bytes::vector(kind, len)
+            }
+            _ => {
+                or_give_up!(self.may_ask());
+                let part = size_by_r(value)?;
+                self.holds_environment |= part.holds_environment;
+                return Ok(Some(part.size));
+            }
         };
-        if let Some(list) = vector.filter(|_| kind == Type::VECSXP) {
-            for index in 0..len {
-                size += or_give_up!(self.size_of(list.at(index))?);
+        if value.has_attributes() {
+            let names = vector.filter(|_| !value.has_class()).and_then(|vector| vector.names());
+            size += or_give_up!(self.size_of_attributes(value, names, depth + 1)?);
+        }
+        if kind == Type::VECSXP {
+            for &element in value.plain_elements() {
+                size += or_give_up!(self.size_of(element, depth + 1)?);
             }
         }
-        if !value.has_attributes() {
-            return Ok(Some(size));
-        }
-        let names = vector.filter(|_| !value.has_class()).and_then(|vector| vector.names());
-        Ok(self.size_of_attributes(value, names)?.map(|attributes| size + attributes))
+        Ok(Some(size))
     }
 
     /// `names` is there if the owner is likely to have no other attribute.
-    fn size_of_attributes(&mut self, owner: Value, names: Option<Value>) -> Result<Option<u64>> {
+    fn size_of_attributes(
+        &mut self,
+        owner: Value,
+        names: Option<Value>,
+        depth: usize,
+    ) -> Result<Option<u64>> {
         if let Some(names) = names.filter(|names| !names.is_null()) {
             self.plain.push(owner);
-            return Ok(self.size_of(names)?.map(|size| bytes::ATTRIBUTE + size));
+            return Ok(self.size_of(names, depth)?.map(|size| bytes::ATTRIBUTE + size));
         }
-        or_give_up!(self.spend(LISTING_COST));
+        let list;
+        let attributes = match r::usual_attributes(owner)? {
+            Some(attributes) => attributes,
+            None => {
+                or_give_up!(self.may_ask());
+                list = r::attributes_of(owner)?.keep();
+                list.named_elements()?
+            }
+        };
         let mut size = 0;
-        let attributes = r::attributes_of(owner)?.keep();
-        for (name, shown) in attributes.named_elements()? {
+        for (name, shown) in attributes {
             // What is stored belongs to the owner, so it outlives the list.
-            size +=
-                bytes::ATTRIBUTE + or_give_up!(self.size_of(bytes::stored_attribute(owner, name, shown)?)?);
+            let stored = bytes::stored_attribute(owner, name, shown)?;
+            size += bytes::ATTRIBUTE + or_give_up!(self.size_of(stored, depth)?);
         }
         Ok(Some(size))
     }

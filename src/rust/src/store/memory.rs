@@ -1,9 +1,10 @@
 //! The store behind `cache_mem()`.
 
 use super::pages::Pages;
+use super::recount::Recount;
 use super::{Hit, RKey, Settings, Store};
 use crate::failure::{Result, damaged};
-use crate::inspect::{mutable_parts, object_size};
+use crate::inspect::{HeldSizer, Shallow, Support, mutable_parts, object_size};
 use crate::r::{self, Kept, Type, Value, stream};
 use crate::state::State;
 use cachers_core::clock::Time;
@@ -22,6 +23,7 @@ pub struct MemoryStore {
     size_fn: Option<Value>,
     /// The pages hold frozen values.
     copies: bool,
+    recount: Recount,
 }
 
 impl MemoryStore {
@@ -34,6 +36,7 @@ impl MemoryStore {
             pages,
             size_fn: settings.optional("size_fn"),
             copies: settings.flag("copy"),
+            recount: Recount::default(),
         })
     }
 
@@ -50,10 +53,58 @@ impl MemoryStore {
         Ok(value.map(|value| Hit { value, notes, expires }))
     }
 
-    fn size_of(&self, key: RKey, value: Value) -> Result<u64> {
-        let Some(size_fn) = self.size_fn else { return object_size(value) };
-        let size = r::call(c"call_size_fn", &[size_fn, *key.to_r()?, *r::list(&[value])?.keep()])?;
-        Ok(size.as_number().ok_or_else(damaged)?.ceil() as u64)
+    fn is_live(&self, key: RKey) -> bool {
+        self.memory.borrow_mut().find(key.key(), &self.pages).is_some()
+    }
+
+    /// Also tells what the size rests on.
+    #[inline]
+    fn size_of(&self, key: RKey, value: Value) -> Result<(u64, Vec<Support>)> {
+        if let Some(size_fn) = self.size_fn {
+            let size = r::call(c"call_size_fn", &[size_fn, *key.to_r()?, *r::list(&[value])?.keep()])?;
+            return Ok((size.as_number().ok_or_else(damaged)?.ceil() as u64, Vec::new()));
+        }
+        let Shallow { size, holds_environment } = object_size(value)?;
+        // A frozen copy keeps no environment alive.
+        if !holds_environment || self.copies {
+            if self.recount.is_due_after_plain_write() {
+                self.update_sizes()?;
+            }
+            return Ok((size, Vec::new()));
+        }
+        let mut sizer = HeldSizer::new()?;
+        self.update_sizes_with(&mut sizer)?;
+        sizer.start_anew();
+        sizer.measure(value).map(|(held, supports)| (size + held, supports))
+    }
+
+    /// Charges entries for what only they keep alive by now.
+    fn update_sizes(&self) -> Result<()> {
+        if self.recount.is_empty() { Ok(()) } else { self.update_sizes_with(&mut HeldSizer::new()?) }
+    }
+
+    /// Entries that come due together mostly share one frame, so they also share its bytes.
+    fn update_sizes_with(&self, sizer: &mut HeldSizer) -> Result<()> {
+        let (mut entries, mut growth) = (Vec::new(), 0);
+        for slot in self.recount.take_due(&mut sizer.alive)? {
+            let Some(old) = self.memory.borrow().size_in(slot) else { continue };
+            let value = self.pages.value(slot).keep();
+            let (held, supports) = sizer.measure(*value)?;
+            growth += (object_size(*value)?.size + held).saturating_sub(old);
+            self.recount.add(slot, supports);
+            entries.push((slot, *value));
+        }
+        let (share, mut memory) = (growth / entries.len().max(1) as u64, self.memory.borrow_mut());
+        if share > 0 {
+            for (slot, value) in entries {
+                // A finalizer may have changed the cache meanwhile.
+                if let Some(old) = memory.size_in(slot).filter(|_| self.pages.value(slot) == value) {
+                    memory.resize(slot, old + share, &self.pages);
+                }
+            }
+            memory.prune(&self.pages);
+        }
+        Ok(())
     }
 }
 
@@ -80,35 +131,39 @@ impl Store for MemoryStore {
     }
 
     fn set(&self, key: RKey, value: Value, options: WriteOptions, condition: Condition) -> Result<bool> {
-        let is_forbidden =
-            || Ok::<_, crate::failure::Failure>(condition == Condition::IfAbsent && self.exists(key)?);
-        if is_forbidden()? {
+        let is_forbidden = || condition == Condition::IfAbsent && self.is_live(key);
+        if is_forbidden() {
             return Ok(false);
         }
-        let mut size = self.size_of(key, value)?;
+        let (mut size, supports) = self.size_of(key, value)?;
         let frozen = if self.copies { Some(stream::freeze(*key.to_r()?, value)?.keep()) } else { None };
         // A serialization has each string as often as it occurs, and all that is in environments.
         if let Some(frozen) = frozen.as_ref().filter(|_| self.size_fn.is_none()) {
             size = size.max(frozen.plain_at(0).len()? as u64);
         }
         // Sizing and copying run R code, which may have set the key.
-        if is_forbidden()? {
+        if is_forbidden() {
             return Ok(false);
         }
         let value = frozen.as_deref().copied().unwrap_or(value);
         let vacant = self.memory.borrow().vacant_slot();
         self.pages.make_room(vacant)?;
-        self.memory
-            .borrow_mut()
-            .insert(key.key(), size, options, &self.pages, |slot| self.pages.put(slot, key.string, value));
+        self.memory.borrow_mut().insert(key.key(), size, options, &self.pages, |slot| {
+            self.pages.put(slot, key.string, value);
+            self.recount.add(slot, supports);
+        });
         Ok(true)
     }
 
     fn exists(&self, key: RKey) -> Result<bool> {
-        Ok(self.memory.borrow_mut().find(key.key(), &self.pages).is_some())
+        if self.recount.waits_for_calls() {
+            self.update_sizes()?;
+        }
+        Ok(self.is_live(key))
     }
 
     fn info(&self, key: RKey) -> Result<Option<EntryInfo>> {
+        self.update_sizes()?;
         Ok(self.memory.borrow_mut().info(key.key(), &self.pages))
     }
 
@@ -120,23 +175,28 @@ impl Store for MemoryStore {
     fn reset(&self) -> Result<()> {
         self.memory.borrow_mut().reset();
         self.pages.empty();
+        self.recount.clear();
         Ok(())
     }
 
     fn prune(&self) -> Result<()> {
+        self.update_sizes()?;
         self.memory.borrow_mut().prune(&self.pages);
         Ok(())
     }
 
     fn keys(&self) -> Result<Vec<OwnedKey>> {
+        self.update_sizes()?;
         Ok(self.memory.borrow_mut().keys(&self.pages))
     }
 
     fn entries(&self, grace: Time) -> Result<Vec<EntryInfo>> {
+        self.update_sizes()?;
         Ok(self.memory.borrow_mut().entries(grace, &self.pages))
     }
 
     fn totals(&self, is_exact: bool) -> Result<Option<Totals>> {
+        self.update_sizes()?;
         Ok(Some(self.memory.borrow_mut().totals(is_exact, &self.pages)))
     }
 }

@@ -9,6 +9,7 @@ mod outages;
 mod packing;
 mod pages;
 mod password;
+mod recount;
 pub mod redis;
 pub mod remote;
 pub mod s3;

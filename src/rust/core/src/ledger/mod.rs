@@ -50,6 +50,7 @@ pub struct Ledger<T> {
     by_expiry: Queue,
     /// Wider than a size, since sizes come from users' functions and from files.
     bytes: u128,
+    key_bytes: u64,
 }
 
 /// Pushes, growing by an eighth: doubling would waste up to half of a large index.
@@ -76,6 +77,7 @@ impl<T> Ledger<T> {
             by_cost: (limits.policy == Policy::Cost).then(|| Box::new(ByCost::new())),
             by_expiry: Queue::default(),
             bytes: 0,
+            key_bytes: 0,
         }
     }
 
@@ -127,6 +129,10 @@ impl<T> Ledger<T> {
         self.bytes
     }
 
+    pub fn key_bytes(&self) -> u64 {
+        self.key_bytes
+    }
+
     #[inline]
     pub fn find(&self, key: Key<'_>) -> Option<Slot> {
         let hash = self.hasher.hash_one(key.as_str());
@@ -136,6 +142,10 @@ impl<T> Ledger<T> {
     #[inline]
     pub fn row(&self, slot: Slot) -> &Row<T> {
         row_at(&self.rows, slot)
+    }
+
+    pub fn row_if_any(&self, slot: Slot) -> Option<&Row<T>> {
+        self.rows.get(slot as usize)?.as_ref()
     }
 
     fn row_mut(&mut self, slot: Slot) -> &mut Row<T> {
@@ -196,6 +206,7 @@ impl<T> Ledger<T> {
         if self.free.pop().is_none() {
             grow(&mut self.rows, None);
         }
+        self.key_bytes += row.key.key().as_str().len() as u64;
         self.rows[slot as usize] = Some(row);
         let hash = |&slot: &Slot| self.hasher.hash_one(row_at(&self.rows, slot).key.key().as_str());
         self.by_key.insert_unique(hash(&slot), slot, hash);
@@ -241,6 +252,7 @@ impl<T> Ledger<T> {
         self.by_cost.iter_mut().for_each(|order| order.remove(slot));
         self.by_expiry.remove(slot);
         self.bytes -= u128::from(row.record.size);
+        self.key_bytes -= row.key.key().as_str().len() as u64;
         self.free.push(slot);
         row
     }
@@ -294,10 +306,21 @@ impl<T> Ledger<T> {
         } else {
             return None;
         };
+        self.lowest_ranked().map(|slot| (slot, cause))
+    }
+
+    #[inline]
+    pub fn lowest_ranked(&mut self) -> Option<Slot> {
         match &mut self.by_cost {
-            Some(order) => order.first().map(|slot| (slot, cause)),
-            None => self.by_time.first().map(|(_, slot)| (slot, cause)),
+            Some(order) => order.first(),
+            None => self.by_time.first().map(|(_, slot)| slot),
         }
+    }
+
+    /// Corrects an entry's size. Under [`Policy::Cost`], its rank follows when it is next used.
+    pub fn resize(&mut self, slot: Slot, size: u64) {
+        let old = std::mem::replace(&mut self.row_mut(slot).record.size, size);
+        self.bytes = self.bytes + u128::from(size) - u128::from(old);
     }
 
     /// The two likely next victims by cost. It reads what their removal will, so that the processor fetches all of
