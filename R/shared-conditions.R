@@ -39,7 +39,8 @@
 #' | Class | Cause |
 #' | --- | --- |
 #' | `cachers_warning_reference` | A value on disk holds a reference object: see `warn_ref_objects` in [cache_disk()]. |
-#' | `cachers_warning_files_remain` | `destroy()` left files that are not the cache's. |
+#' | `cachers_warning_files_remain` | `reset()` or `destroy()` left files or objects that no cache wrote. |
+#' | `cachers_warning_over_limit` | A bucket cannot be held to its limits, for lack of a right. |
 #' | `cachers_warning_not_stored` | A value could not be stored. |
 #' | `cachers_warning_stale` | Computing a new value failed, so the old one was used. |
 #' | `cachers_warning_log` | The log could not be written. |

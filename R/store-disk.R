@@ -16,6 +16,15 @@
 #' Whoever can write to the directory can make R load any object, and so run any code. Share it only with those you
 #' trust.
 #'
+#' @section Your own files:
+#' cachers never deletes a file that no cache wrote, unless you name its key in `set()`, `remove()` or `take()`. A file
+#' counts as a cache's if cachers wrote it, or if its key is 32 or more hexadecimal digits, as those of Shiny and
+#' 'memoise' are.
+#'
+#' Any other file with the `extension` can be read and listed by its key, and is a miss once it is older than
+#' `max_age`. But it counts towards no limit, and pruning, `reset()` and `destroy()` leave it. The last two name what
+#' they left in a warning.
+#'
 #' @section The files:
 #' Each entry is the file `<dir>/<key><extension>`. In the default format you can open it with [readRDS()], though
 #' not through [gzcon()] or [memDecompress()]. `vignette("storage")` describes the formats, and what happens after
@@ -66,9 +75,8 @@
 #' @section More methods:
 #' A disk cache has two methods besides those in [cache_methods].
 #' \describe{
-#'   \item{`destroy()`}{Removes the entries and the directory. If you named the directory and it holds files that
-#'     are not the cache's, those stay, with a warning. Returns `TRUE` invisibly, or `FALSE` if the cache was
-#'     already destroyed.}
+#'   \item{`destroy()`}{Removes the entries and the directory, unless that holds files of your own. Returns `TRUE`
+#'     invisibly, or `FALSE` if the cache was already destroyed.}
 #'   \item{`is_destroyed(throw = FALSE)`}{Tells whether the directory has been destroyed or is gone. Using such a
 #'     cache is an error. If someone else removed the directory, the cache works again once it is back. Under
 #'     `on_error = "warn"`, a directory that is merely gone does not count as destroyed.}
@@ -95,7 +103,7 @@
 #' @inheritParams cache_mem
 #' @param dir The directory, which is created if it does not exist. `NULL` makes a new one in [tempdir()], which
 #'   lasts only as long as this R session.
-#' @param max_size The most bytes that the files may take together.
+#' @param max_size The most bytes that the cache's files may take together.
 #' @param destroy_on_finalize Whether to call `destroy()` when the cache object is garbage collected or R exits.
 #'   Forked processes and deserialized copies of the object never do.
 #' @param read_fn,write_fn Functions for a format of your own, called as `write_fn(value, file)` and
@@ -108,9 +116,10 @@
 #'   reference. These come back as copies, or not at all. The global environment and those of packages are stored
 #'   by name, and cause no warning.
 #' @param compress `FALSE` turns off compression. The files still have checksums.
-#' @param private `TRUE` keeps other users out, by giving new folders the mode 0700 and files 0600. An existing
-#'   `dir` gets 0700 too, unless it holds files that are not the cache's. With `FALSE`, the umask decides. Windows
-#'   ignores this.
+#' @param private Whether to keep other users out. By default, a directory that cachers makes gets the mode 0700,
+#'   unless its parent is set up for a group with the setgid bit, and an existing directory keeps its mode. `TRUE`
+#'   gives new folders 0700 and files 0600, and an existing `dir` 0700 too, unless it holds files that are not the
+#'   cache's. With `FALSE`, the umask decides. Windows ignores this.
 #' @param on_error Whether a directory that cannot be used gives an error or a warning: see "Outages".
 #' @param format How entries are written: `"rds"`, or `"mapped"` for large tables (see "Large values"). The cache
 #'   reads both kinds of file.
@@ -143,7 +152,7 @@
 cache_disk <- function(dir = NULL, max_size = 1024 * 1024^2, max_age = Inf, max_n = Inf,
                        evict = c("lru", "fifo"), destroy_on_finalize = FALSE, read_fn = NULL,
                        write_fn = NULL, extension = ".rds", missing = key_missing(), prune_rate = 20,
-                       warn_ref_objects = FALSE, logfile = NULL, compress = TRUE, private = FALSE,
+                       warn_ref_objects = FALSE, logfile = NULL, compress = TRUE, private = NULL,
                        max_idle = Inf, on_error = c("stop", "warn"), format = c("rds", "mapped")) {
   format <- if (base::missing(format)) "rds" else check_format(format, read_fn, write_fn)
   is_usual <- base::missing(extension)
@@ -156,7 +165,7 @@ cache_disk <- function(dir = NULL, max_size = 1024 * 1024^2, max_age = Inf, max_
     prune_rate = check_count(prune_rate, "prune_rate", least = 1),
     warn_ref_objects = check_flag(warn_ref_objects, "warn_ref_objects"),
     compress = check_flag(compress, "compress"),
-    private = check_flag(private, "private"),
+    private = if (!is.null(private)) check_flag(private, "private"),
     is_temporary = is.null(dir),
     on_error = if (base::missing(on_error)) "stop" else check_choice(on_error, "on_error", c("stop", "warn")),
     format = format
@@ -238,13 +247,25 @@ disk_info <- function(handle, given) {
 disk_destroy <- function(handle, given) {
   remaining <- .Call(C_destroy, handle)
   if (length(remaining) > 0L) {
-    shown <- c(vapply(utils::head(remaining, 3L), quoted, ""), if (length(remaining) > 3L) "...")
     caution("files_remain", sprintf(
       "The directory '%s' stays, because it holds files that are not the cache's: %s.",
-      printable(given$dir), paste(shown, collapse = ", ")
+      printable(given$dir), some_names(remaining)
     ))
   }
   !is.null(remaining)
+}
+
+# Rust calls this, for a bucket and for Redis too.
+warn_of_spared <- function(place, names) {
+  caution("files_remain", sprintf(
+    "`reset()` left what no cache wrote in %s: %s. To delete one of these, call `remove()` with its key.",
+    printable(place), some_names(names)
+  ))
+}
+
+some_names <- function(names) {
+  shown <- paste(vapply(utils::head(sort(printable(names), method = "radix"), 3L), quoted, ""), collapse = ", ")
+  if (length(names) > 3L) sprintf("%s and %d more", shown, length(names) - 3L) else shown
 }
 
 warn_reference_object <- function(key) {

@@ -17,8 +17,11 @@
 #' cache object too: it holds its password, and the contents of `key_file`.
 #'
 #' @section Size and expiry:
-#' The size limit belongs to the server, and cachers never changes a server's settings. So set `maxmemory` and
-#' `maxmemory-policy allkeys-lru` there yourself.
+#' The size limit belongs to the server, and cachers never changes a server's settings. So set `maxmemory` there
+#' yourself, and a `maxmemory-policy` of `allkeys-lru` or `volatile-lru`.
+#'
+#' An entry with no `ttl`, `max_age` or `max_idle` expires after 30 days. That lets a full server evict it under
+#' `volatile-lru`, which most hosts use. For entries that never expire, give `max_age = Inf`.
 #'
 #' Redis itself expires each entry, according to the `ttl` and `max_age` of the cache that wrote it. The idle time
 #' is set again by each write, and by each hit from a cache that has a `max_idle`. So give the same `max_idle` to
@@ -28,7 +31,8 @@
 #' The cache connects when it is first used. It connects again after a fork, deserialization, a restart of the
 #' server or the loss of an idle connection.
 #'
-#' Each value is stored under the name `<prefix>:<key>`, in the checksummed format of [cache_disk()].
+#' Each value is stored under the name `<prefix>:<key>`, in the checksummed format of [cache_disk()]. If your app has
+#' keys of its own under the prefix, `reset()` leaves them, with a warning.
 #'
 #' @section Passwords that expire:
 #' Some hosts hand out tokens that last minutes or hours. Give `password` a function that returns the token, or
@@ -84,6 +88,8 @@
 #'   one needs to have the password.
 #' @param prefix Literal text that sets this cache's keys apart from all others on the server, such as the name of
 #'   your app.
+#' @param max_age How long an entry lives after it is written, in seconds or as a `difftime`. With `NULL`, one that
+#'   has no other end lives for 30 days.
 #' @param timeout How long to wait for the server, in seconds or as a `difftime`.
 #' @param on_error Whether an outage or a refusal gives a warning or an error: see "Outages and refusals".
 #' @param cluster Whether `url` names nodes of a Redis Cluster.
@@ -103,10 +109,10 @@
 #' shared <- cache_redis("rediss://app:secret@redis.example.com/1", prefix = "sales")
 #' shared$info()$url
 #'
-#' # A memory layer saves trips over the network. Its values may be up to 10 seconds out of date.
-#' cache <- cache_layered(cache_mem(max_age = 10), shared)
+#' # A memory layer saves trips over the network. It notices others' changes within a second.
+#' cache <- cache_layered(cache_mem(), shared)
 cache_redis <- function(url = Sys.getenv("REDIS_URL", "redis://127.0.0.1:6379"), prefix = "cachers",
-                        max_age = Inf, max_idle = Inf, missing = key_missing(), timeout = 2,
+                        max_age = NULL, max_idle = Inf, missing = key_missing(), timeout = 2,
                         on_error = c("warn", "stop"), cluster = FALSE, ca_file = NULL, compress = TRUE,
                         logfile = NULL, cert_file = NULL, key_file = NULL, verify = TRUE, password = NULL) {
   # First, since any other error would show the call, and a key that was pasted into it.
@@ -116,7 +122,8 @@ cache_redis <- function(url = Sys.getenv("REDIS_URL", "redis://127.0.0.1:6379"),
   settings <- list(
     url = joined_bytes(urls),
     prefix = utf8_bytes(check_string(prefix, "prefix")),
-    max_age = check_seconds(max_age, "max_age"),
+    max_age = check_seconds(max_age %||% Inf, "max_age"),
+    keeps_for_ever = !is.null(max_age),
     max_idle = check_seconds(max_idle, "max_idle"),
     timeout = check_timeout(timeout),
     on_error = check_choice(on_error, "on_error", c("warn", "stop")),
@@ -128,7 +135,7 @@ cache_redis <- function(url = Sys.getenv("REDIS_URL", "redis://127.0.0.1:6379"),
   )
   given <- list(
     url = public_url(settings, is_from_environment), prefix = prefix,
-    max_age = in_seconds(max_age), max_idle = in_seconds(max_idle),
+    max_age = in_seconds(max_age %||% Inf), max_idle = in_seconds(max_idle),
     missing = if (base::missing(missing)) default_quosure else rlang::enquo(missing),
     timeout = in_seconds(timeout), on_error = settings$on_error, cluster = cluster, ca_file = ca_file,
     compress = compress, logfile = logfile, cert_file = cert_file, key_file = key_file, verify = verify

@@ -37,9 +37,12 @@
 #' you give, so take care where you save it.
 #'
 #' @section Size and expiry:
-#' An entry that has expired is a miss at once, by the clock of the machine that reads it. But **only `prune()`
-#' removes objects and enforces `max_size`**. It removes what has expired, and then the entries that were written
-#' longest ago. Call it from a scheduled job, or let the server do the work with a lifecycle rule:
+#' Writes hold the cache to `max_size`, by removing the entries that were written longest ago. A writer lists the
+#' objects for that after each twentieth of the limit, so the cache can be over it by that much for each writer. By
+#' default there is no limit.
+#'
+#' An entry that has expired is a miss at once, by the clock of the machine that reads it. Its object stays until it
+#' is evicted or you call `prune()`. You can also let the server remove old objects, with a lifecycle rule:
 #'
 #' ```json
 #' {"Rules": [{"Status": "Enabled", "Filter": {"Prefix": "models/"}, "Expiration": {"Days": 31}}]}
@@ -48,7 +51,8 @@
 #' There is no `max_idle`. A key may have up to 200 characters, and a value up to 2.1 GB once compressed.
 #'
 #' Each value is the object `<prefix>/<key>.rds`, in the checksummed format of [cache_disk()]. An object that cachers
-#' did not write is a miss. `reset()` removes every object with such a name, and `prune()` only those of cachers.
+#' did not write is a miss, and counts towards no limit. `prune()` and `reset()` leave it, and `reset()` says so. As
+#' on disk, a key of 32 or more hexadecimal digits is always taken for a cache's.
 #'
 #' @section Computing once:
 #' `get_or_set()`, [cached()], `set_if_absent()` and `take()` have one winner among processes, by writes that have a
@@ -61,9 +65,9 @@
 #'
 #' @section Rights:
 #' A cache needs `s3:GetObject`, `s3:PutObject` and `s3:DeleteObject` under its prefix. `keys()`, `size()`,
-#' `entries()`, `stats()`, `prune()` and `reset()` also need `s3:ListBucket`. With the right to read alone you get
-#' hits, and a write is an error, which [cache_readonly()] avoids. If you may neither read nor list, the server's
-#' answer cannot be told from a miss.
+#' `entries()`, `stats()`, `prune()`, `reset()` and a finite `max_size` also need `s3:ListBucket`. With the right to
+#' read alone you get hits, and a write is an error, which [cache_readonly()] avoids. If you may neither read nor list,
+#' the server's answer cannot be told from a miss.
 #'
 #' @section Outages and refusals:
 #' A request that the server asks us to repeat, or whose connection is cut, is tried again for up to `timeout`. After
@@ -83,7 +87,7 @@
 #' @param bucket The bucket's name.
 #' @param prefix The folder in the bucket, such as `"team/sales"`. It is literal text, and nothing outside it is read
 #'   or removed.
-#' @param max_size The most bytes that `prune()` leaves, once compressed.
+#' @param max_size The most bytes that the values may take, once compressed.
 #' @param endpoint The address of a server other than Amazon's, such as `"https://minio.example.com:9000"`. The
 #'   default is the environment variable `AWS_ENDPOINT_URL_S3` or `AWS_ENDPOINT_URL`, if one is set.
 #' @param region The bucket's region. The default is `AWS_REGION`, `AWS_DEFAULT_REGION` or `"us-east-1"`. If the server
@@ -97,8 +101,8 @@
 #' # Making the cache sends no request.
 #' shared <- cache_s3("sales-data", prefix = "models", region = "eu-west-1")
 #'
-#' # A memory layer saves trips over the network. Its values may be up to a minute out of date.
-#' cache <- cache_layered(cache_mem(max_age = 60), shared)
+#' # A memory layer saves trips over the network. It notices others' changes within a second.
+#' cache <- cache_layered(cache_mem(), shared)
 cache_s3 <- function(bucket, prefix = "cachers", max_age = Inf, max_size = Inf, missing = key_missing(),
                      endpoint = NULL, region = NULL, credentials = NULL, timeout = 5, on_error = c("warn", "stop"),
                      compress = TRUE, logfile = NULL) {
@@ -129,4 +133,8 @@ first_variable <- function(...) {
 
 warn_unlocked <- function(cause) {
   caution("unlocked", paste(cause, "Going on without a lock, so several may compute the same value."))
+}
+
+warn_over_limit <- function(cause) {
+  caution("over_limit", paste(cause, "The value was stored, but writes cannot keep the cache within `max_size`."))
 }

@@ -19,7 +19,7 @@ cache_disk(
   warn_ref_objects = FALSE,
   logfile = NULL,
   compress = TRUE,
-  private = FALSE,
+  private = NULL,
   max_idle = Inf,
   on_error = c("stop", "warn"),
   format = c("rds", "mapped")
@@ -29,7 +29,7 @@ cache_disk(
 \item{dir}{The directory, which is created if it does not exist. \code{NULL} makes a new one in \code{\link[=tempdir]{tempdir()}}, which
 lasts only as long as this R session.}
 
-\item{max_size}{The most bytes that the files may take together.}
+\item{max_size}{The most bytes that the cache's files may take together.}
 
 \item{max_age}{How long an entry lives after it is written, in seconds or as a \code{difftime}. Reading the entry does
 not extend that.}
@@ -63,9 +63,10 @@ by name, and cause no warning.}
 
 \item{compress}{\code{FALSE} turns off compression. The files still have checksums.}
 
-\item{private}{\code{TRUE} keeps other users out, by giving new folders the mode 0700 and files 0600. An existing
-\code{dir} gets 0700 too, unless it holds files that are not the cache's. With \code{FALSE}, the umask decides. Windows
-ignores this.}
+\item{private}{Whether to keep other users out. By default, a directory that cachers makes gets the mode 0700,
+unless its parent is set up for a group with the setgid bit, and an existing directory keeps its mode. \code{TRUE}
+gives new folders 0700 and files 0600, and an existing \code{dir} 0700 too, unless it holds files that are not the
+cache's. With \code{FALSE}, the umask decides. Windows ignores this.}
 
 \item{max_idle}{How long an entry lives without being read or written, in seconds or as a \code{difftime}.}
 
@@ -92,6 +93,17 @@ sees half a value. By default the files have checksums, so a damaged entry is a 
 Whoever can write to the directory can make R load any object, and so run any code. Share it only with those you
 trust.
 }
+\section{Your own files}{
+
+cachers never deletes a file that no cache wrote, unless you name its key in \code{set()}, \code{remove()} or \code{take()}. A file
+counts as a cache's if cachers wrote it, or if its key is 32 or more hexadecimal digits, as those of Shiny and
+'memoise' are.
+
+Any other file with the \code{extension} can be read and listed by its key, and is a miss once it is older than
+\code{max_age}. But it counts towards no limit, and pruning, \code{reset()} and \code{destroy()} leave it. The last two name what
+they left in a warning.
+}
+
 \section{The files}{
 
 Each entry is the file \verb{<dir>/<key><extension>}. In the default format you can open it with \code{\link[=readRDS]{readRDS()}}, though
@@ -150,9 +162,8 @@ second finalizer, reading it there may be an error.
 
 A disk cache has two methods besides those in \link{cache_methods}.
 \describe{
-\item{\code{destroy()}}{Removes the entries and the directory. If you named the directory and it holds files that
-are not the cache's, those stay, with a warning. Returns \code{TRUE} invisibly, or \code{FALSE} if the cache was
-already destroyed.}
+\item{\code{destroy()}}{Removes the entries and the directory, unless that holds files of your own. Returns \code{TRUE}
+invisibly, or \code{FALSE} if the cache was already destroyed.}
 \item{\code{is_destroyed(throw = FALSE)}}{Tells whether the directory has been destroyed or is gone. Using such a
 cache is an error. If someone else removed the directory, the cache works again once it is back. Under
 \code{on_error = "warn"}, a directory that is merely gone does not count as destroyed.}

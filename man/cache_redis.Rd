@@ -7,7 +7,7 @@
 cache_redis(
   url = Sys.getenv("REDIS_URL", "redis://127.0.0.1:6379"),
   prefix = "cachers",
-  max_age = Inf,
+  max_age = NULL,
   max_idle = Inf,
   missing = key_missing(),
   timeout = 2,
@@ -33,8 +33,8 @@ one needs to have the password.}
 \item{prefix}{Literal text that sets this cache's keys apart from all others on the server, such as the name of
 your app.}
 
-\item{max_age}{How long an entry lives after it is written, in seconds or as a \code{difftime}. Reading the entry does
-not extend that.}
+\item{max_age}{How long an entry lives after it is written, in seconds or as a \code{difftime}. With \code{NULL}, one that
+has no other end lives for 30 days.}
 
 \item{max_idle}{How long an entry lives without being read or written, in seconds or as a \code{difftime}.}
 
@@ -83,8 +83,11 @@ cache object too: it holds its password, and the contents of \code{key_file}.
 }
 \section{Size and expiry}{
 
-The size limit belongs to the server, and cachers never changes a server's settings. So set \code{maxmemory} and
-\verb{maxmemory-policy allkeys-lru} there yourself.
+The size limit belongs to the server, and cachers never changes a server's settings. So set \code{maxmemory} there
+yourself, and a \code{maxmemory-policy} of \code{allkeys-lru} or \code{volatile-lru}.
+
+An entry with no \code{ttl}, \code{max_age} or \code{max_idle} expires after 30 days. That lets a full server evict it under
+\code{volatile-lru}, which most hosts use. For entries that never expire, give \code{max_age = Inf}.
 
 Redis itself expires each entry, according to the \code{ttl} and \code{max_age} of the cache that wrote it. The idle time
 is set again by each write, and by each hit from a cache that has a \code{max_idle}. So give the same \code{max_idle} to
@@ -96,7 +99,8 @@ all the caches that use one prefix.
 The cache connects when it is first used. It connects again after a fork, deserialization, a restart of the
 server or the loss of an idle connection.
 
-Each value is stored under the name \verb{<prefix>:<key>}, in the checksummed format of \code{\link[=cache_disk]{cache_disk()}}.
+Each value is stored under the name \verb{<prefix>:<key>}, in the checksummed format of \code{\link[=cache_disk]{cache_disk()}}. If your app has
+keys of its own under the prefix, \code{reset()} leaves them, with a warning.
 }
 
 \section{Passwords that expire}{
@@ -155,6 +159,6 @@ value that cachers did not write, and that \code{get()} would miss.
 shared <- cache_redis("rediss://app:secret@redis.example.com/1", prefix = "sales")
 shared$info()$url
 
-# A memory layer saves trips over the network. Its values may be up to 10 seconds out of date.
-cache <- cache_layered(cache_mem(max_age = 10), shared)
+# A memory layer saves trips over the network. It notices others' changes within a second.
+cache <- cache_layered(cache_mem(), shared)
 }

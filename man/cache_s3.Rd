@@ -28,7 +28,7 @@ or removed.}
 \item{max_age}{How long an entry lives after it is written, in seconds or as a \code{difftime}. Reading the entry does
 not extend that.}
 
-\item{max_size}{The most bytes that \code{prune()} leaves, once compressed.}
+\item{max_size}{The most bytes that the values may take, once compressed.}
 
 \item{missing}{What \code{get()} does when the key is not in the cache. It is an expression, such as \code{NULL} or
 \code{stop("no such key")}, which is captured as a quosure and evaluated on each miss.}
@@ -91,9 +91,12 @@ you give, so take care where you save it.
 
 \section{Size and expiry}{
 
-An entry that has expired is a miss at once, by the clock of the machine that reads it. But \strong{only \code{prune()}
-removes objects and enforces \code{max_size}}. It removes what has expired, and then the entries that were written
-longest ago. Call it from a scheduled job, or let the server do the work with a lifecycle rule:
+Writes hold the cache to \code{max_size}, by removing the entries that were written longest ago. A writer lists the
+objects for that after each twentieth of the limit, so the cache can be over it by that much for each writer. By
+default there is no limit.
+
+An entry that has expired is a miss at once, by the clock of the machine that reads it. Its object stays until it
+is evicted or you call \code{prune()}. You can also let the server remove old objects, with a lifecycle rule:
 
 \if{html}{\out{<div class="sourceCode json">}}\preformatted{\{"Rules": [\{"Status": "Enabled", "Filter": \{"Prefix": "models/"\}, "Expiration": \{"Days": 31\}\}]\}
 }\if{html}{\out{</div>}}
@@ -101,7 +104,8 @@ longest ago. Call it from a scheduled job, or let the server do the work with a 
 There is no \code{max_idle}. A key may have up to 200 characters, and a value up to 2.1 GB once compressed.
 
 Each value is the object \verb{<prefix>/<key>.rds}, in the checksummed format of \code{\link[=cache_disk]{cache_disk()}}. An object that cachers
-did not write is a miss. \code{reset()} removes every object with such a name, and \code{prune()} only those of cachers.
+did not write is a miss, and counts towards no limit. \code{prune()} and \code{reset()} leave it, and \code{reset()} says so. As
+on disk, a key of 32 or more hexadecimal digits is always taken for a cache's.
 }
 
 \section{Computing once}{
@@ -118,9 +122,9 @@ lists the servers.
 \section{Rights}{
 
 A cache needs \code{s3:GetObject}, \code{s3:PutObject} and \code{s3:DeleteObject} under its prefix. \code{keys()}, \code{size()},
-\code{entries()}, \code{stats()}, \code{prune()} and \code{reset()} also need \code{s3:ListBucket}. With the right to read alone you get
-hits, and a write is an error, which \code{\link[=cache_readonly]{cache_readonly()}} avoids. If you may neither read nor list, the server's
-answer cannot be told from a miss.
+\code{entries()}, \code{stats()}, \code{prune()}, \code{reset()} and a finite \code{max_size} also need \code{s3:ListBucket}. With the right to
+read alone you get hits, and a write is an error, which \code{\link[=cache_readonly]{cache_readonly()}} avoids. If you may neither read nor list,
+the server's answer cannot be told from a miss.
 }
 
 \section{Outages and refusals}{
@@ -145,7 +149,7 @@ for each. \code{stats(exact = FALSE)} takes none, and gives \code{NA} for the co
 # Making the cache sends no request.
 shared <- cache_s3("sales-data", prefix = "models", region = "eu-west-1")
 
-# A memory layer saves trips over the network. Its values may be up to a minute out of date.
-cache <- cache_layered(cache_mem(max_age = 60), shared)
+# A memory layer saves trips over the network. It notices others' changes within a second.
+cache <- cache_layered(cache_mem(), shared)
 \dontshow{\}) # examplesIf}
 }

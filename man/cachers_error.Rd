@@ -41,7 +41,8 @@ Each error also has one of these classes.\tabular{ll}{
 Warnings have the class \code{cachers_warning}, and one of these.\tabular{ll}{
    Class \tab Cause \cr
    \code{cachers_warning_reference} \tab A value on disk holds a reference object: see \code{warn_ref_objects} in \code{\link[=cache_disk]{cache_disk()}}. \cr
-   \code{cachers_warning_files_remain} \tab \code{destroy()} left files that are not the cache's. \cr
+   \code{cachers_warning_files_remain} \tab \code{reset()} or \code{destroy()} left files or objects that no cache wrote. \cr
+   \code{cachers_warning_over_limit} \tab A bucket cannot be held to its limits, for lack of a right. \cr
    \code{cachers_warning_not_stored} \tab A value could not be stored. \cr
    \code{cachers_warning_stale} \tab Computing a new value failed, so the old one was used. \cr
    \code{cachers_warning_log} \tab The log could not be written. \cr

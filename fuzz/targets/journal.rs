@@ -3,7 +3,7 @@
 
 use cachers_core::clock::SystemClock;
 use cachers_core::disk::journal_format::{HEADER_LEN, Header, replay};
-use cachers_core::disk::{Disk, Options};
+use cachers_core::disk::{Disk, Options, Privacy};
 use cachers_core::entry::{EntryWriter, Packing};
 use cachers_core::key::Key;
 use cachers_core::limits::{Limits, Policy};
@@ -30,7 +30,7 @@ fn open(dir: &Path, policy: Policy) -> Disk {
         extension: ".rds".into(),
         limits: Limits { policy, ..Limits::NONE },
         prune_rate: 1,
-        private: false,
+        privacy: Privacy::ByUmask,
         remakes: false,
     };
     Disk::new(options, Host { clock: Box::new(SystemClock), tally: Default::default(), poll: || Ok(()) })

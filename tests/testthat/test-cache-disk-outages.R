@@ -58,7 +58,7 @@ test_that("R's temporary directory comes back as private as it was", {
   skip_on_os("windows")
   expect_identical(in_process(function() {
     Sys.umask("022")
-    cache <- cache_disk(on_error = "warn")
+    cache <- cache_disk(on_error = "warn", private = FALSE)
     unlink(tempdir(), recursive = TRUE)
     list(filled(cache, "a")$get("a"), format(file.mode(c(tempdir(), cache$info()$dir))))
   }), list("a", c("700", "755")))

@@ -59,7 +59,7 @@ test_that("a prefix is literal, and nothing outside it is read or removed", {
   start <- new_prefix()
   prefixes <- paste0(start, c("", "x", "/inner", " a+b", "%20a", "*?#&<>'\"", "/caf\u00e9"))
   caches <- lapply(prefixes, function(prefix) s3_cache(server, prefix = prefix, max_size = 0))
-  for (number in seq_along(caches)) caches[[number]]$mset(list(a = number, b = number))
+  for (number in seq_along(caches)) s3_cache(server, prefix = prefixes[[number]])$mset(list(a = number, b = number))
   server$ask("PUT", sprintf("/test/%s/notes.txt", start), as.raw(1))
   for (number in seq_along(caches)) {
     expect_identical(list(sort(caches[[number]]$keys()), caches[[number]]$get("a")), list(c("a", "b"), number))
@@ -69,11 +69,12 @@ test_that("a prefix is literal, and nothing outside it is read or removed", {
   expect_identical(server$objects(start), paste0(start, "/notes.txt"))
 })
 
-test_that("only prune() removes: what has expired, and then the oldest down to `max_size`", {
+test_that("prune() removes what has expired, and then the oldest down to `max_size`", {
   server <- local_s3()
   cache <- s3_cache(server, max_size = 250)
-  filled(cache, c("c", "b", "a"))$set("gone", 1, ttl = 0.01)
-  cache$get_or_set("stale", 1, ttl = 0, stale = 600)
+  unlimited <- s3_cache(server, prefix = cache$info()$prefix)
+  filled(unlimited, c("c", "b", "a"))$set("gone", 1, ttl = 0.01)
+  unlimited$get_or_set("stale", 1, ttl = 0, stale = 600)
   cache$get("c")
   expect_length(server$objects(cache$info()$prefix), 5L)
   cache$prune()

@@ -57,14 +57,14 @@ test_that("layers give the values that cachem's give", {
   expect_identical(lapply(results, `[[`, 1L), lapply(results, `[[`, 2L))
 })
 
-test_that("one directory can be shared with cachem", {
+test_that("one directory of hashed keys can be shared with cachem", {
   withr::local_seed(1)
   dir <- withr::local_tempdir()
   both <- list(cache_disk(dir, max_n = 5, prune_rate = 1), cachem::cache_disk(dir, max_n = 5, prune_rate = 1))
   model <- list()
   for (step in 1:150) {
     cache <- both[[sample.int(2L, 1L)]]
-    key <- sample(letters[1:8], 1L)
+    key <- strrep(sample(8L, 1L), 32L)
     is_known <- key %in% names(model)
     if (stats::runif(1) < 0.5) {
       cache$set(key, step)

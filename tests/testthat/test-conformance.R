@@ -238,7 +238,12 @@ test_kinds("key_info and entries describe entries, the next to be evicted first"
   filled(cache, c("a", "b", "c"))$get("a")
   info <- cache$key_info("b")
   expect_named(info, c("key", "size", "written", "used", "expires", "cost"))
-  expect_true(info$size > 0 && info$written >= before && info$used >= info$written && is.infinite(info$expires))
+  expect_true(info$size > 0 && info$written >= before && info$used >= info$written)
+  if (inherits(cache, "cache_redis")) {
+    expect_equal(seconds_left(cache, "b"), 30 * 86400, tolerance = 1e-4)
+  } else {
+    expect_true(is.infinite(info$expires))
+  }
   cache$exists("b")
   entries <- cache$entries()
   expect_identical(entries$key, c("b", "c", "a"))

@@ -206,10 +206,11 @@ test_that("a new process finds a directory's order, and other policies and cache
   list_keys <- function(dir) cachers::cache_disk(dir, max_n = 12, evict = "cost")$entries()$key
   expect_identical(in_process(list_keys, dir), cache$entries()$key)
 
+  theirs <- strrep("a", 32L)
   others <- list(cache_disk(dir), cache_disk(dir, evict = "fifo"), cachem::cache_disk(dir))
   for (at in seq_along(others)) {
-    list(cache$set("ours", at, cost = 99), others[[at]]$set("theirs", at))
-    expect_identical(c(others[[at]]$get("ours"), cache$get("theirs")), c(at, at))
+    list(cache$set("ours", at, cost = 99), others[[at]]$set(theirs, at))
+    expect_identical(c(others[[at]]$get("ours"), cache$get(theirs)), c(at, at))
   }
   unlink(file.path(dir, ".cachers"), recursive = TRUE)
   expect_identical(rev(in_process(list_keys, dir))[[1L]], "ours")

@@ -298,7 +298,7 @@ test_that("where locks are refused, scanning keeps the limits and one taker wins
     cache <- cache_disk(dir, max_n = 25, prune_rate = 1)
     in_forks(4L, function(number) stopifnot(crowd_member(cache, 300L)[["wrong"]] == 0))
     # Only a scan can notice these at once.
-    for (key in paste0("extra", 1:40)) saveRDS(whole_value(key, 1L), entry_file(cache, key))
+    for (key in sprintf("%032x", 1:40)) saveRDS(whole_value(key, 1L), entry_file(cache, key))
     cache$set("last", whole_value("last", 1L))
     count <- length(dir(dir))
     keys <- cache$keys()

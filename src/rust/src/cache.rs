@@ -229,6 +229,13 @@ impl Cache {
         self.store.remove(key)
     }
 
+    /// See [`Store::expire`].
+    pub fn expire(&self, key: RKey) -> Result<()> {
+        self.tally.log(format_args!("remove: key \"{key}\""));
+        self.note_change(Some(key));
+        self.store.expire(key)
+    }
+
     pub fn reset(&self) -> Result<()> {
         self.tally.log(format_args!("reset"));
         self.note_change(None);

@@ -1,5 +1,6 @@
 //! Keys. A [`Key`] is always safe to use as a file name or inside a Redis key.
 
+use std::borrow::Borrow;
 use std::fmt;
 
 /// The longest key of a disk cache.
@@ -28,6 +29,11 @@ impl<'a> Key<'a> {
         self.0
     }
 
+    /// Whether it looks like the keys of Shiny and memoise. Nobody names a file of their own so.
+    pub fn is_hash(self) -> bool {
+        self.0.len() >= 32 && self.0.bytes().all(|byte| byte.is_ascii_hexdigit())
+    }
+
     pub fn to_owned(self) -> OwnedKey {
         OwnedKey(self.0.into())
     }
@@ -45,6 +51,12 @@ pub struct OwnedKey(Box<str>);
 impl OwnedKey {
     pub fn key(&self) -> Key<'_> {
         Key(&self.0)
+    }
+}
+
+impl Borrow<str> for OwnedKey {
+    fn borrow(&self) -> &str {
+        &self.0
     }
 }
 

@@ -16,10 +16,12 @@ pub mod outage;
 pub mod redis;
 pub mod remote;
 pub mod s3;
+pub mod sightings;
 pub mod sql;
 pub mod stopwatch;
 pub mod tally;
 pub mod threads;
+pub mod version;
 pub mod write_options;
 
 pub mod random;
@@ -59,6 +61,9 @@ impl<T> Claim<T> {
         }
     }
 }
+
+/// The names of what `reset()` left alone because no cache wrote it.
+pub type Spared = Vec<std::ffi::OsString>;
 
 /// How many entries a store has, and their sizes together.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]

@@ -5,6 +5,7 @@ use crate::key::{Key, OwnedKey};
 use crate::ledger::{Ghost, Ledger, Saved, Slot, Standing};
 use crate::limits::{EntryInfo, Limits, Record};
 use crate::tally::Cause;
+use crate::version::Version;
 use crate::write_options::{Notes, WriteOptions};
 use crate::{Host, Totals};
 use std::collections::HashSet;
@@ -157,6 +158,12 @@ impl Memory {
     pub fn resize(&mut self, slot: Slot, size: u64, shelf: &impl Shelf) {
         self.ledger.resize(slot, size);
         shelf.write_record(slot, &self.ledger.row(slot).record);
+    }
+
+    /// What the key's entry is a copy of, even if it has expired.
+    #[inline]
+    pub fn source_of(&self, key: Key<'_>) -> Option<Version> {
+        self.ledger.get(key)?.record.notes.source
     }
 
     /// Removes a stale entry too.

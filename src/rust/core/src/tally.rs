@@ -1,7 +1,8 @@
 //! What one cache object has seen happen: its counters, and lines for its log.
 
 use crate::clock::Time;
-use crate::key::Key;
+use crate::key::{Key, OwnedKey};
+use crate::version::Version;
 use crate::{Error, ErrorKind};
 use std::cell::{Cell, RefCell};
 use std::fmt::{Arguments, Display, Write};
@@ -43,7 +44,12 @@ pub struct Tally {
     pub saved: Cell<Time>,
     /// Lines not yet handed over. `None` when nobody keeps a log.
     lines: Option<RefCell<Vec<String>>>,
+    /// `None` unless a layered cache is waiting for them.
+    receipts: RefCell<Option<Receipts>>,
 }
+
+/// The versions that some writes got.
+pub type Receipts = foldhash::HashMap<OwnedKey, Version>;
 
 /// A tally's counters at one moment.
 #[derive(Debug, Clone, Copy)]
@@ -84,6 +90,19 @@ impl Tally {
             errors: self.errors.get(),
             saved: self.saved.get(),
         }
+    }
+
+    /// Notes a write that other processes can now see.
+    pub fn published(&self, key: Key<'_>, version: impl FnOnce() -> Version) {
+        if let Some(receipts) = self.receipts.borrow_mut().as_mut() {
+            receipts.insert(key.to_owned(), version());
+        }
+    }
+
+    /// Also gives what was published during `write`.
+    pub fn with_receipts<T>(&self, write: impl FnOnce() -> T) -> (T, Receipts) {
+        let outer = self.receipts.replace(Some(Receipts::default()));
+        (write(), self.receipts.replace(outer).unwrap_or_default())
     }
 
     /// Notes a failure that the caller is spared, such as a damaged entry.

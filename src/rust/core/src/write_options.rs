@@ -1,6 +1,8 @@
 //! What a writer asks for an entry: how long it lives, and the notes that are kept with it.
 
 use crate::clock::{NEVER, Time};
+use crate::version::Version;
+use std::num::NonZeroU64;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct WriteOptions {
@@ -40,6 +42,8 @@ pub struct Notes {
     pub cost: Time,
     /// What computing the value took, if a miss would take less because a layer below has it. Or 0.
     pub full_cost: Time,
+    /// The entry in a layer below that this one is a copy of.
+    pub source: Option<Version>,
 }
 
 /// No note has this tag, so that zeros can fill the room that notes leave unused.
@@ -49,9 +53,12 @@ const STALE: u8 = 2;
 const OWNER: u8 = 3;
 const COST: u8 = 4;
 const FULL_COST: u8 = 5;
+const SOURCE: u8 = 6;
+/// Only in journals, where it goes before the others.
+pub(crate) const AUTHOR: u8 = 7;
 
 impl Notes {
-    pub const NONE: Self = Self { is_async: false, stale: 0, owner: 0, cost: 0, full_cost: 0 };
+    pub const NONE: Self = Self { is_async: false, stale: 0, owner: 0, cost: 0, full_cost: 0, source: None };
     /// The most bytes that this release writes.
     pub const MAX_LEN: usize = 38;
 
@@ -83,6 +90,9 @@ impl Notes {
         add(OWNER, self.owner != 0, &self.owner.to_le_bytes());
         add(COST, self.cost != 0, &self.cost.to_le_bytes());
         add(FULL_COST, self.full_cost != 0, &self.full_cost.to_le_bytes());
+        // Only the last layer keeps stale values, and it has no copies. So the two notes can share their room.
+        let source = self.source.filter(|_| self.stale == 0).map_or(0, |version| version.0.get());
+        add(SOURCE, source != 0, &source.to_le_bytes());
         len
     }
 
@@ -100,6 +110,9 @@ impl Notes {
                 OWNER => notes.owner = u32::from_le_bytes(note.try_into().ok()?),
                 COST => notes.cost = span()?,
                 FULL_COST => notes.full_cost = span()?,
+                SOURCE => {
+                    notes.source = NonZeroU64::new(u64::from_le_bytes(note.try_into().ok()?)).map(Version)
+                }
                 _ => {}
             }
         }
@@ -114,12 +127,23 @@ mod tests {
 
     #[test]
     fn the_bytes_of_version_2_are_pinned() {
-        let all = Notes { is_async: true, stale: 0x0102, owner: 0x0304, cost: 5, full_cost: 6 };
+        let all = Notes { is_async: true, stale: 0x0102, owner: 0x0304, cost: 5, full_cost: 6, source: None };
         assert_eq!(
             hex(&all.encode()),
             "0100020802010000000000000304040300000408050000000000000005080600000000000000"
         );
         assert_eq!((all.encode().len(), Notes::decode(&all.encode())), (Notes::MAX_LEN, Some(all)));
+    }
+
+    #[test]
+    fn the_bytes_of_version_4_are_pinned() {
+        let copy = Notes { source: NonZeroU64::new(0x0102).map(Version), ..Notes::NONE };
+        assert_eq!(
+            (hex(&copy.encode()), Notes::decode(&copy.encode())),
+            ("06080201000000000000".into(), Some(copy))
+        );
+        let all = Notes { is_async: true, stale: 1, owner: 1, cost: 1, full_cost: 1, ..copy };
+        assert_eq!([all, Notes { stale: 0, ..all }].map(|notes| notes.encode().len()), [Notes::MAX_LEN; 2]);
     }
 
     #[test]

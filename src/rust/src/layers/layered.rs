@@ -137,6 +137,10 @@ impl Store for LayeredStore {
         self.drop_idle(&[key]).and_then(|()| self.clear("remove", Some(&[key]), |cache| cache.remove(key)))
     }
 
+    fn expire(&self, key: RKey) -> Result<()> {
+        self.clear("remove", Some(&[key]), |cache| cache.expire(key))
+    }
+
     fn reset(&self) -> Result<()> {
         self.clear("reset", None, Cache::reset)
     }

@@ -53,7 +53,7 @@ impl LayeredStore {
         for &key in keys {
             let is_idle = |info: EntryInfo| info.used.saturating_add(self.max_idle) <= SystemClock.now();
             if !recent.with(|cache| cache.store.exists(key))? && self.merged_info(key)?.is_some_and(is_idle) {
-                match self.clear("remove", Some(&[key]), |cache| cache.remove(key)) {
+                match self.clear("remove", Some(&[key]), |cache| cache.expire(key)) {
                     // A server that is away must not turn a read into an error. It will be asked again.
                     Ok(()) | Err(Failure::Error { kind: "unavailable", .. }) => self.idle_entries.bump(),
                     failed => return failed,

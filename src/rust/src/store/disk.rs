@@ -4,20 +4,24 @@ mod mapped;
 mod outage;
 
 use super::settings::{paths_to_r, threads, threads_to_read};
-use super::{Hit, Hold, RKey, Settings, Store};
+use super::{Hit, Hold, RKey, Settings, Store, warn_of_spared};
 use crate::failure::{Failure, Result};
 use crate::r::callback::call_back;
 use crate::r::signals::QuietWrites;
 use crate::r::{self, Kept, Type, Value, stream};
 use cachers_core::clock::Time;
-use cachers_core::disk::{self, Destruction, Disk, Found, Options};
+use cachers_core::disk::{self, Destruction, Disk, Found, Options, Privacy};
 use cachers_core::entry::{EntryWriter, Packing};
 use cachers_core::key::{DISK_KEY_LIMIT, OwnedKey};
 use cachers_core::limits::EntryInfo;
+use cachers_core::version::Sighting;
 use cachers_core::write_options::WriteOptions;
 use cachers_core::{Claim, Condition, Error, ErrorKind, Host, Totals};
 use outage::{Outage, Watch};
 use std::path::Path;
+
+/// On a shared file system, a file that is being replaced can look damaged.
+const MOST_TRIES_TO_READ: usize = 3;
 
 pub struct DiskStore {
     pub disk: Disk,
@@ -28,7 +32,7 @@ pub struct DiskStore {
     is_mapped: bool,
     max_size: u64,
     warn_ref_objects: bool,
-    /// We named the directory, so nothing in it is the user's to keep.
+    /// We named the directory, so stray files in it are not the user's to keep.
     is_temporary: bool,
     /// The process that made the object, if it asked for `destroy_on_finalize`.
     destroyer: Option<u32>,
@@ -37,7 +41,15 @@ pub struct DiskStore {
 }
 
 pub fn prepare(settings: &Settings) -> Result<()> {
-    Ok(disk::prepare(settings.path("dir")?.as_ref(), &settings.path("extension")?, settings.flag("private"))?)
+    Ok(disk::prepare(settings.path("dir")?.as_ref(), &settings.path("extension")?, privacy(settings))?)
+}
+
+fn privacy(settings: &Settings) -> Privacy {
+    match settings.optional("private").map(Value::is_true) {
+        Some(true) => Privacy::Private,
+        Some(false) => Privacy::ByUmask,
+        None => Privacy::PrivateIfNew,
+    }
 }
 
 fn path_to_r(path: &Path) -> Result<Kept> {
@@ -52,7 +64,7 @@ impl DiskStore {
             extension: settings.path("extension")?,
             limits: settings.limits()?,
             prune_rate: settings.number("prune_rate")?.ceil() as u64,
-            private: settings.flag("private"),
+            privacy: privacy(settings),
             remakes: carries_on,
         };
         Ok(Self {
@@ -95,6 +107,7 @@ impl DiskStore {
 
     /// Gives `NULL` if it was destroyed before, else the names of the user's files that remain.
     pub fn destroy(&self) -> Result<Value> {
+        let _quiet = QuietWrites::to_files();
         match self.disk.destroy(self.is_temporary)? {
             Destruction::AlreadyGone => Ok(Value::null()),
             Destruction::Removed => r::allocate(Type::STRSXP, 0),
@@ -104,28 +117,38 @@ impl DiskStore {
 
     /// A value that cannot be read is a miss.
     fn read(&self, key: RKey, grace: Time) -> Result<Option<(Found, Kept)>> {
-        let Some(found) = self.with(|disk| disk.find_with_grace(key.key(), grace))? else { return Ok(None) };
-        let value = match self.read_fn {
-            Some(read_fn) => match self.disk.verify(&found) {
-                Ok(()) => read_custom(read_fn, &found)?,
+        let (mut next, mut tries) = (self.with(|disk| disk.find_with_grace(key.key(), grace))?, 1);
+        while let Some(found) = next {
+            next = match self.read_value(&found)? {
+                Ok(value) => return Ok(Some((found, value))),
+                Err(error) if tries < MOST_TRIES_TO_READ && found.may_be_misread(&error) => {
+                    self.with(|disk| disk.find_again(key.key(), grace))?
+                }
+                Err(error) => self.with(|disk| disk.note_failure(key.key(), &found, error)).map(|()| None)?,
+            };
+            tries += 1;
+        }
+        Ok(None)
+    }
+
+    fn read_value(&self, found: &Found) -> Result<cachers_core::Result<Kept>> {
+        Ok(match self.read_fn {
+            Some(read_fn) => match self.disk.verify(found) {
+                Ok(()) => read_custom(read_fn, found)?,
                 Err(error) => Err(error),
             },
             None if found.is_mapped() => {
                 let threads = threads()?;
-                match self.disk.open_mapped(&found, threads) {
+                match self.disk.open_mapped(found, threads) {
                     Ok(file) => mapped::read(file, threads, self.max_size)?,
                     Err(error) => Err(error),
                 }
             }
-            None => match self.disk.stream(&found, threads_to_read(found.size())?) {
+            None => match self.disk.stream(found, threads_to_read(found.size())?) {
                 Ok(reader) => stream::unserialize(reader)?,
                 Err(error) => Err(error),
             },
-        };
-        match value {
-            Ok(value) => Ok(Some((found, value))),
-            Err(error) => self.with(|disk| disk.note_failure(key.key(), &found, error)).map(|()| None),
-        }
+        })
     }
 
     /// Whether the directory may be to blame for how `write_fn` went. R's writers only warn if the
@@ -187,7 +210,7 @@ impl Store for DiskStore {
     fn get(&self, key: RKey, grace: Time) -> Result<Option<Hit>> {
         Ok(self.ride_out(Outage::Down, self.read(key, grace))?.flatten().map(|(found, value)| Hit {
             value,
-            notes: found.notes(),
+            notes: found.notes(key.key()),
             expires: self.disk.note_use(key.key(), &found),
         }))
     }
@@ -196,7 +219,7 @@ impl Store for DiskStore {
     fn take(&self, key: RKey) -> Result<Option<Hit>> {
         while let Some((found, value)) = self.read(key, 0)? {
             if self.with(|disk| disk.remove_found(key.key(), &found))? {
-                return Ok(Some(Hit { value, notes: found.notes(), expires: 0 }));
+                return Ok(Some(Hit { value, notes: found.notes(key.key()), expires: 0 }));
             }
             r::poll()?;
         }
@@ -229,7 +252,24 @@ impl Store for DiskStore {
     }
 
     fn reset(&self) -> Result<()> {
-        self.with(Disk::reset)
+        warn_of_spared(&format!("the directory '{}'", self.disk.dir().display()), self.with(Disk::reset)?)
+    }
+
+    fn expire(&self, key: RKey) -> Result<()> {
+        self.with(|disk| disk.expire(key.key()))
+    }
+
+    fn sight(&self, keys: &[RKey], is_use: bool) -> Result<Vec<Sighting>> {
+        let _quiet = QuietWrites::to_files();
+        let sight = |key: &RKey| match self.disk.sight(key.key(), is_use) {
+            Err(error) if error.kind != ErrorKind::Interrupted => Ok(Sighting::Unknown),
+            sighting => Ok(sighting?),
+        };
+        keys.iter().map(sight).collect()
+    }
+
+    fn epoch(&self, now: Time) -> Option<u64> {
+        self.disk.epoch(now)
     }
 
     fn prune(&self) -> Result<()> {
@@ -268,6 +308,7 @@ impl Drop for DiskStore {
     fn drop(&mut self) {
         if self.destroyer == Some(std::process::id()) {
             // A finalizer has nobody to tell of a failure.
+            let _quiet = QuietWrites::to_files();
             let _ = self.disk.destroy(self.is_temporary);
         }
     }

@@ -12,6 +12,7 @@ use cachers_core::key::OwnedKey;
 use cachers_core::ledger::Slot;
 use cachers_core::limits::EntryInfo;
 use cachers_core::memory::Memory;
+use cachers_core::version::Version;
 use cachers_core::write_options::WriteOptions;
 use cachers_core::{Condition, Host, Totals};
 use std::cell::RefCell;
@@ -160,6 +161,11 @@ impl Store for MemoryStore {
             self.update_sizes()?;
         }
         Ok(self.is_live(key))
+    }
+
+    #[inline]
+    fn source_in_memory(&self, key: RKey) -> Option<Version> {
+        self.memory.borrow().source_of(key.key())
     }
 
     fn info(&self, key: RKey) -> Result<Option<EntryInfo>> {

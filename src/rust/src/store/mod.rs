@@ -26,8 +26,9 @@ use cachers_core::key::{KEY_LIMIT, OwnedKey};
 use cachers_core::limits::EntryInfo;
 use cachers_core::redis::Lease;
 use cachers_core::tally::Counts;
+use cachers_core::version::{Sighting, Version};
 use cachers_core::write_options::{Notes, WriteOptions};
-use cachers_core::{Claim, Condition, Totals};
+use cachers_core::{Claim, Condition, Spared, Totals};
 
 /// For what a cache that is not ours does not tell about an entry.
 pub const UNKNOWN_SIZE: u64 = u64::MAX;
@@ -35,6 +36,7 @@ pub const UNKNOWN_TIME: Time = Time::MIN;
 
 pub struct Hit {
     pub value: Kept,
+    /// From a shared store, their `source` is the entry's own version, which a copy of it is to have.
     pub notes: Notes,
     /// If it is not used again. It means nothing for a value that was taken.
     pub expires: Time,
@@ -97,6 +99,27 @@ pub trait Store {
     /// Between two looks of a process that waits for a claim.
     fn longest_pause(&self) -> Time {
         50 * MILLISECOND
+    }
+
+    /// The versions of the keys' entries, for which no value is read. A store that is out of order gives
+    /// [`Sighting::Unknown`] and no error. With `is_use`, somebody is about to use a copy of each.
+    fn sight(&self, keys: &[RKey], _is_use: bool) -> Result<Vec<Sighting>> {
+        Ok(vec![Sighting::Unknown; keys.len()])
+    }
+
+    /// What a memory cache's entry is a copy of.
+    fn source_in_memory(&self, _key: RKey) -> Option<Version> {
+        None
+    }
+
+    /// See [`cachers_core::sightings::Moment`]. Only a directory can tell of its changes at once.
+    fn epoch(&self, _now: Time) -> Option<u64> {
+        Some(0)
+    }
+
+    /// Removes the entry for a limit of the cache around it, and not because the user named its key.
+    fn expire(&self, key: RKey) -> Result<()> {
+        self.remove(key)
     }
 
     fn count(&self) -> Result<usize> {
@@ -165,6 +188,15 @@ pub fn get_as_batch(get_many: impl FnOnce(Deliver<'_>) -> Result<()>) -> Result<
         Ok(())
     })?;
     Ok(hit)
+}
+
+/// For `reset()`. `place` completes "in ...".
+fn warn_of_spared(place: &str, names: Spared) -> Result<()> {
+    if names.is_empty() {
+        return Ok(());
+    }
+    let names = settings::paths_to_r(names.iter().map(AsRef::as_ref))?.keep();
+    r::call(c"warn_of_spared", &[*r::text(place)?.keep(), *names]).map(drop)
 }
 
 fn poll_now_and_then(index: usize) -> Result<()> {

@@ -5,6 +5,7 @@ use crate::failure::Result;
 use crate::r;
 use cachers_core::outage::{Call, Partial, Warned};
 use cachers_core::tally::Tally;
+use cachers_core::version::Sighting;
 use cachers_core::{Error, ErrorKind, Host};
 use std::cell::RefCell;
 use std::ffi::CStr;
@@ -39,6 +40,17 @@ impl Outages {
             None => self.warned.borrow_mut().note_success(sort),
         }
         Ok(outcome.done)
+    }
+
+    /// For [`super::Store::sight`]. A copy is served whatever keeps the server from answering.
+    pub fn sight(&self, count: usize, ask: impl FnOnce() -> Result<Vec<Sighting>>) -> Result<Vec<Sighting>> {
+        let mut sightings = Vec::new();
+        if let Err(error) = r::catching(|| ask().map(|answers| sightings = answers))? {
+            let cause = r::call(c"tolerated_message", &[*error])?.to_text();
+            self.tally.tolerated(format_args!("error: {cause}"));
+        }
+        sightings.resize(count, Sighting::Unknown);
+        Ok(sightings)
     }
 
     pub fn ride_out(&self, sort: Call, error: Error) -> Result<()> {

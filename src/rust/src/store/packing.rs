@@ -2,12 +2,14 @@
 
 use super::outages::Outages;
 use super::settings::{threads, threads_to_read};
-use super::{Hit, Settings, Write};
+use super::{Hit, RKey, Settings, Write};
 use crate::failure::Result;
 use crate::r::{self, stream};
 use cachers_core::clock::Time;
 use cachers_core::entry::{Ceiling, EntryReader, EntryWriter, Packed, Packing, Stamp, peek_stamp};
 use cachers_core::outage::{Call, Partial};
+use cachers_core::version::Version;
+use cachers_core::write_options::Notes;
 use cachers_core::{Error, ErrorKind};
 use std::io;
 
@@ -65,11 +67,19 @@ impl Packer {
 }
 
 /// The inner error says why the bytes gave no value.
-pub fn unpack(bytes: &[u8], expires: impl FnOnce(Stamp) -> Time) -> Result<cachers_core::Result<Hit>> {
+pub fn unpack(
+    key: RKey,
+    bytes: &[u8],
+    expires: impl FnOnce(Stamp) -> Time,
+) -> Result<cachers_core::Result<Hit>> {
     let len = bytes.len() as u64;
     Ok(match peek_stamp(bytes) {
-        Some(Ok(stamp)) => stream::unserialize(EntryReader::new(bytes, len, threads_to_read(len)?))?
-            .map(|value| Hit { value, notes: stamp.notes, expires: expires(stamp) }),
+        Some(Ok(stamp)) => {
+            stream::unserialize(EntryReader::new(bytes, len, threads_to_read(len)?))?.map(|value| {
+                let notes = Notes { source: Some(Version::of(key.key(), stamp)), ..stamp.notes };
+                Hit { value, notes, expires: expires(stamp) }
+            })
+        }
         Some(Err(error)) => Err(error),
         None => Err(Error::new(ErrorKind::Unsupported, "cachers did not write it")),
     })

@@ -3,16 +3,17 @@
 use super::outages::{Outages, warn};
 use super::packing::{Packer, set_in_batches, unpack};
 use super::password::{Registration, password};
-use super::{Deliver, Hit, Hold, RKey, Settings, Store, Write};
+use super::{Deliver, Hit, Hold, RKey, Settings, Store, Write, warn_of_spared};
 use crate::failure::Result;
 use crate::r::signals::QuietWrites;
 use crate::r::{self, Value};
-use cachers_core::clock::Time;
+use cachers_core::clock::{NEVER, Time};
 use cachers_core::entry::Packed;
 use cachers_core::key::OwnedKey;
 use cachers_core::limits::{EntryInfo, Limits};
 use cachers_core::outage::{Call, Partial};
-use cachers_core::redis::{CEILING, Password, Reading, Redis, Server, TlsOptions};
+use cachers_core::redis::{CEILING, DEFAULT_LIFE, Password, Reading, Redis, Server, TlsOptions};
+use cachers_core::version::Sighting;
 use cachers_core::write_options::WriteOptions;
 use cachers_core::{Claim, Condition, ErrorKind, Host, Totals};
 
@@ -54,12 +55,19 @@ impl RedisStore {
             max_idle: settings.span("max_idle")?,
             ..Limits::NONE
         };
+        let default_life = if settings.flag("keeps_for_ever") { NEVER } else { DEFAULT_LIFE };
         let (password, registration) = password(settings)?;
         Ok(Self {
             _password: registration,
             outages: Outages::new(settings, &host),
             packer: Packer::new(settings),
-            redis: Redis::new(server(settings, password)?, &settings.bytes("prefix")?, limits, host),
+            redis: Redis::new(
+                server(settings, password)?,
+                &settings.bytes("prefix")?,
+                limits,
+                default_life,
+                host,
+            ),
         })
     }
 
@@ -103,7 +111,7 @@ impl RedisStore {
     /// A damaged, foreign or stale value is a miss.
     fn unpack(&self, key: RKey, bytes: Option<Vec<u8>>, grace: Time) -> Result<Option<Hit>> {
         let Some(bytes) = bytes.filter(|bytes| !self.redis.is_stale(bytes, grace)) else { return Ok(None) };
-        let outcome = unpack(&bytes, |stamp| self.redis.expires(stamp))?.inspect_err(|error| {
+        let outcome = unpack(key, &bytes, |stamp| self.redis.expires(stamp))?.inspect_err(|error| {
             self.redis.tally().unreadable(key.key(), error);
             if error.kind == ErrorKind::Damaged {
                 // If it cannot be removed, it stays a miss.
@@ -175,7 +183,13 @@ impl Store for RedisStore {
     }
 
     fn reset(&self) -> Result<()> {
-        Ok(self.insist(Redis::reset)?)
+        warn_of_spared("Redis", self.insist(Redis::reset)?)
+    }
+
+    /// Redis takes any look at a key for a use.
+    fn sight(&self, keys: &[RKey], _is_use: bool) -> Result<Vec<Sighting>> {
+        let keys: Vec<_> = keys.iter().map(RKey::key).collect();
+        self.outages.sight(keys.len(), || self.attempt_all(Call::Read, |redis| redis.sight(&keys)))
     }
 
     /// Redis enforces the limits itself.
@@ -187,7 +201,7 @@ impl Store for RedisStore {
         self.attempt_all(Call::List, Redis::keys)
     }
 
-    /// Unlike [`Self::totals`], it leaves the server's record of use alone for entries that never expire.
+    /// Unlike [`Self::totals`], it asks for no lengths, and counts what it can reach.
     fn count(&self) -> Result<usize> {
         Ok(self.keys()?.len())
     }

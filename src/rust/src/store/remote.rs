@@ -2,7 +2,7 @@
 
 use super::outages::{Outages, warn};
 use super::packing::{Packer, set_in_batches, unpack};
-use super::{Deliver, Held, Hit, Hold, RKey, Settings, Store, Write};
+use super::{Deliver, Held, Hit, Hold, RKey, Settings, Store, Write, warn_of_spared};
 use crate::failure::Result;
 use crate::r::{self, Value};
 use cachers_core::clock::{MILLISECOND, Time};
@@ -11,6 +11,7 @@ use cachers_core::key::OwnedKey;
 use cachers_core::limits::EntryInfo;
 use cachers_core::outage::{Call, Partial};
 use cachers_core::remote::{BATCH_LEN, Driver, Found, KEY_LIMIT, Lease, Remote};
+use cachers_core::version::Sighting;
 use cachers_core::write_options::WriteOptions;
 use cachers_core::{Claim, Condition, ErrorKind, Host, Totals};
 use std::cell::Cell;
@@ -71,10 +72,14 @@ impl RemoteStore {
         })
     }
 
+    fn tell_of_eviction(&self) -> Result<()> {
+        self.remote.take_notice().map_or(Ok(()), |cause| warn(c"warn_over_limit", &cause))
+    }
+
     /// A damaged or foreign value is a miss.
     fn unpack(&self, key: RKey, found: Option<&Found>) -> Result<Option<Hit>> {
         let Some(found) = found else { return Ok(None) };
-        match unpack(found.item.bytes(), |_| found.expires)? {
+        match unpack(key, found.item.bytes(), |_| found.expires)? {
             Ok(hit) => Ok(Some(hit)),
             Err(error) => Ok(self.remote.reject(key.key(), found, &error).map(|()| None)?),
         }
@@ -109,16 +114,18 @@ impl Store for RemoteStore {
             return Ok(self.set_many(&[write])? == 1);
         }
         let entry = self.pack(&write)??;
-        Ok(self.insist(|remote| remote.set_if_absent(&entry))?)
+        let has_won = self.insist(|remote| remote.set_if_absent(&entry))?;
+        self.tell_of_eviction().map(|()| has_won)
     }
 
     fn set_many(&self, writes: &[Write]) -> Result<usize> {
-        set_in_batches(
+        let stored = set_in_batches(
             writes,
             &self.outages,
             |write| self.pack(write),
             |entries| self.attempt(Call::Write, |remote| remote.set(entries).map(|()| entries.len())),
-        )
+        )?;
+        self.tell_of_eviction().map(|()| stored)
     }
 
     fn exists(&self, key: RKey) -> Result<bool> {
@@ -134,7 +141,12 @@ impl Store for RemoteStore {
     }
 
     fn reset(&self) -> Result<()> {
-        Ok(self.insist(Remote::reset)?)
+        warn_of_spared("the bucket", self.insist(Remote::reset)?)
+    }
+
+    fn sight(&self, keys: &[RKey], is_use: bool) -> Result<Vec<Sighting>> {
+        let keys: Vec<_> = keys.iter().map(RKey::key).collect();
+        self.outages.sight(keys.len(), || self.attempt(Call::Read, |remote| remote.sight(&keys, is_use)))
     }
 
     fn prune(&self) -> Result<()> {

@@ -1,6 +1,6 @@
 //! Making a cache directory, and telling whether it is still there.
 
-use super::layout::{Layout, Name};
+use super::layout::{Layout, Name, Privacy};
 use super::state::Disk;
 use super::sys;
 use crate::{Error, ErrorKind, Result};
@@ -10,10 +10,13 @@ use std::io;
 use std::path::Path;
 
 /// Makes the directory if need be, and checks that it can serve.
-pub fn prepare(dir: &Path, extension: &OsStr, private: bool) -> Result<()> {
+pub fn prepare(dir: &Path, extension: &OsStr, privacy: Privacy) -> Result<()> {
+    let private = privacy == Privacy::Private;
+    let mut builder =
+        sys::dir_builder(private || (privacy == Privacy::PrivateIfNew && !is_in_groups_folder(dir)));
     let unusable = |cause: io::Error| Error::io("use the directory", dir, cause);
     // A directory that we have just made needs no checking.
-    if sys::dir_builder(private).create(dir).is_ok() {
+    if builder.create(dir).is_ok() {
         return Ok(());
     }
     if fs::metadata(dir).is_ok_and(|metadata| !metadata.is_dir()) {
@@ -23,7 +26,7 @@ pub fn prepare(dir: &Path, extension: &OsStr, private: bool) -> Result<()> {
     if let Some(session) = dir.ancestors().skip(1).find(|parent| is_session_folder(parent)) {
         let _ = sys::dir_builder(true).create(session);
     }
-    sys::dir_builder(private).recursive(true).create(dir).map_err(unusable)?;
+    builder.recursive(true).create(dir).map_err(unusable)?;
     // Going through "." needs the right to enter the directory, not only to list it.
     let mut listing = fs::read_dir(dir.join(".")).map_err(unusable)?;
     let metadata = fs::metadata(dir).map_err(unusable)?;
@@ -40,6 +43,12 @@ pub fn prepare(dir: &Path, extension: &OsStr, private: bool) -> Result<()> {
     Ok(())
 }
 
+/// Goes by the nearest folder above it that exists.
+fn is_in_groups_folder(dir: &Path) -> bool {
+    let parent = dir.ancestors().skip(1).find_map(|parent| fs::metadata(parent.join(".")).ok());
+    parent.is_some_and(|metadata| sys::is_for_group(&metadata))
+}
+
 fn is_session_folder(path: &Path) -> bool {
     path.file_name()
         .is_some_and(|name| name.len() == "RtmpXXXXXX".len() && name.as_encoded_bytes().starts_with(b"Rtmp"))
@@ -49,7 +58,7 @@ impl Disk {
     /// [`prepare`], unless the cache is being destroyed or this object destroyed it.
     pub fn prepare(&self) -> Result<()> {
         self.check_not_marked()?;
-        prepare(&self.layout.dir, &self.layout.extension, self.layout.private)
+        prepare(&self.layout.dir, &self.layout.extension, self.privacy)
     }
 
     pub fn was_destroyed_by_us(&self) -> bool {

@@ -1,7 +1,9 @@
 //! An entry's file, and what can be told of it without reading its value.
 
+use super::journal_format::{Author, Fingerprint, Known};
 use super::layout::Layout;
 use super::mapped_file::MappedFile;
+use super::mount::Mount;
 use super::{spelling, sys};
 use crate::clock::{self, MILLISECOND, SECOND, SLACK, Time};
 use crate::entry::{self, EntryReader, Stamp};
@@ -10,7 +12,6 @@ use crate::limits::Record;
 use crate::write_options::Notes;
 use crate::{Error, ErrorKind, Poll, Result, foreign, mapped};
 use filetime::FileTime;
-use serde::{Deserialize, Serialize};
 use std::fs::{File, Metadata};
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
 use std::num::NonZeroU32;
@@ -19,23 +20,6 @@ use std::sync::Arc;
 
 /// One read gets the whole of a small entry.
 const HEAD_LEN: u64 = 4096;
-
-/// Ties times in the journal to a file that does not carry its own. Stored in journals.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Fingerprint {
-    /// Covers both ends of the file, where formats keep their times and checksums.
-    pub content: NonZeroU32,
-    /// From the file's time of birth, which tells a new write of the same bytes from the old one.
-    pub birth: u16,
-    /// The same for the hidden folder. If that differs too, the whole directory was copied.
-    pub home: u16,
-}
-
-impl Fingerprint {
-    pub fn is_same_write(self, other: Self) -> bool {
-        self.content == other.content && (self.birth == other.birth || self.home != other.home)
-    }
-}
 
 /// 0 where the file system keeps no time of birth.
 fn birth_mark(metadata: &Metadata) -> u16 {
@@ -50,7 +34,10 @@ pub struct EntryFile {
     file: Arc<File>,
     pub path: PathBuf,
     pub metadata: Metadata,
+    /// The length in the metadata may be that of an earlier file with this name.
+    pub len: u64,
     head: Vec<u8>,
+    mount: Mount,
 }
 
 pub fn mtime(metadata: &Metadata) -> Time {
@@ -79,42 +66,70 @@ pub fn agrees(record: &Record, metadata: &Metadata, now: Time) -> bool {
 }
 
 impl EntryFile {
-    /// `None` if the key has no file.
-    pub fn of(layout: &Layout, key: Key<'_>) -> io::Result<Option<Self>> {
-        Ok(Self::open(layout.entry(key))?.filter(|file| spelling::namesake(&file.path).is_none()))
+    /// `None` if the key has no file. With `is_in_doubt`, nothing that the system has cached is trusted.
+    pub fn of(layout: &Layout, key: Key<'_>, is_in_doubt: bool) -> io::Result<Option<Self>> {
+        let mount = layout.mount();
+        let open =
+            || Self::open(layout.entry(key), Mount { is_local: mount.is_local && !is_in_doubt, ..mount });
+        let file = match open()? {
+            // A network's client also remembers which names were not there.
+            None if !mount.is_local => {
+                File::open(&layout.dir).iter().for_each(sys::revalidate);
+                open()?
+            }
+            file => file,
+        };
+        Ok(file.filter(|file| spelling::namesake(&file.path).is_none()))
     }
 
     /// `None` if there is no such file.
-    pub fn open(path: PathBuf) -> io::Result<Option<Self>> {
+    pub fn open(path: PathBuf, mount: Mount) -> io::Result<Option<Self>> {
         let file = match sys::open_options(false).read(true).open(&path) {
             Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {
                 return Ok(None);
             }
             opened => opened?,
         };
+        if !mount.is_local {
+            sys::revalidate(&file);
+        }
         let metadata = file.metadata()?;
         if !metadata.is_file() {
             return Ok(None);
         }
-        let head = read_up_to(&file, metadata.len().min(HEAD_LEN))?;
-        Ok(Some(Self { file: Arc::new(file), path, metadata, head }))
+        let mut len = metadata.len();
+        if !mount.is_local {
+            if !ends_at(&file, len) {
+                (&file).rewind()?;
+                len = io::copy(&mut &file, &mut io::sink())?;
+            }
+            (&file).rewind()?;
+        }
+        let head = read_up_to(&file, len.min(HEAD_LEN))?;
+        Ok(Some(Self { file: Arc::new(file), path, metadata, len, head, mount }))
+    }
+
+    /// Whether bytes that fail their checksum are sure to be the file's own, and not an out-of-date view of it.
+    pub fn is_seen_truly(&self) -> bool {
+        self.mount.is_local && ends_at(&self.file, self.len)
     }
 
     fn stamp(&self) -> Option<Result<Stamp>> {
         mapped::peek_stamp(&self.head).or_else(|| entry::peek_stamp(&self.head))
     }
 
-    /// The times that the file carries. `None` for a custom format, the work of `saveRDS()`, or
-    /// a later version of ours. A file of ours with a damaged header has long expired.
-    pub fn own_record(&self) -> Option<Record> {
+    /// What the file says of itself. `None` for a custom format, the work of `saveRDS()`, or
+    /// a later version of ours. A file of ours whose header is surely damaged has long expired.
+    pub fn by_own_header(&self) -> Option<Known> {
         let stamp = match self.stamp()? {
             Ok(stamp) => stamp,
-            Err(error) if error.kind == ErrorKind::Damaged => {
+            Err(error) if error.kind == ErrorKind::Damaged && self.is_seen_truly() => {
                 Stamp { written: 0, deadline: 0, notes: Notes::NONE }
             }
             Err(_) => return None,
         };
-        Some(stamp.to_record(self.metadata.len(), mtime(&self.metadata)))
+        let record = stamp.to_record(self.len, mtime(&self.metadata));
+        Some(Known { record, fingerprint: None, author: Author::Cachers })
     }
 
     pub fn header_damage(&self) -> Option<Error> {
@@ -124,8 +139,8 @@ impl EntryFile {
     pub fn fingerprint(&self, layout: &Layout) -> io::Result<Fingerprint> {
         let mut crc = libdeflater::Crc::new();
         crc.update(&self.head);
-        if self.metadata.len() > HEAD_LEN {
-            (&*self.file).seek(SeekFrom::Start(self.metadata.len() - HEAD_LEN))?;
+        if self.len > HEAD_LEN {
+            (&*self.file).seek(SeekFrom::Start(self.len - HEAD_LEN))?;
             crc.update(&read_up_to(&self.file, HEAD_LEN)?);
             (&*self.file).seek(SeekFrom::Start(self.head.len() as u64))?;
         }
@@ -145,14 +160,14 @@ impl EntryFile {
     }
 
     pub fn open_mapped(&self, threads: usize, poll: Poll) -> Result<MappedFile> {
-        MappedFile::open(&self.file, &self.metadata, threads, poll)
+        MappedFile::open(&self.file, &self.metadata, self.len, threads, poll)
     }
 
     /// R's serialization from inside the file, verified before it is given. Call it once.
     pub fn stream(&self, threads: usize, poll: Poll) -> Result<Box<dyn BufRead + '_>> {
         if self.is_ours() {
             let source = self.head.as_slice().chain(&*self.file);
-            Ok(Box::new(EntryReader::new(source, self.metadata.len(), threads)))
+            Ok(Box::new(EntryReader::new(source, self.len, threads)))
         } else {
             foreign::open(&*self.file, poll)
         }
@@ -175,8 +190,19 @@ impl EntryFile {
 
     /// False once the file has been removed or replaced.
     pub fn is_in_place(&self) -> bool {
-        sys::is_at(&self.file, &self.metadata, &self.path)
+        if self.mount.is_local {
+            return sys::is_at(&self.file, &self.metadata, &self.path);
+        }
+        // A network's client may give the new file the number of the old one.
+        let there = Self::open(self.path.clone(), self.mount);
+        matches!(there, Ok(Some(there)) if there.len == self.len && there.head == self.head)
     }
+}
+
+/// Whether reading the file finds its end after this many bytes.
+fn ends_at(file: &File, len: u64) -> bool {
+    let read_from = |offset| sys::read_at(file, &mut [0], offset).ok();
+    len.checked_sub(1).is_none_or(|last| read_from(last) == Some(1)) && read_from(len) == Some(0)
 }
 
 fn read_up_to(file: &File, len: u64) -> io::Result<Vec<u8>> {

@@ -1,16 +1,18 @@
 //! One cache object's picture of its directory: a ledger, kept current by following the journal.
 
-use super::entry_file::{self, Fingerprint};
+use super::entry_file;
 use super::journal::{Access, Journal};
-use super::journal_format::{Change, HEADER_LEN, Known};
-use crate::clock::{SLACK, Time};
+use super::journal_format::{Author, Change, Fingerprint, HEADER_LEN, Known};
+use crate::clock::{NEVER, SLACK, Time};
 use crate::key::{DISK_KEY_LIMIT, Key, OwnedKey};
-use crate::ledger::{Ledger, Row, Standing};
-use crate::limits::{Limits, Policy, Record};
+use crate::ledger::{Ledger, Row, Slot, Standing};
+use crate::limits::{Limits, Policy};
+use crate::write_options::Notes;
 use std::fs::Metadata;
 
 pub struct Extra {
     fingerprint: Option<Fingerprint>,
+    author: Author,
     /// The last sweep during which the file was known to exist.
     seen_in: u32,
 }
@@ -23,7 +25,10 @@ pub struct Position {
 }
 
 pub struct Index {
+    /// The cache's own files, which the limits apply to.
     pub ledger: Ledger<Extra>,
+    /// Files that have the name of an entry, and may be the user's. No victim is ever taken from here.
+    pub others: Ledger<Extra>,
     pub position: Option<Position>,
     /// Changes in the journal up to `position`.
     pub change_count: usize,
@@ -37,14 +42,14 @@ pub struct Index {
 }
 
 fn known(row: &Row<Extra>) -> Known {
-    Known { record: row.record, fingerprint: row.extra.fingerprint }
+    Known { record: row.record, fingerprint: row.extra.fingerprint, author: row.extra.author }
 }
 
 impl Index {
     pub fn new(limits: Limits) -> Self {
-        let ledger = Ledger::new(limits);
         Self {
-            ledger,
+            ledger: Ledger::new(limits),
+            others: Ledger::new(Limits { policy: Policy::Lru, ..limits }),
             position: None,
             change_count: 0,
             intents: Vec::new(),
@@ -55,7 +60,25 @@ impl Index {
     }
 
     pub fn get(&self, key: Key<'_>) -> Option<Known> {
-        self.ledger.get(key).map(known)
+        self.ledger.get(key).or_else(|| self.others.get(key)).map(known)
+    }
+
+    pub fn len(&self) -> usize {
+        self.ledger.len() + self.others.len()
+    }
+
+    pub fn ledgers(&self) -> [&Ledger<Extra>; 2] {
+        [&self.ledger, &self.others]
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = &Row<Extra>> {
+        self.ledgers().into_iter().flat_map(Ledger::rows)
+    }
+
+    fn locate(&mut self, key: Key<'_>) -> Option<(&mut Ledger<Extra>, Slot)> {
+        [&mut self.ledger, &mut self.others]
+            .into_iter()
+            .find_map(|ledger| ledger.find(key).map(|slot| (ledger, slot)))
     }
 
     pub fn intent(&self, key: Key<'_>) -> Option<Known> {
@@ -74,11 +97,17 @@ impl Index {
         };
         // Keys become paths, so one from a file is checked like one from a user.
         let Some(key) = Key::new(name.as_bytes(), DISK_KEY_LIMIT) else { return };
+        let announced = self.intent(key);
         self.intents.retain(|(other, _)| other.key() != key);
         match change {
-            Change::Intend(_, known) => self.intents.push((key.to_owned(), known)),
-            Change::Put(_, known) => self.put(key, known, None, now),
-            Change::PutRanked(_, known, standing) => self.put(key, known, Some(standing), now),
+            // Only a write is announced, and never what a scan has found.
+            Change::Intend(_, known) => {
+                self.intents.push((key.to_owned(), Known { author: Author::Cachers, ..known }))
+            }
+            Change::Put(_, known) => self.put(key, self.with_author(key, known, announced), None, now),
+            Change::PutRanked(_, known, standing) => {
+                self.put(key, self.with_author(key, known, announced), Some(standing), now)
+            }
             Change::Evict(_, standing) => {
                 self.forget(key);
                 self.ledger.note_eviction(key, standing);
@@ -87,33 +116,47 @@ impl Index {
         }
     }
 
-    fn put(
-        &mut self,
-        key: Key<'_>,
-        Known { mut record, fingerprint }: Known,
-        standing: Option<Standing>,
-        now: Time,
-    ) {
+    /// Works out the author of a change that does not state one, where the journal proves it.
+    fn with_author(&self, key: Key<'_>, known: Known, announced: Option<Known>) -> Known {
+        if known.author != Author::Unstated {
+            return known;
+        }
+        // A scan gives a file neither a deadline nor notes.
+        let has_options = known.record.deadline != NEVER || known.record.notes != Notes::NONE;
+        let ours = Known { author: Author::Cachers, ..known };
+        let mut earlier = announced.into_iter().chain(self.get(key));
+        if has_options || earlier.any(|earlier| earlier.is_same_write(&ours)) { ours } else { known }
+    }
+
+    fn put(&mut self, key: Key<'_>, known: Known, standing: Option<Standing>, now: Time) {
+        let Known { mut record, fingerprint, author } = known;
         // Ranked by its date, an entry from the future would outlast every new one.
         if record.used > now + SLACK {
             record.used = self.latest_use;
         }
         self.latest_use = self.latest_use.max(record.used);
-        self.ledger.insert_ranked(key, record, Extra { fingerprint, seen_in: self.sweep_number }, standing);
+        // One that seems to have our header counts until its file has been looked at.
+        let counts = known.is_caches(key) || (known.is_in_doubt(key) && fingerprint.is_none());
+        let (into, out_of) =
+            if counts { (&mut self.ledger, &mut self.others) } else { (&mut self.others, &mut self.ledger) };
+        if let Some(slot) = out_of.find(key) {
+            out_of.remove(slot);
+        }
+        into.insert_ranked(key, record, Extra { fingerprint, author, seen_in: self.sweep_number }, standing);
     }
 
     pub fn forget(&mut self, key: Key<'_>) {
-        if let Some(slot) = self.ledger.find(key) {
-            self.ledger.remove(slot);
+        if let Some((ledger, slot)) = self.locate(key) {
+            ledger.remove(slot);
         }
     }
 
     /// Notes a hit, unless it was on a write that the index has yet to learn of.
     pub fn touch(&mut self, key: Key<'_>, written: Time, now: Time) {
-        if let Some(slot) =
-            self.ledger.find(key).filter(|&slot| self.ledger.row(slot).record.written == written)
+        if let Some((ledger, slot)) =
+            self.locate(key).filter(|(ledger, slot)| ledger.row(*slot).record.written == written)
         {
-            self.ledger.touch(slot, now);
+            ledger.touch(slot, now);
             self.latest_use = self.latest_use.max(now);
         }
     }
@@ -123,12 +166,14 @@ impl Index {
         self.latest_use > now + 2 * SLACK
     }
 
-    /// The entry's record, if it agrees with the file. The file counts as seen.
-    pub fn confirm(&mut self, key: Key<'_>, metadata: &Metadata, now: Time) -> Option<Record> {
-        let slot = self.ledger.find(key)?;
-        self.ledger.extra_mut(slot).seen_in = self.sweep_number;
-        let record = self.ledger.row(slot).record;
-        (entry_file::agrees(&record, metadata, now) && self.intent(key).is_none()).then_some(record)
+    /// What is known of the entry, if it agrees with the file. The file counts as seen.
+    pub fn confirm(&mut self, key: Key<'_>, metadata: &Metadata, now: Time) -> Option<Known> {
+        let sweep_number = self.sweep_number;
+        let (ledger, slot) = self.locate(key)?;
+        ledger.extra_mut(slot).seen_in = sweep_number;
+        let known = known(ledger.row(slot));
+        let is_settled = self.intent(key).is_none() && !known.is_in_doubt(key);
+        (is_settled && entry_file::agrees(&known.record, metadata, now)).then_some(known)
     }
 
     pub fn start_sweep(&mut self) {
@@ -136,11 +181,7 @@ impl Index {
     }
 
     pub fn unseen(&self) -> Vec<OwnedKey> {
-        self.ledger
-            .rows()
-            .filter(|row| row.extra.seen_in != self.sweep_number)
-            .map(|row| row.key.clone())
-            .collect()
+        self.rows().filter(|row| row.extra.seen_in != self.sweep_number).map(|row| row.key.clone()).collect()
     }
 
     /// The changes that make a new journal say what this index knows.
@@ -152,7 +193,8 @@ impl Index {
                 None => Change::Put(row.key.key().as_str(), known(row)),
             }
         });
-        let entries = entries.chain(self.ledger.ghosts().map(Change::Remember));
+        let others = self.others.rows().map(|row| Change::Put(row.key.key().as_str(), known(row)));
+        let entries = entries.chain(others).chain(self.ledger.ghosts().map(Change::Remember));
         let intents = self.intents.iter().map(|(key, known)| Change::Intend(key.key().as_str(), *known));
         entries.chain(intents).chain(self.swept.map(Change::Swept))
     }
@@ -217,19 +259,28 @@ impl Index {
         }
     }
 
-    /// Keeps what only the old index knew. True if that includes times which the journal lost.
+    /// Keeps what only the old index knew. True if that includes times or an author which the journal lost.
     fn inherit(&mut self, old: &Self, now: Time) -> bool {
         let mut rescued = false;
-        for row in old.ledger.rows() {
-            let key = row.key.key();
-            if let Some(slot) = self.ledger.find(key) {
-                self.ledger.extra_mut(slot).seen_in = row.extra.seen_in;
-                if (self.ledger.row(slot).record.used + 1..=now).contains(&row.record.used) {
+        for row in old.rows() {
+            let (key, before) = (row.key.key(), known(row));
+            let is_lost = match self.get(key) {
+                // Whoever has made the journal anew, by a scan, could not tell that the file is ours.
+                Some(after) => {
+                    before.author == Author::Cachers
+                        && after.author != Author::Cachers
+                        && before.is_same_file(&after)
+                }
+                None => self.swept.is_none(),
+            };
+            if is_lost && before.fingerprint.is_some() {
+                self.put(key, before, None, now);
+                rescued = true;
+            } else if let Some((ledger, slot)) = self.locate(key) {
+                ledger.extra_mut(slot).seen_in = row.extra.seen_in;
+                if (ledger.row(slot).record.used + 1..=now).contains(&row.record.used) {
                     self.touch(key, row.record.written, row.record.used);
                 }
-            } else if self.swept.is_none() && row.extra.fingerprint.is_some() {
-                self.put(key, known(row), None, now);
-                rescued = true;
             }
         }
         rescued

@@ -1,14 +1,17 @@
 //! The bytes of the journal. `vignette("storage")` gives the layout.
 
-use super::entry_file::Fingerprint;
 use crate::clock::Time;
+use crate::entry::Stamp;
+use crate::key::Key;
 use crate::ledger::{Ghost, Standing};
 use crate::limits::Record;
+use crate::version::Version;
 use crate::wire::{self, Integers};
-use crate::write_options::Notes;
+use crate::write_options::{AUTHOR, Notes};
 use libdeflater::crc32;
 use serde::{Deserialize, Serialize};
 use std::io::Read;
+use std::num::NonZeroU32;
 
 const MAGIC: [u8; 8] = *b"cachers1";
 pub const HEADER_LEN: usize = 28;
@@ -26,12 +29,92 @@ pub struct Header {
     pub base_len: u64,
 }
 
+/// Ties times in the journal to a file that does not carry its own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Fingerprint {
+    /// Covers both ends of the file, where formats keep their times and checksums.
+    pub content: NonZeroU32,
+    /// From the file's time of birth, which tells a new write of the same bytes from the old one.
+    pub birth: u16,
+    /// The same for the hidden folder. If that differs too, the whole directory was copied.
+    pub home: u16,
+}
+
+impl Fingerprint {
+    pub fn is_same_write(self, other: Self) -> bool {
+        self.content == other.content && (self.birth == other.birth || self.home != other.home)
+    }
+}
+
 /// What is known of one entry's file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Known {
     pub record: Record,
     /// `None` if the file carries its own times.
     pub fingerprint: Option<Fingerprint>,
+    /// Stored as the first of the notes.
+    #[serde(skip)]
+    pub author: Author,
+}
+
+/// Who wrote a file.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub enum Author {
+    /// Before version 4, a journal did not say.
+    #[default]
+    Unstated,
+    Cachers,
+    Other,
+}
+
+impl Author {
+    fn encode(self) -> &'static [u8] {
+        match self {
+            Self::Unstated => &[],
+            Self::Other => &[AUTHOR, 1, 0],
+            Self::Cachers => &[AUTHOR, 1, 1],
+        }
+    }
+
+    fn decode(notes: &[u8]) -> Self {
+        [Self::Other, Self::Cachers]
+            .into_iter()
+            .find(|author| notes.starts_with(author.encode()))
+            .unwrap_or_default()
+    }
+}
+
+impl Known {
+    /// Whether the two differ only in their last use.
+    pub fn is_same_write(&self, other: &Self) -> bool {
+        self.record.is_same_write(&other.record)
+            && (self.fingerprint, self.author) == (other.fingerprint, other.author)
+    }
+
+    /// Whether the fingerprints show that the two are about one file, whatever else they say of it.
+    pub fn is_same_file(&self, other: &Self) -> bool {
+        let fingerprints = self.fingerprint.zip(other.fingerprint);
+        self.record.size == other.record.size
+            && fingerprints.is_some_and(|(one, other)| one.is_same_write(other))
+    }
+
+    /// Whether the file is a cache's, and so may be removed without being named.
+    pub fn is_caches(&self, key: Key<'_>) -> bool {
+        self.author == Author::Cachers || key.is_hash()
+    }
+
+    /// Only a look at the file can tell whether it is a cache's.
+    pub fn is_in_doubt(&self, key: Key<'_>) -> bool {
+        self.author == Author::Unstated && !key.is_hash()
+    }
+
+    pub fn version(&self, key: Key<'_>) -> Version {
+        let stamp = Stamp::of(&self.record);
+        match self.fingerprint {
+            Some(fingerprint) => Version::of_content(key, stamp, &fingerprint.content.get().to_le_bytes()),
+            None => Version::of(key, stamp),
+        }
+    }
 }
 
 /// Stored: new variants go last. The notes of a record follow the change.
@@ -79,6 +162,7 @@ impl Change<'_> {
         out.push(0);
         wire::encode(Integers::Compact, self, out);
         if let Self::Intend(_, known) | Self::Put(_, known) | Self::PutRanked(_, known, _) = self {
+            out.extend(known.author.encode());
             out.extend(known.record.notes.encode());
         }
         out[start] = u8::try_from(out.len() - start - 1).expect("keys on disk are short");
@@ -92,7 +176,7 @@ fn decode_frame(bytes: &[u8]) -> Option<(Change<'_>, usize)> {
     // Decoding comes first because it rejects noise sooner than the checksum does.
     let (mut change, notes) = wire::decode_start(Integers::Compact, &frame[1..frame.len() - 4])?;
     if let Change::Intend(_, known) | Change::Put(_, known) | Change::PutRanked(_, known, _) = &mut change {
-        known.record.notes = Notes::decode(notes)?;
+        (known.author, known.record.notes) = (Author::decode(notes), Notes::decode(notes)?);
     }
     unseal(frame).map(|_| (change, frame.len()))
 }
@@ -146,6 +230,7 @@ mod tests {
         let record = Record { size: 300, written: number, used: number + 1, deadline: i64::MAX, notes };
         Known {
             record,
+            author: Author::Unstated,
             fingerprint: (number as u32).try_into().ok().map(|content| Fingerprint {
                 content,
                 birth: 7,
@@ -193,6 +278,16 @@ mod tests {
         let mut originals = changes.iter();
         replay(&encode(&changes)[..], |change| assert_eq!(Some(&change), originals.next()));
         assert_eq!(originals.next(), None);
+    }
+
+    #[test]
+    fn the_bytes_of_version_4_are_pinned() {
+        for (author, note) in [(Author::Other, [7, 1, 0]), (Author::Cachers, [7, 1, 1])] {
+            let change = Change::Put("a", Known { author, ..known(7) });
+            let bytes = encode(&[change]);
+            assert!(bytes[..bytes.len() - 4].ends_with(&[&note[..], &[1, 0]].concat()));
+            assert_eq!(decode_frame(&bytes), Some((change, bytes.len())));
+        }
     }
 
     #[test]

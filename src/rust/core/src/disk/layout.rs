@@ -1,10 +1,12 @@
 //! The names in a cache directory. `vignette("storage")` lists them.
 
+use super::mount::Mount;
 use super::spelling::{self, ESCAPE};
 use super::sys::{self, Sharing};
 use crate::key::{DISK_KEY_LIMIT, Key};
 use crate::random::random;
 use crate::{Error, Result};
+use std::cell::Cell;
 use std::ffi::{OsStr, OsString};
 use std::fmt::{self, Display};
 use std::fs::{self, DirEntry, File, OpenOptions};
@@ -14,7 +16,7 @@ use std::path::{Path, PathBuf};
 const HIDDEN_FOLDER: &str = ".cachers";
 const DESTROYED_MARKER: &str = "__destroyed__";
 const STAGING_PREFIX: &str = ".cachers-";
-/// The prefix and 16 hexadecimal digits.
+/// The prefix, 8 hexadecimal digits for the writer's mount, and 8 random ones.
 const STAGING_NAME_LEN: usize = STAGING_PREFIX.len() + 16;
 pub const CLAIM_SUFFIX: &str = ".claim";
 
@@ -30,8 +32,14 @@ pub enum Name<'a> {
     Users,
 }
 
-fn new_staging_name() -> String {
-    format!("{STAGING_PREFIX}{:016x}", random())
+/// Whom the directory keeps out.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Privacy {
+    /// Other users, from the directory and from each file.
+    Private,
+    /// Other users, from a directory that we make, unless its parent is set up for a group.
+    PrivateIfNew,
+    ByUmask,
 }
 
 pub struct Layout {
@@ -43,6 +51,8 @@ pub struct Layout {
     pub marker: PathBuf,
     /// Starts our names in the hidden folder. Caches with other extensions have their own.
     family: String,
+    /// Found out on first use.
+    pub(super) known_mount: Cell<Option<Mount>>,
 }
 
 /// An entry's path as cachem logs it: with a slash after the directory, on Windows too.
@@ -68,7 +78,21 @@ impl Layout {
         let family = format!("v1-{:08x}", libdeflater::crc32(extension.as_encoded_bytes()));
         let hidden = dir.join(HIDDEN_FOLDER);
         let journal = hidden.join(format!("{family}.journal"));
-        Self { marker: dir.join(DESTROYED_MARKER), dir, extension, private, hidden, journal, family }
+        Self {
+            marker: dir.join(DESTROYED_MARKER),
+            dir,
+            extension,
+            private,
+            hidden,
+            journal,
+            family,
+            known_mount: Cell::default(),
+        }
+    }
+
+    pub fn mount(&self) -> Mount {
+        self.known_mount.set(self.known_mount.get().or_else(|| Mount::of(&self.dir)));
+        self.known_mount.get().unwrap_or(Mount::UNKNOWN)
     }
 
     pub fn entry(&self, key: Key<'_>) -> PathBuf {
@@ -118,12 +142,25 @@ impl Layout {
         self.hidden.join(format!("{}.{key}{CLAIM_SUFFIX}", self.family))
     }
 
+    fn own_staging_prefix(&self) -> String {
+        format!("{STAGING_PREFIX}{:08x}", self.mount().id)
+    }
+
+    fn new_staging_name(&self) -> String {
+        format!("{}{:08x}", self.own_staging_prefix(), random() as u32)
+    }
+
+    /// Whether the lock of the process that made this guard would show here.
+    pub fn shares_locks_with(&self, guard: &str) -> bool {
+        guard.starts_with(&self.own_staging_prefix())
+    }
+
     pub fn new_staging(&self) -> PathBuf {
-        self.dir.join(new_staging_name())
+        self.dir.join(self.new_staging_name())
     }
 
     pub fn new_staging_outside(&self) -> PathBuf {
-        self.dir.with_file_name(new_staging_name())
+        self.dir.with_file_name(self.new_staging_name())
     }
 
     /// Where a callback writes while `guard` is locked.

@@ -4,12 +4,12 @@ use super::layout::{CLAIM_SUFFIX, Layout};
 use super::sys::{self, Lock, Sharing};
 use crate::random::random;
 use parking_lot::Mutex;
-use std::fs::{self, File};
+use std::fs::{self, File, Metadata};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-/// Where locks are refused, only age tells an abandoned file from a slow writer's.
+/// Where locks are refused or not shared, only age tells an abandoned file from a slow writer's.
 const ABANDONED_AFTER: Duration = Duration::from_secs(24 * 60 * 60);
 
 /// A process does not conflict with its own locks, and would end one by merely opening and
@@ -91,11 +91,25 @@ pub fn create_guard(layout: &Layout) -> io::Result<LockFile> {
                 .create_new(true)
                 .open(path)
         };
-        if let Some(guard) = LockFile::acquire(layout.new_staging(), create)? {
-            return Ok(guard);
+        match LockFile::acquire(layout.new_staging(), create) {
+            Ok(Some(guard)) => return Ok(guard),
+            Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
+            _ => {}
         }
     }
     Err(io::Error::other("new files keep vanishing"))
+}
+
+fn is_old(metadata: &Metadata) -> bool {
+    metadata.modified().is_ok_and(|time| time.elapsed().is_ok_and(|age| age > ABANDONED_AFTER))
+}
+
+/// Removes a file of a staged write if its writer is sure to be gone.
+pub fn clear_staging(layout: &Layout, path: &Path, guard: &str) {
+    // Some file systems grant each machine its own locks, so a lock that is free here may be held there.
+    if layout.shares_locks_with(guard) || fs::symlink_metadata(path).is_ok_and(|metadata| is_old(&metadata)) {
+        remove_if_abandoned(path, &layout.dir.join(guard));
+    }
 }
 
 /// Removes `path` unless a live process holds `guard`, which may be the same file.
@@ -112,9 +126,7 @@ pub fn remove_if_abandoned(path: &Path, guard: &Path) {
     let abandoned = match sys::try_lock(&file, Sharing::Shared) {
         Lock::Taken => sys::is_at(&file, &metadata, guard),
         Lock::Busy => false,
-        Lock::Refused => {
-            metadata.modified().is_ok_and(|time| time.elapsed().is_ok_and(|age| age > ABANDONED_AFTER))
-        }
+        Lock::Refused => is_old(&metadata),
     };
     if abandoned && remove_open(path).is_err() {
         remove_any(path);

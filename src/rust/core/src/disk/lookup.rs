@@ -7,8 +7,10 @@ use super::state::Disk;
 use super::sys;
 use super::transaction::Needs;
 use crate::clock::{NEVER, Time};
+use crate::entry::Stamp;
 use crate::key::Key;
 use crate::limits::{EntryInfo, Policy, Record};
+use crate::version::Sighting;
 use crate::write_options::Notes;
 use crate::{Error, ErrorKind, Result};
 use std::io::{self, BufRead};
@@ -16,8 +18,8 @@ use std::path::Path;
 
 /// A live entry. Its file stays readable whatever happens to its name.
 pub struct Found {
-    file: EntryFile,
-    record: Record,
+    pub(super) file: EntryFile,
+    pub(super) known: Known,
 }
 
 impl Found {
@@ -26,15 +28,21 @@ impl Found {
     }
 
     pub fn size(&self) -> u64 {
-        self.record.size
+        self.known.record.size
     }
 
     pub fn is_mapped(&self) -> bool {
         self.file.is_mapped()
     }
 
-    pub fn notes(&self) -> Notes {
-        self.record.notes
+    /// For a copy of the entry, which has this one as its source.
+    pub fn notes(&self, key: Key<'_>) -> Notes {
+        Notes { source: Some(self.known.version(key)), ..self.known.record.notes }
+    }
+
+    /// Whether this failure to read the value may come from an out-of-date view of a good file.
+    pub fn may_be_misread(&self, error: &Error) -> bool {
+        matches!(error.kind, ErrorKind::Damaged | ErrorKind::Io) && !self.file.is_seen_truly()
     }
 }
 
@@ -46,15 +54,17 @@ impl Disk {
 
     /// Also finds a stale entry, for up to `grace` after its deadline.
     pub fn find_with_grace(&self, key: Key<'_>, grace: Time) -> Result<Option<Found>> {
+        self.find_live(key, grace, false)
+    }
+
+    /// The same after a file [may have been misread](Found::may_be_misread).
+    pub fn find_again(&self, key: Key<'_>, grace: Time) -> Result<Option<Found>> {
+        self.find_live(key, grace, true)
+    }
+
+    fn find_live(&self, key: Key<'_>, grace: Time, is_in_doubt: bool) -> Result<Option<Found>> {
         self.check_not_marked()?;
-        let found = match self.open_entry(key)? {
-            Ok(Some(file)) => match file.own_record() {
-                Some(record) => Ok(Some(Found { file, record })),
-                None => self.find_through_journal(key)?,
-            },
-            other => other.map(|_| None),
-        };
-        let found = match found {
+        let found = match self.find_any(key, is_in_doubt)? {
             Ok(Some(found)) => found,
             Ok(None) => return self.ensure_dir().map(|()| None),
             Err(cause) if sys::is_exhaustion(&cause) => return Err(self.exhausted(key, cause)),
@@ -64,8 +74,11 @@ impl Disk {
             }
         };
         let now = self.host.clock.now();
-        if !self.limits.has_ended(&found.record, NEVER, now) {
-            return Ok(Some(found).filter(|found| !self.limits.has_ended(&found.record, grace, now)));
+        if !self.limits.has_ended(&found.known.record, NEVER, now) {
+            return Ok(Some(found).filter(|found| !self.limits.has_ended(&found.known.record, grace, now)));
+        }
+        if !found.known.is_caches(key) {
+            return Ok(None);
         }
         match found.file.header_damage() {
             Some(damage) => self.host.tally.unreadable(key, &damage),
@@ -75,23 +88,42 @@ impl Disk {
         Ok(None)
     }
 
-    /// Clears the key of an entry that has expired, even a stale one. True if a live one is there.
-    pub(super) fn is_taken(&self, key: Key<'_>) -> Result<bool> {
-        match self.find_with_grace(key, NEVER)? {
-            Some(found) if self.limits.is_expired(&found.record, self.host.clock.now()) => {
-                self.discard(key, &found).map(|()| false)
-            }
-            found => Ok(found.is_some()),
+    /// The version of the key's live entry. It removes nothing, and reads no value.
+    pub fn sight(&self, key: Key<'_>, is_use: bool) -> Result<Sighting> {
+        if self.destroyed.get() {
+            return Ok(Sighting::Absent);
         }
+        Ok(match self.find_any(key, false)? {
+            Ok(Some(found)) if self.has_expired(&found) => Sighting::Absent,
+            Ok(Some(found)) => {
+                if is_use {
+                    self.note_use(key, &found);
+                }
+                Sighting::of(found.known.version(key), Stamp::of(&found.known.record))
+            }
+            Ok(None) if self.has_dir() => Sighting::Absent,
+            Ok(None) | Err(_) => Sighting::Unknown,
+        })
     }
 
-    fn open_entry(&self, key: Key<'_>) -> Result<io::Result<Option<EntryFile>>> {
-        match EntryFile::of(&self.layout, key) {
+    pub(super) fn has_expired(&self, found: &Found) -> bool {
+        self.limits.is_expired(&found.known.record, self.host.clock.now())
+    }
+
+    /// Also finds an entry that has ended.
+    pub(super) fn find_any(&self, key: Key<'_>, is_in_doubt: bool) -> Result<io::Result<Option<Found>>> {
+        let open = || EntryFile::of(&self.layout, key, is_in_doubt);
+        let opened = match open() {
             // Under the lock, no name is between its old file and its new.
-            Ok(None) if self.layout.may_have_gaps() => {
-                self.transact(Needs::Journal, |_| EntryFile::of(&self.layout, key))
-            }
-            opened => Ok(opened),
+            Ok(None) if self.layout.may_have_gaps() => self.transact(Needs::Journal, |_| open())?,
+            opened => opened,
+        };
+        match opened {
+            Ok(Some(file)) => match file.by_own_header() {
+                Some(known) => Ok(Ok(Some(Found { file, known }))),
+                None => self.find_through_journal(key, open),
+            },
+            other => Ok(other.map(|_| None)),
         }
     }
 
@@ -101,22 +133,24 @@ impl Disk {
     }
 
     /// Opens the file again under the lock, where it and the journal are in step.
-    fn find_through_journal(&self, key: Key<'_>) -> Result<io::Result<Option<Found>>> {
+    fn find_through_journal(
+        &self,
+        key: Key<'_>,
+        open: impl Fn() -> io::Result<Option<EntryFile>>,
+    ) -> Result<io::Result<Option<Found>>> {
         self.transact(Needs::Index, |transaction| {
-            let Some(file) = EntryFile::of(&self.layout, key)? else { return Ok(None) };
+            let Some(file) = open()? else { return Ok(None) };
             let known = transaction.identify(key, &file);
             // A stranger's age must be on record before a hit moves its mtime.
-            let same_write =
-                |old: Known| old.record.is_same_write(&known.record) && old.fingerprint == known.fingerprint;
-            if !transaction.index().get(key).is_some_and(same_write) {
+            if !transaction.index().get(key).is_some_and(|old| old.is_same_write(&known)) {
                 transaction.note(Change::Put(key.as_str(), known));
             }
-            Ok(Some(Found { file, record: known.record }))
+            Ok(Some(Found { file, known }))
         })
     }
 
     pub fn info(&self, key: Key<'_>) -> Result<Option<EntryInfo>> {
-        Ok(self.find(key)?.map(|found| self.limits.describe(key.to_owned(), &found.record)))
+        Ok(self.find(key)?.map(|found| self.limits.describe(key.to_owned(), &found.known.record)))
     }
 
     /// R's serialization of the value, verified before it is given.
@@ -137,27 +171,29 @@ impl Disk {
     /// Gives when the entry now expires.
     pub fn note_use(&self, key: Key<'_>, found: &Found) -> Time {
         if self.limits.policy == Policy::Fifo && self.limits.max_idle == NEVER {
-            return self.limits.expires(&found.record);
+            return self.limits.expires(&found.known.record);
         }
         let now = self.host.clock.now();
         if let (true, Some(index)) = (found.file.set_mtime(now), self.picture.index.borrow_mut().as_mut()) {
-            index.touch(key, found.record.written, now);
+            index.touch(key, found.known.record.written, now);
         }
-        self.limits.expires(&Record { used: now, ..found.record })
+        self.limits.expires(&Record { used: now, ..found.known.record })
     }
 
-    /// Handles a failure to read the value. A damaged file of ours is removed. Any other stays,
-    /// since `saveRDS()` may be writing it just now.
+    /// Handles a failure to read the value. A file of ours that is surely damaged is removed. Any
+    /// other stays, since `saveRDS()` may be writing it just now, or another machine may see it whole.
     pub fn note_failure(&self, key: Key<'_>, found: &Found, error: Error) -> Result<()> {
         if error.kind == ErrorKind::Interrupted {
             return Err(error);
         }
         // A `read_fn` needs a descriptor of its own.
-        if let Some(cause) = EntryFile::open(found.path().into()).err().filter(sys::is_exhaustion) {
+        if let Some(cause) =
+            EntryFile::open(found.path().into(), self.layout.mount()).err().filter(sys::is_exhaustion)
+        {
             return Err(self.exhausted(key, cause));
         }
         self.host.tally.unreadable(key, &error);
-        if error.kind == ErrorKind::Damaged && found.file.is_ours() {
+        if error.kind == ErrorKind::Damaged && found.file.is_ours() && found.file.is_seen_truly() {
             self.discard(key, found)
         } else {
             Ok(())

@@ -57,9 +57,15 @@ pub struct MappedFile {
 }
 
 impl MappedFile {
-    pub(super) fn open(file: &Arc<File>, metadata: &Metadata, threads: usize, poll: Poll) -> Result<Self> {
-        let contents = Contents::read(metadata.len(), |offset, bytes| file.fill(offset, bytes))?;
-        let identity = (sys::number_of(metadata), metadata.created().ok(), metadata.len(), contents.seal);
+    pub(super) fn open(
+        file: &Arc<File>,
+        metadata: &Metadata,
+        len: u64,
+        threads: usize,
+        poll: Poll,
+    ) -> Result<Self> {
+        let contents = Contents::read(len, |offset, bytes| file.fill(offset, bytes))?;
+        let identity = (sys::number_of(metadata), metadata.created().ok(), len, contents.seal);
         let is_new = !VERIFIED.with(|verified| verified.borrow().iter().any(|set| set.contains(&identity)));
         if is_new {
             mapped::verify(file, &contents, threads, poll)?;

@@ -13,6 +13,7 @@ mod layout;
 mod lock_file;
 mod lookup;
 mod mapped_file;
+mod mount;
 mod picture;
 mod prune;
 mod removal;
@@ -26,8 +27,10 @@ mod sys;
 mod tests;
 mod throttle;
 mod transaction;
+mod watch;
 
 pub use directory::prepare;
+pub use layout::Privacy;
 pub use lock_file::LockFile;
 pub use lookup::Found;
 pub use mapped_file::MappedFile;

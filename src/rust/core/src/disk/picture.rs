@@ -9,6 +9,8 @@
 use super::index::Index;
 use super::journal::Access;
 use super::layout::Layout;
+use super::sys;
+use super::watch::JournalWatch;
 use crate::clock::Time;
 use crate::limits::{Limits, Policy};
 use std::cell::{Cell, RefCell};
@@ -30,6 +32,8 @@ pub struct Budget {
 }
 
 pub const BUDGET: Budget = Budget { indexes: 255, listings: 15, rows: 1_000_000, repeated_rows: 250_000 };
+
+const MOST_OPEN_JOURNALS: usize = 16;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Subject {
@@ -60,6 +64,7 @@ pub struct Picture {
     /// What the last transaction could do with the journal, if there was one.
     pub access: Cell<Option<Access>>,
     pub rewrite_failed: Cell<Option<Time>>,
+    watch: RefCell<JournalWatch>,
 }
 
 /// All the pictures. One lives as long as an object that uses it.
@@ -68,11 +73,18 @@ pub struct Gallery {
     by_subject: RefCell<HashMap<Subject, Weak<Picture>>>,
     /// Those that have an index, the latest used first.
     loaded: RefCell<Vec<Weak<Picture>>>,
+    /// Those that may have their journal open, the latest opened first.
+    watching: RefCell<Vec<Weak<Picture>>>,
 }
 
 impl Gallery {
     pub fn new(budget: Budget) -> Rc<Self> {
-        Rc::new(Self { budget, by_subject: RefCell::default(), loaded: RefCell::default() })
+        Rc::new(Self {
+            budget,
+            by_subject: RefCell::default(),
+            loaded: RefCell::default(),
+            watching: RefCell::default(),
+        })
     }
 
     pub fn of_this_thread() -> Rc<Self> {
@@ -99,6 +111,7 @@ impl Gallery {
                 sweep: RefCell::default(),
                 access: Cell::default(),
                 rewrite_failed: Cell::default(),
+                watch: RefCell::default(),
             });
             by_subject.insert(subject, Rc::downgrade(&picture));
             picture
@@ -128,7 +141,7 @@ impl Picture {
     }
 
     fn fits(&self, left: &mut Budget, kept: &[Rc<Self>]) -> bool {
-        let Some(rows) = self.index.borrow().as_ref().map(|index| index.ledger.len()) else { return false };
+        let Some(rows) = self.index.borrow().as_ref().map(Index::len) else { return false };
         // Small indexes are bounded by their number, and are spared the comparisons.
         let is_large = rows > self.gallery.budget.repeated_rows / self.gallery.budget.indexes;
         let is_repeated = is_large && kept.iter().any(|other| other.subject.dir == self.subject.dir);
@@ -136,6 +149,32 @@ impl Picture {
         (!is_repeated || afford(&mut left.repeated_rows, rows))
             && afford(&mut left.rows, rows)
             && afford(&mut left.indexes, 1)
+    }
+
+    /// See [`JournalWatch::epoch`].
+    #[inline]
+    pub fn epoch(self: &Rc<Self>, layout: &Layout, now: Time) -> Option<u64> {
+        let epoch = self.watch.borrow_mut().epoch(now);
+        epoch.or_else(|| self.watch_anew(layout, now))
+    }
+
+    fn watch_anew(self: &Rc<Self>, layout: &Layout, now: Time) -> Option<u64> {
+        if !(sys::CAN_WATCH_OPEN_FILES && layout.mount().is_local) {
+            return None;
+        }
+        let mut watching = self.gallery.watching.borrow_mut();
+        watching.retain(|other| !std::ptr::eq(other.as_ptr(), Rc::as_ptr(self)));
+        watching.insert(0, Rc::downgrade(self));
+        if watching.len() > MOST_OPEN_JOURNALS {
+            watching
+                .pop()
+                .iter()
+                .filter_map(Weak::upgrade)
+                .for_each(|oldest| oldest.watch.borrow_mut().close());
+        }
+        let mut watch = self.watch.borrow_mut();
+        watch.open(&layout.journal, now);
+        watch.epoch(now)
     }
 
     fn empty(&self) {

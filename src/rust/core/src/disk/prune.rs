@@ -103,7 +103,7 @@ impl Disk {
         let standing = ledger.standing(slot).filter(|_| cause != Cause::Expired);
         // Hits are not in the journal, so the file gets the last word. A hit between this look
         // and the removal is tolerated: that reader has its value.
-        if transaction.refresh(key.key()) != Some(record) {
+        if transaction.removable(key.key()) != Some(record) {
             return true;
         }
         let name = key.key().as_str();

@@ -1,7 +1,7 @@
 //! Writing: a value goes into a hidden file, which one rename makes the entry.
 
 use super::entry_file::{EntryFile, file_time};
-use super::journal_format::{Change, Known};
+use super::journal_format::{Author, Change, Known};
 use super::layout::Layout;
 use super::lock_file::{self, LockFile};
 use super::state::Disk;
@@ -25,6 +25,8 @@ pub struct Staged {
     /// Where a callback writes. Our own format is written into the guard itself.
     beside: Option<PathBuf>,
     guard: LockFile,
+    /// The file of an entry that has expired, which does not keep a write "if absent" from its name.
+    expired: Option<EntryFile>,
 }
 
 impl Staged {
@@ -69,14 +71,15 @@ impl Disk {
         condition: Condition,
         write: impl FnOnce(&File, Stamp) -> std::result::Result<io::Result<()>, E>,
     ) -> std::result::Result<bool, E> {
-        let Some(guard) = self.begin_write(key, condition)? else { return Ok(false) };
+        let Some(staged) = self.begin_write(key, condition)? else { return Ok(false) };
+        let guard = &staged.guard;
         let stamp = Stamp::of(&Record::fresh(0, self.host.clock.now(), options));
         let size = write(&guard.file, stamp)?.and_then(|()| (&guard.file).stream_position());
         let size = size.map_err(|cause| self.write_error(key, cause))?;
         let used = self.host.clock.now();
         sys::set_mtime(&guard.file, &guard.path, file_time(used));
-        let known = Known { record: stamp.to_record(size, used), fingerprint: None };
-        Ok(self.commit(key, Staged { beside: None, guard }, known, condition)?)
+        let known = Known { record: stamp.to_record(size, used), fingerprint: None, author: Author::Cachers };
+        Ok(self.commit(key, staged, known, condition)?)
     }
 
     /// Stores the file that `write` makes at the path, which ends in the extension.
@@ -87,19 +90,21 @@ impl Disk {
         condition: Condition,
         write: impl FnOnce(&Path) -> std::result::Result<(), E>,
     ) -> std::result::Result<bool, E> {
-        let Some(guard) = self.begin_write(key, condition)? else { return Ok(false) };
-        let staged = Staged { beside: Some(self.layout.beside_guard(&guard.path)), guard };
+        let Some(mut staged) = self.begin_write(key, condition)? else { return Ok(false) };
+        staged.beside = Some(self.layout.beside_guard(&staged.guard.path));
         write(staged.path())?;
         let known = self.adopt(staged.path(), options).map_err(|cause| self.write_error(key, cause))?;
         Ok(self.commit(key, staged, known, condition)?)
     }
 
-    fn begin_write(&self, key: Key<'_>, condition: Condition) -> Result<Option<LockFile>> {
+    fn begin_write(&self, key: Key<'_>, condition: Condition) -> Result<Option<Staged>> {
+        self.check_not_marked()?;
         // Looking first spares the work of writing.
-        if condition == Condition::IfAbsent && self.is_taken(key)? {
+        let there =
+            if condition == Condition::IfAbsent { self.find_any(key, false)?.ok().flatten() } else { None };
+        if there.as_ref().is_some_and(|found| !self.has_expired(found)) {
             return Ok(None);
         }
-        self.check_not_marked()?;
         if self.layout.extension.is_empty() && self.layout.entry(key) == self.layout.marker {
             return Err(self.write_error(key, io::Error::other("that name marks a directory as unusable")));
         }
@@ -107,7 +112,8 @@ impl Disk {
             Err(_) if !self.has_dir() => self.ensure_dir().map(|()| lock_file::create_guard(&self.layout))?,
             guard => guard,
         };
-        guard.map(Some).map_err(|cause| self.write_error(key, cause))
+        let guard = guard.map_err(|cause| self.write_error(key, cause))?;
+        Ok(Some(Staged { beside: None, guard, expired: there.map(|found| found.file) }))
     }
 
     /// Tells a fault of the directory from one of a callback, which may also have overlooked it.
@@ -119,15 +125,15 @@ impl Disk {
 
     /// Gives a callback's file the mode and the time that one of our own would have.
     fn adopt(&self, path: &Path, options: WriteOptions) -> io::Result<Known> {
-        let file =
-            EntryFile::open(path.to_owned())?.ok_or_else(|| io::Error::other("`write_fn` made no file"))?;
+        let file = EntryFile::open(path.to_owned(), self.layout.mount())?
+            .ok_or_else(|| io::Error::other("`write_fn` made no file"))?;
         if self.layout.private {
             sys::make_private(path, &file.metadata)?;
         }
-        let record = Record::fresh(file.metadata.len(), self.host.clock.now(), options);
+        let record = Record::fresh(file.len, self.host.clock.now(), options);
         file.set_mtime(record.used);
         self.layout.make_hidden_folder();
-        Ok(Known { record, fingerprint: Some(file.fingerprint(&self.layout)?) })
+        Ok(Known { record, fingerprint: Some(file.fingerprint(&self.layout)?), author: Author::Cachers })
     }
 
     fn commit(&self, key: Key<'_>, mut staged: Staged, known: Known, condition: Condition) -> Result<bool> {
@@ -136,6 +142,10 @@ impl Disk {
         })??;
         drop(staged);
         if stored {
+            // One that cannot fit is gone at once, so a copy of it must not depend on it.
+            if known.record.size <= self.limits.max_size && self.limits.max_n > 0 {
+                self.host.tally.published(key, || known.version(key));
+            }
             self.prune_if_due(known.record.size)?;
         }
         Ok(stored)
@@ -154,6 +164,9 @@ impl Disk {
             let cause =
                 format!("names ignore case here, and '{}' is not the cache's", name.to_string_lossy());
             return Err(Error::io("write", &path, cause));
+        }
+        if staged.expired.take().is_some_and(|file| file.is_in_place()) && transaction.unlink(key)? {
+            self.host.tally.expired_on_access(key);
         }
         if condition == Condition::IfAbsent && path.is_file() {
             return Ok(false);

@@ -1,6 +1,6 @@
 //! One cache object. The files that import this one give it its methods.
 
-use super::layout::Layout;
+use super::layout::{Layout, Privacy};
 use super::picture::{Gallery, Picture};
 use super::throttle::Throttle;
 use crate::Host;
@@ -9,7 +9,7 @@ use crate::limits::Limits;
 use crate::tally::Tally;
 use std::cell::Cell;
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 pub struct Options {
@@ -19,7 +19,7 @@ pub struct Options {
     pub limits: Limits,
     /// `u64::MAX` leaves pruning to the clock.
     pub prune_rate: u64,
-    pub private: bool,
+    pub privacy: Privacy,
     /// Whether a directory that has vanished is made again.
     pub remakes: bool,
 }
@@ -30,6 +30,7 @@ pub struct Disk {
     pub(super) host: Host,
     pub(super) throttle: Throttle,
     pub(super) picture: Rc<Picture>,
+    pub(super) privacy: Privacy,
     pub(super) remakes: bool,
     /// Set by this object's own `destroy()`, for good.
     pub(super) destroyed: Cell<bool>,
@@ -42,20 +43,32 @@ impl Disk {
     }
 
     pub(super) fn in_gallery(options: Options, host: Host, gallery: Rc<Gallery>) -> Self {
-        let layout = Layout::new(options.dir, options.extension, options.private);
+        let layout = Layout::new(options.dir, options.extension, options.privacy == Privacy::Private);
         Self {
             picture: gallery.picture(&layout, &options.limits),
             layout,
             limits: options.limits,
             throttle: Throttle::new(options.prune_rate, host.clock.now()),
             host,
+            privacy: options.privacy,
             remakes: options.remakes,
             destroyed: Cell::default(),
         }
     }
 
+    pub fn dir(&self) -> &Path {
+        &self.layout.dir
+    }
+
     pub fn tally(&self) -> &Tally {
         &self.host.tally
+    }
+
+    /// A number that stays the same only while cachers does not change the directory. `None` where that cannot
+    /// be told.
+    #[inline]
+    pub fn epoch(&self, now: Time) -> Option<u64> {
+        self.picture.epoch(&self.layout, now)
     }
 
     /// The sets since the last prune, and the time of that prune.

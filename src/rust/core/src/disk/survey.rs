@@ -11,14 +11,14 @@ use crate::limits::EntryInfo;
 use crate::{Result, Totals};
 
 impl Disk {
-    /// Looks at the ledger once it agrees with a scan of the directory.
-    fn survey<T>(&self, look: impl FnOnce(&Ledger<Extra>, Time) -> T) -> Result<T> {
+    /// Lists what is in each ledger, once they agree with a scan of the directory.
+    fn survey<T>(&self, list: impl Fn(&Ledger<Extra>, Time) -> Vec<T>) -> Result<Vec<T>> {
         self.ensure_alive()?;
         self.sweep_all()?;
         self.tolerate(self.evict(Scope::Expired))?;
         self.transact(Needs::Index, |transaction| {
             let now = transaction.now;
-            look(&transaction.index().ledger, now)
+            transaction.index().ledgers().into_iter().flat_map(|ledger| list(ledger, now)).collect()
         })
     }
 
@@ -30,15 +30,18 @@ impl Disk {
     }
 
     pub fn totals(&self) -> Result<Totals> {
-        self.survey(|ledger, now| ledger.live_rows(now).map(|row| row.record.size).collect())
+        Ok(self
+            .survey(|ledger, now| ledger.live_rows(now).map(|row| row.record.size).collect())?
+            .into_iter()
+            .collect())
     }
 
     /// What the journal says, with entries that have expired and without what it has not been told.
     pub fn rough_totals(&self) -> Result<Totals> {
         self.ensure_alive()?;
         self.transact(Needs::Index, |transaction| {
-            let ledger = &transaction.index().ledger;
-            Totals { count: ledger.len(), bytes: ledger.bytes() }
+            let index = transaction.index();
+            Totals { count: index.len(), bytes: index.ledgers().map(Ledger::bytes).iter().sum() }
         })
     }
 

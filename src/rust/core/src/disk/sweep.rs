@@ -40,7 +40,7 @@ impl Disk {
             self.transact(Needs::Index, |_| ())?;
         }
         let (len, swept) =
-            self.picture.index.borrow().as_ref().map_or((0, None), |index| (index.ledger.len(), index.swept));
+            self.picture.index.borrow().as_ref().map_or((0, None), |index| (index.len(), index.swept));
         // Short-lived objects never finish a sweep in steps, so one of them does it when it is overdue.
         let is_overdue =
             |time: Time| self.host.clock.now().abs_diff(time) / TIME_PER_NAME as u64 > len as u64;
@@ -120,9 +120,7 @@ impl Disk {
                     doubtful.push(key.to_owned());
                     continue;
                 }
-                (Name::Staging { guard }, _) => {
-                    lock_file::remove_if_abandoned(&item.path(), &self.layout.dir.join(guard))
-                }
+                (Name::Staging { guard }, _) => lock_file::clear_staging(&self.layout, &item.path(), guard),
                 (Name::Bookkeeping | Name::Users, _) => {}
             }
             *budget -= 1;

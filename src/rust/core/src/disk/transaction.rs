@@ -4,7 +4,7 @@
 use super::entry_file::{self, EntryFile};
 use super::index::{Index, Position};
 use super::journal::{Access, Journal};
-use super::journal_format::{Change, Known};
+use super::journal_format::{Author, Change, Fingerprint, Known};
 use super::state::Disk;
 use super::{spelling, sys};
 use crate::clock::{SECOND, SLACK, Time};
@@ -133,7 +133,7 @@ impl<'a> Transaction<'a> {
 
     fn is_bloated(&self) -> bool {
         let (Some(index), Some(journal)) = (self.index.as_ref(), &self.journal) else { return false };
-        has_outgrown(journal) || index.change_count > 8 * index.ledger.len() + 2048
+        has_outgrown(journal) || index.change_count > 8 * index.len() + 2048
     }
 
     fn may_rewrite(&self) -> bool {
@@ -151,7 +151,7 @@ impl<'a> Transaction<'a> {
         match journal.replace(&self.disk.layout, index.snapshot()) {
             Ok(header) => {
                 index.position = Some(Position { generation: header.generation, offset: header.base_len });
-                index.change_count = index.ledger.len();
+                index.change_count = index.len();
             }
             Err(_) => self.disk.picture.rewrite_failed.set(Some(self.now)),
         }
@@ -168,46 +168,70 @@ impl<'a> Transaction<'a> {
         }
     }
 
-    /// Brings the index and the journal in line with the key's file, and gives its record.
-    pub fn refresh(&mut self, key: Key<'_>) -> Option<Record> {
+    /// Brings the index and the journal in line with the key's file.
+    pub fn refresh(&mut self, key: Key<'_>) {
+        self.refresh_unless(key, |_, _| true);
+    }
+
+    /// The same before a removal that names no key. Gives the file's record only if it is a cache's.
+    pub fn removable(&mut self, key: Key<'_>) -> Option<Record> {
+        // Another file may have the same size, and an mtime that is rounded or cached to the same.
+        let is_local = self.disk.layout.mount().is_local;
+        let is_sure =
+            |known: &Known, metadata: &Metadata| is_local && entry_file::mtime(metadata) == known.record.used;
+        self.refresh_unless(key, is_sure).filter(|known| known.is_caches(key)).map(|known| known.record)
+    }
+
+    /// Opens the file, unless its metadata agree with the index and that `is_enough`.
+    fn refresh_unless(
+        &mut self,
+        key: Key<'_>,
+        is_enough: impl Fn(&Known, &Metadata) -> bool,
+    ) -> Option<Known> {
         let (path, now) = (self.disk.layout.entry(key), self.now);
         let metadata = fs::metadata(&path)
             .ok()
             .filter(|metadata| metadata.is_file() && spelling::namesake(&path).is_none());
-        if let Some(record) = metadata.as_ref().and_then(|metadata| self.index().confirm(key, metadata, now))
+        let confirmed = metadata.as_ref().and_then(|metadata| self.index().confirm(key, metadata, now));
+        if confirmed
+            .as_ref()
+            .zip(metadata.as_ref())
+            .is_some_and(|(known, metadata)| is_enough(known, metadata))
         {
-            return Some(record);
+            return confirmed;
         }
-        let actual = metadata.and_then(|metadata| match EntryFile::open(path) {
+        let actual = metadata.and_then(|metadata| match EntryFile::open(path, self.disk.layout.mount()) {
             Ok(file) => file.map(|file| self.identify(key, &file)),
-            Err(_) => Some(self.recall(key, &metadata, None)),
+            Err(_) => Some(self.recall(key, metadata.len(), &metadata, None)),
         });
         match actual {
+            Some(known) if confirmed.is_some_and(|old| old.is_same_write(&known)) => {}
             Some(known) => self.note(Change::Put(key.as_str(), known)),
             None if self.index().get(key).or(self.index().intent(key)).is_some() => {
                 self.note(Change::Remove(key.as_str()))
             }
             None => {}
         }
-        self.index().get(key).map(|known| known.record)
+        self.index().get(key)
     }
 
-    /// The file's times: its own, else those that the journal has for it.
+    /// The file's times and author: by its own header, else by the journal.
     pub fn identify(&mut self, key: Key<'_>, file: &EntryFile) -> Known {
-        match file.own_record() {
-            Some(record) => Known { record, fingerprint: None },
-            None => self.recall(key, &file.metadata, file.fingerprint(&self.disk.layout).ok()),
-        }
+        file.by_own_header().unwrap_or_else(|| {
+            let known = self.recall(key, file.len, &file.metadata, file.fingerprint(&self.disk.layout).ok());
+            if file.is_ours() { Known { author: Author::Cachers, ..known } } else { known }
+        })
     }
 
     /// A file that we cannot read has no fingerprint, and is taken for the known one of its size.
     fn recall(
         &mut self,
         key: Key<'_>,
+        size: u64,
         metadata: &Metadata,
-        fingerprint: Option<entry_file::Fingerprint>,
+        fingerprint: Option<Fingerprint>,
     ) -> Known {
-        let (size, used, now) = (metadata.len(), entry_file::mtime(metadata), self.now);
+        let (used, now) = (entry_file::mtime(metadata), self.now);
         let candidates = [self.index().intent(key), self.index().get(key)];
         let is_this_file = |known: &Known| {
             known.record.size == size
@@ -218,6 +242,7 @@ impl<'a> Transaction<'a> {
             return Known {
                 record: Record { used, ..Record::fresh(size, used.min(now), WriteOptions::PLAIN) },
                 fingerprint,
+                author: Author::Other,
             };
         };
         // Setting an mtime far back is how tests and scripts age an entry.
@@ -226,6 +251,7 @@ impl<'a> Transaction<'a> {
         Known {
             record: Record { written, used, ..known.record },
             fingerprint: fingerprint.or(known.fingerprint),
+            author: if known.author == Author::Unstated { Author::Other } else { known.author },
         }
     }
 

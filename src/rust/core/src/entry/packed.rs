@@ -2,6 +2,7 @@
 
 use super::{Payload, Stamp};
 use crate::key::Key;
+use crate::version::Version;
 use crate::{Error, ErrorKind};
 use std::fmt::Display;
 
@@ -12,6 +13,12 @@ pub struct Packed<'a> {
     pub key: Key<'a>,
     pub stamp: Stamp,
     pub bytes: Payload,
+}
+
+impl Packed<'_> {
+    pub fn version(&self) -> Version {
+        Version::of(self.key, self.stamp)
+    }
 }
 
 pub fn head_of(bytes: &[u8]) -> &[u8] {

@@ -7,7 +7,7 @@ use super::request::{Effect, Request};
 use super::router::{Reply, Router};
 use super::server::Server;
 use super::slots::slot_of;
-use crate::clock::{MILLISECOND, NEVER, Time};
+use crate::clock::{MILLISECOND, NEVER, SECOND, Time};
 use crate::entry::{HEAD_LEN, Stamp, head_of, peek_stamp};
 use crate::key::Key;
 use crate::ledger::Ledger;
@@ -21,6 +21,8 @@ use std::rc::Rc;
 
 /// The most keys in one pipeline.
 pub const BATCH_LEN: usize = 1000;
+/// Most hosts evict only keys that expire. Without an expiry, our entries would push out the app's own keys.
+pub const DEFAULT_LIFE: Time = 30 * 24 * 60 * 60 * SECOND;
 /// The bytes of keys whose last hit is remembered, each counted with its overhead.
 const RECENT_HITS_LEN: u64 = 1 << 20;
 
@@ -33,6 +35,8 @@ pub struct Redis {
     pub(super) names: Names,
     /// Only `max_age` and `max_idle` count. Size is the server's business.
     pub(super) limits: Limits,
+    /// How long the server keeps an entry that has no other end.
+    pub(super) default_life: Time,
     pub(super) host: Host,
     /// Taken out while it is in use, since a poll may run code that calls this cache.
     pub(super) router: Rc<RefCell<Option<Router>>>,
@@ -58,11 +62,12 @@ pub fn bytes(reply: Value) -> Option<Vec<u8>> {
 
 impl Redis {
     /// Opens no connection.
-    pub fn new(server: Server, prefix: &[u8], limits: Limits, host: Host) -> Self {
+    pub fn new(server: Server, prefix: &[u8], limits: Limits, default_life: Time, host: Host) -> Self {
         Self {
             server,
             names: Names::new(prefix),
             limits,
+            default_life,
             host,
             router: Rc::default(),
             lease_router: Rc::default(),
@@ -192,6 +197,7 @@ impl Redis {
     /// Milliseconds until Redis is to drop the entry if it is used now. `None` is never.
     pub(super) fn life_left(&self, stamp: Stamp, now: Time) -> Option<i64> {
         let expires = self.limits.ends(&Record { written: now, ..stamp.to_record(0, now) }, NEVER);
+        let expires = if expires == NEVER { now.saturating_add(self.default_life) } else { expires };
         (expires != NEVER)
             .then(|| (expires.saturating_sub(now).max(0) as u64).div_ceil(MILLISECOND as u64) as i64)
     }

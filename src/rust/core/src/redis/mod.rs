@@ -29,7 +29,7 @@ mod survey;
 mod write;
 
 pub use account::PasswordSource;
-pub use client::Redis;
+pub use client::{DEFAULT_LIFE, Redis};
 pub use lease::Lease;
 pub use read::Reading;
 pub use server::{Password, Server};

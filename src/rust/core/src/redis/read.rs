@@ -3,7 +3,7 @@
 //! Replies that wait to be sent count against a server's memory, so that it evicts, and against its
 //! limit for one client, so that it hangs up. Hence many keys are read a bounded number of bytes at a time.
 
-use super::client::{Redis, bytes, integer};
+use super::client::{BATCH_LEN, Redis, bytes, integer};
 use super::refusal::is_lack_of_command;
 use super::request::{Effect, Request};
 use crate::clock::{NEVER, Time};
@@ -11,6 +11,7 @@ use crate::entry::{Stamp, peek_stamp};
 use crate::key::Key;
 use crate::limits::Record;
 use crate::outage::Partial;
+use crate::version::{Sighting, Version};
 use crate::{Error, Result};
 use redis::Value;
 use std::collections::VecDeque;
@@ -126,6 +127,24 @@ impl Redis {
             };
         }
         Ok(())
+    }
+
+    /// The versions of the keys' entries, by their first bytes.
+    pub fn sight(&self, keys: &[Key<'_>]) -> Result<Partial<Vec<Sighting>>> {
+        let mut sightings = Partial::<Vec<_>>::default();
+        for batch in keys.chunks(BATCH_LEN) {
+            let heads =
+                self.send(batch.iter().map(|&key| self.head_request(key)).collect(), Effect::Reads)?;
+            for (&key, head) in batch.iter().zip(heads) {
+                let sighting = sightings.absorb(head).map_or(Sighting::Unknown, |head| {
+                    let stamp = stamp_of(&bytes(head).filter(|head| !self.is_stale(head, 0)));
+                    let stamp = stamp.filter(|&stamp| !self.abandoned.contains(stamp));
+                    stamp.map_or(Sighting::Absent, |stamp| Sighting::of(Version::of(key, stamp), stamp))
+                });
+                sightings.done.push(sighting);
+            }
+        }
+        Ok(sightings)
     }
 
     fn note_uses(&self, keys: &[Key<'_>], values: &mut [Stored]) -> Result<()> {

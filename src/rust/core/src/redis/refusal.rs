@@ -10,7 +10,7 @@ const ABOUT_SIZE: [&str; 5] = ["invalid bulk", "request size", "record size", "t
 const ABOUT_QUOTA: [&str; 4] = ["limit", "quota", "exceeded", "throttl"];
 const REFUSED: &str = "refused a command";
 const HOW_TO_MAKE_ROOM: &str = " Set its `maxmemory-policy` to `allkeys-lru`: `volatile-lru`, the default of most \
-    hosts, never evicts an entry that has no `max_age`.";
+    hosts, never evicts a key that has no expiry.";
 
 /// `what` completes "Redis at ...".
 pub fn error_at(kind: ErrorKind, node: &Address, what: impl Display) -> Error {

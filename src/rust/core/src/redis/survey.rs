@@ -1,7 +1,7 @@
 //! Listing and describing entries, with `SCAN` on every node that holds any. One that fails is left out.
 
 use super::address::Address;
-use super::client::{BATCH_LEN, Redis, integer};
+use super::client::{BATCH_LEN, Redis, bytes, integer};
 use super::refusal::error_at;
 use super::request::{Effect, Request};
 use crate::clock::{MILLISECOND, NEVER, Time};
@@ -9,7 +9,7 @@ use crate::entry::{Stamp, peek_stamp};
 use crate::key::{Key, OwnedKey};
 use crate::limits::EntryInfo;
 use crate::outage::Partial;
-use crate::{ErrorKind, Result, Totals};
+use crate::{ErrorKind, Result, Spared, Totals};
 use redis::Value;
 use std::collections::BTreeSet;
 
@@ -77,15 +77,31 @@ impl Redis {
         Ok(results)
     }
 
-    /// Removes what it can, and fails if anything may be left.
-    pub fn reset(&self) -> Result<()> {
+    /// Removes what it can, and fails if an entry may be left.
+    pub fn reset(&self) -> Result<Spared> {
+        let mut spared = Vec::new();
         // A key can migrate from a node that is yet to be scanned to one that has been.
         for _ in 0..if self.server.is_cluster { 2 } else { 1 } {
             let keys = self.keys_on(self.holders(true)?)?;
-            self.for_each_batch(keys, |keys| self.ask_each("UNLINK", keys, Effect::Writes))?
-                .all_or_nothing()?;
+            spared = self.for_each_batch(keys, |keys| self.remove_own(keys))?.all_or_nothing()?;
         }
-        Ok(())
+        Ok(spared.into_iter().flatten().map(|key| key.key().as_str().into()).collect())
+    }
+
+    /// The app may have strings of its own under the prefix. Gives the keys of those.
+    fn remove_own(&self, keys: &[Key<'_>]) -> Result<Vec<Result<Option<OwnedKey>>>> {
+        let heads = self.send(keys.iter().map(|&key| self.head_request(key)).collect(), Effect::Reads)?;
+        let (mut own, mut outcomes) = (Vec::new(), Vec::new());
+        for (&key, head) in keys.iter().zip(heads) {
+            match head.map(|head| bytes(head).unwrap_or_default()) {
+                Ok(head) if key.is_hash() || peek_stamp(&head).is_some() => own.push(key),
+                // A key that has gone since the scan has an empty head too.
+                head => outcomes.push(head.map(|head| (!head.is_empty()).then(|| key.to_owned()))),
+            }
+        }
+        let removals = self.ask_each("UNLINK", &own, Effect::Writes)?;
+        outcomes.extend(removals.into_iter().map(|reply| reply.map(|_| None)));
+        Ok(outcomes)
     }
 
     pub fn totals(&self) -> Result<Totals> {
@@ -147,7 +163,12 @@ impl Redis {
             .filter(|record| record.written == stamp.written);
         let used = own_hit.map_or(stamp.written, |record| record.used);
         let mut info = self.limits.describe(key.to_owned(), &stamp.to_record(size, used));
-        if self.limits.ends(&stamp.to_record(size, used), NEVER).abs_diff(expires) > ROUND_TRIP_SLACK as u64 {
+        let mut expected = self.limits.ends(&stamp.to_record(size, used), NEVER);
+        if expected == NEVER && expires != NEVER {
+            expected = stamp.written.saturating_add(self.default_life);
+            info.expires = info.expires.min(expected);
+        }
+        if expected.abs_diff(expires) > ROUND_TRIP_SLACK as u64 {
             if expires != NEVER && self.limits.max_idle != NEVER {
                 info.used = used.max(now.min(expires - self.limits.max_idle));
             }

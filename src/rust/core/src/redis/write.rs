@@ -55,7 +55,10 @@ impl Redis {
             .inspect_err(|error| entries.iter().for_each(|entry| self.abandoned.note(entry.stamp, error)))?;
         for (entry, reply) in entries.iter().zip(replies) {
             let reply = reply.map_err(|error| self.account_for_failed(entry, error));
-            stored.done += usize::from(stored.absorb(reply).is_some());
+            if stored.absorb(reply).is_some() {
+                stored.done += 1;
+                self.host.tally.published(entry.key, || entry.version());
+            }
         }
         Ok(())
     }
@@ -76,7 +79,11 @@ impl Redis {
         self.check_size(entry)?;
         let Some(request) = self.set_request(entry, true) else { return Ok(true) };
         let reply = self.ask(request, Effect::WritesOnce);
-        Ok(reply.map_err(|error| self.account_for_failed(entry, error))? == Value::Okay)
+        let has_won = reply.map_err(|error| self.account_for_failed(entry, error))? == Value::Okay;
+        if has_won {
+            self.host.tally.published(entry.key, || entry.version());
+        }
+        Ok(has_won)
     }
 
     fn reads_as_entry(&self, head: &[u8]) -> bool {

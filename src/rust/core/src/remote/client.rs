@@ -1,14 +1,15 @@
 //! One cache's state, and the ways of asking and judging that all its calls share.
 
+use super::authors::Authors;
 use super::driver::{Driver, Item, Part};
-use super::trim::Pace;
+use super::pace::Pace;
 use super::uses::Uses;
 use crate::clock::{NEVER, Time};
 use crate::entry::{Stamp, peek_stamp};
 use crate::limits::{Limits, Record};
 use crate::outage::{Abandoned, Breaker};
 use crate::tally::Tally;
-use crate::{ErrorKind, Host, Result};
+use crate::{Error, ErrorKind, Host, Result};
 use std::cell::{Cell, RefCell};
 
 /// No borrow is held while the driver runs, since it may run code that calls this cache.
@@ -20,6 +21,9 @@ pub struct Remote {
     pub(super) uses: RefCell<Uses>,
     pub(super) pace: Pace,
     pub(super) heeds_conditions: Cell<Option<bool>>,
+    pub(super) authors: RefCell<Authors>,
+    notice: Cell<Option<String>>,
+    has_told_of_eviction: Cell<bool>,
     breaker: RefCell<Breaker<()>>,
 }
 
@@ -40,12 +44,26 @@ impl Remote {
             uses: RefCell::default(),
             pace: Pace::default(),
             heeds_conditions: Cell::default(),
+            authors: RefCell::default(),
+            notice: Cell::default(),
+            has_told_of_eviction: Cell::default(),
             breaker: RefCell::default(),
         }
     }
 
     pub fn tally(&self) -> &Tally {
         &self.host.tally
+    }
+
+    /// Why writes cannot hold the store to its limits, the first time that they could not.
+    pub fn take_notice(&self) -> Option<String> {
+        self.notice.take()
+    }
+
+    pub(super) fn note_cannot_evict(&self, cause: &Error) {
+        if !self.has_told_of_eviction.replace(true) {
+            self.notice.set(Some(cause.message.clone()));
+        }
     }
 
     /// Whether no outage is known.

@@ -73,22 +73,44 @@ pub trait Driver {
     fn remove(&self, name: &str) -> Result<()>;
     /// Removes these, and spares any that has been replaced, if the server can.
     fn discard(&self, items: &[ItemId]) -> Result<()>;
-    /// Removes all but the leases.
-    fn clear(&self) -> Result<()>;
     fn ceiling(&self) -> Result<Ceiling>;
+    fn overview(&self) -> Overview<'_>;
 
     /// Whether [`Self::write_if`] has to be tried before it is trusted.
     fn may_ignore_conditions(&self) -> bool {
         false
     }
-
-    fn index(&self) -> Option<&dyn Index> {
-        None
-    }
 }
 
-/// For a server that keeps items in their order of use. Writes then hold it to its limits.
+/// How a server tells of all its items without reading them.
+#[derive(Clone, Copy)]
+pub enum Overview<'a> {
+    Index(&'a dyn Index),
+    Folder(&'a dyn Folder),
+}
+
+/// An item as a folder lists it.
+pub struct Listed {
+    pub id: ItemId,
+    pub size: u64,
+    /// Sorts as the times of writing do, which may be in whole seconds.
+    pub modified: String,
+    /// Its first bytes, if the driver has them at hand.
+    pub head: Option<Vec<u8>>,
+}
+
+/// For a server that can only list its items, among which the user may have some.
+pub trait Folder {
+    /// All but the leases.
+    fn contents(&self) -> Result<Vec<Listed>>;
+    /// Removes these, whatever they hold by now.
+    fn remove_all(&self, names: &[&str]) -> Result<()>;
+}
+
+/// For a server that keeps items in their order of use, in a place that is the cache's alone.
 pub trait Index {
+    /// Removes all but the leases.
+    fn clear(&self) -> Result<()>;
     /// The times are the server's, and none is moved back.
     fn note_uses(&self, uses: &[(String, Time)]) -> Result<()>;
     /// Of the entries, whether or not they have ended.

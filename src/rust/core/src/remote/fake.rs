@@ -1,8 +1,8 @@
 //! A server in memory, with a clock of its own, for the tests.
 
-use super::driver::{Driver, Index, Item, ItemId, NewItem, Part, Times};
+use super::driver::{Driver, Folder, Index, Item, ItemId, Listed, NewItem, Overview, Part, Times};
 use super::lease::LEASE_SUFFIX;
-use crate::clock::{Clock, TestClock, Time};
+use crate::clock::{Clock, SECOND, TestClock, Time};
 use crate::entry::Ceiling;
 use crate::{Error, Result, Totals};
 use std::cell::{Cell, RefCell};
@@ -25,12 +25,13 @@ pub struct Server {
     pub failure: RefCell<Option<Error>>,
     /// The next conditional write lands, and is reported as lost, as one that was sent twice is.
     pub repeats_next: Cell<bool>,
+    pub is_bucket: Cell<bool>,
 }
 
 impl Server {
     pub fn new() -> Rc<Self> {
-        let (rows, calls, failure, repeats_next) = Default::default();
-        Rc::new(Self { clock: TestClock::new(), rows, calls, failure, repeats_next })
+        let (rows, calls, failure, repeats_next, is_bucket) = Default::default();
+        Rc::new(Self { clock: TestClock::new(), rows, calls, failure, repeats_next, is_bucket })
     }
 
     pub fn count(&self, call: &str) -> usize {
@@ -75,6 +76,8 @@ impl Server {
 
 impl Driver for Rc<Server> {
     fn read(&self, names: &[&str], _part: Part) -> Result<Vec<Item>> {
+        // A bucket takes a request for each.
+        self.calls.borrow_mut().extend(names.iter().skip(1).filter(|_| self.is_bucket.get()).map(|_| "read"));
         self.enter("read").map(|()| self.select(|name, _| names.contains(&name)))
     }
 
@@ -104,20 +107,41 @@ impl Driver for Rc<Server> {
         Ok(())
     }
 
-    fn clear(&self) -> Result<()> {
-        self.enter("clear").map(|()| self.rows.borrow_mut().retain(|name, _| name.ends_with(LEASE_SUFFIX)))
-    }
-
     fn ceiling(&self) -> Result<Ceiling> {
         Ok(Ceiling { len: 1 << 20, reason: "the server takes" })
     }
 
-    fn index(&self) -> Option<&dyn Index> {
-        Some(&**self)
+    fn overview(&self) -> Overview<'_> {
+        if self.is_bucket.get() { Overview::Folder(&**self) } else { Overview::Index(&**self) }
+    }
+}
+
+impl Folder for Server {
+    fn contents(&self) -> Result<Vec<Listed>> {
+        self.enter("contents")?;
+        let listed = |item: Item| Listed {
+            modified: item.times.map_or(0, |times| times.written / SECOND).to_string(),
+            id: item.id,
+            size: item.size,
+            head: None,
+        };
+        let mut all: Vec<_> =
+            self.select(|name, _| !name.ends_with(LEASE_SUFFIX)).into_iter().map(listed).collect();
+        all.sort_by(|one, other| one.id.name.cmp(&other.id.name));
+        Ok(all)
+    }
+
+    fn remove_all(&self, names: &[&str]) -> Result<()> {
+        self.enter("remove_all")
+            .map(|()| self.rows.borrow_mut().retain(|name, _| !names.contains(&name.as_str())))
     }
 }
 
 impl Index for Server {
+    fn clear(&self) -> Result<()> {
+        self.enter("clear").map(|()| self.rows.borrow_mut().retain(|name, _| name.ends_with(LEASE_SUFFIX)))
+    }
+
     fn note_uses(&self, uses: &[(String, Time)]) -> Result<()> {
         self.enter("note_uses")?;
         for (name, time) in uses {

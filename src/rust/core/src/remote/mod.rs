@@ -2,12 +2,15 @@
 //!
 //! A [`Driver`] has the few operations that differ. Expiry, races, leases, limits and outages are all here.
 
+mod authors;
 mod client;
 mod conditions;
 mod driver;
 #[cfg(test)]
 mod fake;
+mod folder;
 mod lease;
+mod pace;
 mod race;
 mod read;
 mod survey;
@@ -18,7 +21,7 @@ mod uses;
 mod write;
 
 pub use client::Remote;
-pub use driver::{Bytes, Driver, Index, Item, ItemId, NewItem, Part, Times};
+pub use driver::{Bytes, Driver, Folder, Index, Item, ItemId, Listed, NewItem, Overview, Part, Times};
 pub use lease::{LEASE_SUFFIX, Lease};
 pub use read::Found;
 

@@ -60,6 +60,7 @@ impl Remote {
         let has_won =
             matches!(outcome.inspect_err(|error| self.abandoned.note(entry.stamp, error))?, Outcome::Won(_));
         if has_won {
+            self.host.tally.published(entry.key, || entry.version());
             self.trim_if_due(&[new])?;
         }
         Ok(has_won)

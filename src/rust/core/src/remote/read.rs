@@ -1,11 +1,13 @@
 //! Reading entries.
 
+use super::BATCH_LEN;
 use super::client::{Dated, Remote, shifted};
 use super::driver::{Item, Part};
 use crate::clock::Time;
 use crate::entry::peek_stamp;
 use crate::key::Key;
 use crate::limits::{EntryInfo, Record};
+use crate::version::{Sighting, Version};
 use crate::{Error, ErrorKind, Result};
 use std::collections::HashMap;
 use std::rc::Rc;
@@ -18,7 +20,7 @@ pub struct Found {
 }
 
 impl Remote {
-    /// One answer for each key, of which there are at most [`super::BATCH_LEN`]. This is a use.
+    /// One answer for each key, of which there are at most [`BATCH_LEN`]. This is a use.
     pub fn get(&self, keys: &[Key<'_>], grace: Time) -> Result<Vec<Option<Rc<Found>>>> {
         let mut names: Vec<_> = keys.iter().map(|key| key.as_str()).collect();
         names.sort_unstable();
@@ -40,6 +42,29 @@ impl Remote {
             self.send_uses_if_due()?;
         }
         Ok(keys.iter().map(|key| by_name.get(key.as_str()).cloned()).collect())
+    }
+
+    /// The versions of the keys' entries, by their first bytes. A use goes to the server with the next that are sent.
+    pub fn sight(&self, keys: &[Key<'_>], is_use: bool) -> Result<Vec<Sighting>> {
+        let mut stamps = HashMap::new();
+        for batch in keys.chunks(BATCH_LEN) {
+            let names: Vec<_> = batch.iter().map(|key| key.as_str()).collect();
+            for item in self.ask(|driver| driver.read(&names, Part::Head))? {
+                let (Some(dated), Some(Ok(stamp))) = (self.live(&item, 0), peek_stamp(item.bytes())) else {
+                    continue;
+                };
+                if is_use {
+                    self.note_use(&item, &dated);
+                }
+                stamps.insert(item.id.name, stamp);
+            }
+        }
+        let sighting = |&key: &Key<'_>| {
+            stamps
+                .get(key.as_str())
+                .map_or(Sighting::Absent, |&stamp| Sighting::of(Version::of(key, stamp), stamp))
+        };
+        Ok(keys.iter().map(sighting).collect())
     }
 
     pub(super) fn found(&self, item: Item, dated: &Dated) -> Found {

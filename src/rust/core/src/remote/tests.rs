@@ -113,7 +113,7 @@ fn a_lease_lasts_ten_minutes_at_most_and_outlives_reset_prune_and_short_limits()
     remote.write_over(None, &theirs).unwrap();
     server.clock.shift(499 * SECOND);
     set(&remote, "b", WriteOptions::PLAIN);
-    remote.reset().and_then(|()| remote.prune()).unwrap();
+    remote.reset().and_then(|_| remote.prune()).unwrap();
     assert!(matches!(remote.claim(key("a"), NEVER).unwrap(), Claim::Busy));
     server.clock.shift(2 * SECOND);
     assert!(matches!(remote.claim(key("a"), NEVER).unwrap(), Claim::Granted(Some(_))));
@@ -141,4 +141,75 @@ fn after_an_outage_calls_fail_at_once_and_a_write_that_was_given_up_is_a_miss() 
     assert!(remote.info(key("a")).is_err() && remote.reset().is_err() && remote.ceiling().is_err());
     assert!(!remote.is_whole());
     assert_eq!(server.calls.take(), ["read"]);
+}
+
+fn bucket() -> Rc<Server> {
+    let server = Server::new();
+    server.is_bucket.set(true);
+    server
+}
+
+fn upload(server: &Rc<Server>, name: &str, len: usize) {
+    let item = NewItem {
+        name: name.into(),
+        bytes: vec![b'x'; len].into(),
+        size: len as u64,
+        written: 0,
+        life: NEVER,
+    };
+    server.write(&[item]).unwrap();
+}
+
+fn bytes_under(server: &Server, start: char) -> usize {
+    server
+        .rows
+        .borrow()
+        .iter()
+        .filter(|(name, _)| name.starts_with(start))
+        .map(|(_, row)| row.bytes.len())
+        .sum()
+}
+
+#[test]
+fn writes_hold_a_bucket_to_its_size_for_few_requests_however_short_their_writers_live() {
+    let limits = Limits { max_size: 200_000, ..Limits::NONE };
+    for (writes_in_a_life, most_requests) in [(usize::MAX, 2.3), (1, 2.6)] {
+        let (server, mut random) = (bucket(), fastrand::Rng::with_seed(1));
+        let mut writer = client(&server, limits);
+        for number in 1..=4000 {
+            let name = format!("k{number}");
+            writer.set(&[packed(&writer, &name, random.usize(..800), WriteOptions::PLAIN)]).unwrap();
+            server.clock.shift(SECOND / 10);
+            let bytes = bytes_under(&server, 'k');
+            assert!(bytes <= 270_000 && (number < 600 || bytes >= 175_000), "{bytes} after {number}");
+            assert!(server.rows.borrow().contains_key(&name));
+            if number % writes_in_a_life == 0 {
+                writer = client(&server, limits);
+            }
+        }
+        assert!(server.count("contents") < 600, "{}", server.count("contents"));
+        assert!(
+            server.calls.borrow().len() as f64 <= 4000.0 * most_requests,
+            "{}",
+            server.calls.borrow().len()
+        );
+    }
+}
+
+#[test]
+fn the_users_objects_in_a_bucket_neither_count_nor_go() {
+    for (count, len) in [(1, 500_000), (200, 300)] {
+        let server = bucket();
+        let open = || client(&server, Limits { max_size: 20_000, ..Limits::NONE });
+        (0..count).for_each(|number| upload(&server, &format!("user{number}"), len));
+        upload(&server, &"a".repeat(32), 100);
+        for number in 0..100 {
+            server.clock.shift(SECOND);
+            open().set(&[packed(&open(), &format!("k{number}"), 950, WriteOptions::PLAIN)]).unwrap();
+        }
+        assert!((17_000..=20_000).contains(&bytes_under(&server, 'k')), "{}", bytes_under(&server, 'k'));
+        assert_eq!(bytes_under(&server, 'a'), 0);
+        assert_eq!(open().reset().unwrap().len(), count);
+        assert_eq!((names(&server).len(), bytes_under(&server, 'u')), (count, count * len));
+    }
 }

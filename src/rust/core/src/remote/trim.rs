@@ -1,16 +1,13 @@
-//! Holds a server that has an index to its limits, as writes go by.
-//!
-//! Counting takes a scan. So a writer counts only after it has written a hundredth of what the limits allow.
+//! Holds a server to its limits, as writes go by.
 
 use super::BATCH_LEN;
 use super::client::Remote;
-use super::driver::{Index, ItemId, NewItem};
-use crate::random::random;
+use super::driver::{Index, ItemId, NewItem, Overview};
+use super::pace::Shares;
 use crate::tally::Cause;
 use crate::{ErrorKind, Result, Totals};
-use std::cell::Cell;
 
-const SHARE_BETWEEN_TRIMS: f64 = 0.01;
+const SHARES: Shares = Shares { before_first: 0.01, between: 0.01 };
 /// So that a cache without limits still drops what has ended.
 const LEAST_SHARE_OF_A_WRITE: f64 = 1e-6;
 /// Writers that trim at once each remove what they found too much. Counting again bounds that loss.
@@ -19,32 +16,17 @@ const ROUNDS_TO_EMPTY: usize = 20;
 /// A marker has no cause, since it is no entry.
 pub(super) type Victim = (ItemId, Option<Cause>);
 
-#[derive(Default)]
-pub struct Pace {
-    process: Cell<u32>,
-    written_share: Cell<f64>,
-}
-
-impl Pace {
-    fn is_due_after(&self, share: f64) -> bool {
-        // Each process starts at a random point, so that even those that write little trim as often as they should.
-        if self.process.replace(std::process::id()) != std::process::id() {
-            self.written_share.set(SHARE_BETWEEN_TRIMS * (random() as f64 / u64::MAX as f64));
-        }
-        let total = self.written_share.get() + share;
-        self.written_share.set(total % SHARE_BETWEEN_TRIMS);
-        total >= SHARE_BETWEEN_TRIMS
-    }
-}
-
 impl Remote {
     pub(super) fn trim_if_due(&self, written: &[NewItem]) -> Result<()> {
-        let Some(index) = self.driver.index() else { return Ok(()) };
+        let index = match self.driver.overview() {
+            Overview::Index(index) => index,
+            Overview::Folder(folder) => return self.trim_folder_if_due(folder, written),
+        };
         let share = |item: &NewItem| {
             let of_size = item.size as f64 / self.limits.max_size as f64;
             of_size.max(1.0 / self.limits.max_n as f64).clamp(LEAST_SHARE_OF_A_WRITE, 1.0)
         };
-        if !self.pace.is_due_after(written.iter().map(share).sum()) {
+        if !self.pace.is_due_after(written.iter().map(share).sum(), SHARES) {
             return Ok(());
         }
         match self.trim(index) {

@@ -2,7 +2,7 @@
 
 use super::BATCH_LEN;
 use super::client::{Dated, Remote};
-use super::driver::{Item, ItemId};
+use super::driver::{Item, ItemId, Overview};
 use crate::clock::{NEVER, SECOND, Time};
 use crate::{ErrorKind, Result};
 use std::collections::BTreeMap;
@@ -58,7 +58,7 @@ impl Remote {
 
     /// Where the server keeps no times of use, they stay here.
     pub(super) fn send_uses(&self) -> Result<()> {
-        let Some(index) = self.driver.index() else { return Ok(()) };
+        let Overview::Index(index) = self.driver.overview() else { return Ok(()) };
         let unsent: Vec<_> = {
             let (mut uses, now) = (self.uses.borrow_mut(), self.host.clock.now());
             if uses.unsent.is_empty() || (uses.was_refused && !uses.has_rested(INTERVAL_AFTER_REFUSAL, now)) {

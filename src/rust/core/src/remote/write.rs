@@ -1,13 +1,13 @@
 //! Writing and removing entries.
 
 use super::client::Remote;
-use super::driver::NewItem;
-use crate::Result;
+use super::driver::{NewItem, Overview};
 use crate::clock::{NEVER, Time};
 use crate::entry::{Ceiling, Packed, Stamp};
 use crate::key::Key;
 use crate::random::random;
 use crate::write_options::WriteOptions;
+use crate::{Result, Spared};
 use std::collections::BTreeMap;
 
 impl Remote {
@@ -20,7 +20,7 @@ impl Remote {
     /// Fails during the pause after an outage, so that no value is serialized for nothing.
     pub fn ceiling(&self) -> Result<Ceiling> {
         let servers = self.consult(|driver| driver.ceiling())?;
-        let is_ours_lower = self.driver.index().is_some() && self.limits.max_size < servers.len as u64;
+        let is_ours_lower = self.limits.max_size < servers.len as u64;
         let ours = Ceiling { len: self.limits.max_size as usize, reason: "`max_size` allows" };
         Ok(if is_ours_lower { ours } else { servers })
     }
@@ -32,6 +32,7 @@ impl Remote {
         let items: Vec<_> = by_key.into_values().map(new_item).collect();
         self.ask(|driver| driver.write(&items))
             .inspect_err(|error| entries.iter().for_each(|entry| self.abandoned.note(entry.stamp, error)))?;
+        entries.iter().for_each(|entry| self.host.tally.published(entry.key, || entry.version()));
         self.trim_if_due(&items)
     }
 
@@ -39,8 +40,11 @@ impl Remote {
         self.ask(|driver| driver.remove(key.as_str()))
     }
 
-    pub fn reset(&self) -> Result<()> {
-        self.ask(|driver| driver.clear())
+    pub fn reset(&self) -> Result<Spared> {
+        match self.driver.overview() {
+            Overview::Index(index) => self.ask(|_| index.clear()).map(|()| Spared::new()),
+            Overview::Folder(folder) => self.empty_folder(folder),
+        }
     }
 }
 

@@ -5,7 +5,7 @@ use super::refusal::Refusal;
 use super::request::Request;
 use super::transport::Response;
 use crate::entry::{Ceiling, HEAD_LEN};
-use crate::remote::{BATCH_LEN, Driver, Item, ItemId, LEASE_SUFFIX, NewItem, Part};
+use crate::remote::{BATCH_LEN, Driver, Folder, Item, ItemId, LEASE_SUFFIX, Listed, NewItem, Overview, Part};
 use crate::{ErrorKind, Result};
 
 /// One request could carry 5 GB, but older versions of the package curl count in 31 bits.
@@ -33,8 +33,8 @@ impl S3 {
         if self.may_not_list.get() {
             return Ok(true);
         }
-        match self.list_ids(&self.location.object_of(name)) {
-            Ok(ids) => Ok(ids.iter().all(|id| id.name != name)),
+        match self.list_objects(&self.location.object_of(name)) {
+            Ok(objects) => Ok(objects.iter().all(|object| object.id.name != name)),
             Err(error) if error.kind == ErrorKind::Denied => {
                 self.may_not_list.set(true);
                 Ok(true)
@@ -121,18 +121,30 @@ impl Driver for S3 {
         if items.len() == 1 { self.remove_each(items) } else { self.remove_batch(items) }
     }
 
-    fn clear(&self) -> Result<()> {
-        let mut items = self.list_ids(&self.location.prefix)?;
-        items.retain(|id| !id.name.ends_with(LEASE_SUFFIX));
-        items.iter_mut().for_each(|id| id.version.clear());
-        items.chunks(MOST_REMOVED_AT_ONCE).try_for_each(|batch| self.remove_batch(batch))
-    }
-
     fn ceiling(&self) -> Result<Ceiling> {
         Ok(CEILING)
     }
 
+    fn overview(&self) -> Overview<'_> {
+        Overview::Folder(self)
+    }
+
     fn may_ignore_conditions(&self) -> bool {
         true
+    }
+}
+
+impl Folder for S3 {
+    fn contents(&self) -> Result<Vec<Listed>> {
+        let mut objects = self.list_objects(&self.location.prefix)?;
+        objects.retain(|object| !object.id.name.ends_with(LEASE_SUFFIX));
+        objects.iter_mut().for_each(|object| object.head = self.known_head(&object.id));
+        Ok(objects)
+    }
+
+    fn remove_all(&self, names: &[&str]) -> Result<()> {
+        let items: Vec<_> =
+            names.iter().map(|&name| ItemId { name: name.into(), version: String::new() }).collect();
+        items.chunks(MOST_REMOVED_AT_ONCE).try_for_each(|batch| self.remove_batch(batch))
     }
 }

@@ -4,7 +4,7 @@ use super::client::S3;
 use super::refusal::{children, parse_xml, text_of};
 use super::request::Request;
 use super::transport::bare_etag;
-use crate::remote::{BATCH_LEN, Driver, Item, ItemId, Part};
+use crate::remote::{BATCH_LEN, Driver, Item, ItemId, Listed, Part};
 use crate::{ErrorKind, Result};
 use percent_encoding::percent_decode_str;
 use std::collections::{BTreeMap, HashMap};
@@ -18,15 +18,21 @@ pub struct Known {
     head: Vec<u8>,
 }
 
+impl Known {
+    fn is_of(&self, version: &str) -> bool {
+        !version.is_empty() && self.version == version
+    }
+}
+
 impl S3 {
     /// Those whose names begin with `start`.
-    pub(super) fn list_ids(&self, start: &str) -> Result<Vec<ItemId>> {
+    pub(super) fn list_objects(&self, start: &str) -> Result<Vec<Listed>> {
         let first = Request::new("GET", None)
             .parameter("list-type", "2")
             .parameter("prefix", start)
             .parameter("delimiter", "/")
             .parameter("encoding-type", "url");
-        let (mut versions, mut token) = (BTreeMap::new(), String::new());
+        let (mut by_name, mut token) = (BTreeMap::new(), String::new());
         loop {
             let request = if token.is_empty() {
                 first.clone()
@@ -42,10 +48,16 @@ impl S3 {
             }
             for object in children(page, "Contents") {
                 let name = self.name_in(text_of(object, "Key"), text_of(page, "EncodingType") == "url");
-                versions.extend(name.map(|name| (name, bare_etag(text_of(object, "ETag")))));
+                let listed = |name: String| Listed {
+                    id: ItemId { name, version: bare_etag(text_of(object, "ETag")) },
+                    size: text_of(object, "Size").parse().unwrap_or_default(),
+                    modified: text_of(object, "LastModified").into(),
+                    head: None,
+                };
+                by_name.extend(name.map(|name| (name.clone(), listed(name))));
             }
             if text_of(page, "IsTruncated") != "true" {
-                return Ok(versions.into_iter().map(|(name, version)| ItemId { name, version }).collect());
+                return Ok(by_name.into_values().collect());
             }
             match text_of(page, "NextContinuationToken") {
                 next if next.is_empty() || next == token => {
@@ -68,11 +80,17 @@ impl S3 {
         }
     }
 
+    /// What an earlier listing has read of this version.
+    pub(super) fn known_head(&self, id: &ItemId) -> Option<Vec<u8>> {
+        let heads = self.heads.borrow();
+        heads.get(&id.name).filter(|known| known.is_of(&id.version)).map(|known| known.head.clone())
+    }
+
     pub(super) fn list_heads(&self) -> Result<Vec<Item>> {
-        let ids = self.list_ids(&self.location.prefix)?;
+        let objects = self.list_objects(&self.location.prefix)?;
         let (mut before, mut heads, mut unknown) = (self.heads.take(), Heads::new(), Vec::new());
-        for ItemId { name, version } in &ids {
-            match before.remove(name).filter(|known| !version.is_empty() && known.version == *version) {
+        for ItemId { name, version } in objects.iter().map(|object| &object.id) {
+            match before.remove(name).filter(|known| known.is_of(version)) {
                 Some(known) => drop(heads.insert(name.clone(), known)),
                 None => unknown.push(name.as_str()),
             }

@@ -6,7 +6,7 @@ use super::table::{command, is_among, plain, query, seconds};
 use crate::clock::{Time, from_seconds};
 use crate::entry::Ceiling;
 use crate::random::random;
-use crate::remote::{Bytes, Driver, Index, Item, ItemId, LEASE_SUFFIX, NewItem, Part, Times};
+use crate::remote::{Bytes, Driver, Index, Item, ItemId, LEASE_SUFFIX, NewItem, Overview, Part, Times};
 use crate::{Result, Totals};
 use data_encoding::{BASE64, Encoding};
 use std::sync::LazyLock;
@@ -98,6 +98,16 @@ impl Driver for Sql {
         self.run(|table, _| table.delete(&table.in_lock_order(format!("{names} AND {versions}")))).map(drop)
     }
 
+    fn ceiling(&self) -> Result<Ceiling> {
+        self.with_table(|table| Ok(table.ceiling))
+    }
+
+    fn overview(&self) -> Overview<'_> {
+        Overview::Index(self)
+    }
+}
+
+impl Index for Sql {
     fn clear(&self) -> Result<()> {
         self.run(|table, _| {
             table.delete(&table.in_lock_order(format!("cache_key NOT LIKE '%{LEASE_SUFFIX}'")))
@@ -105,16 +115,6 @@ impl Driver for Sql {
         .map(drop)
     }
 
-    fn ceiling(&self) -> Result<Ceiling> {
-        self.with_table(|table| Ok(table.ceiling))
-    }
-
-    fn index(&self) -> Option<&dyn Index> {
-        Some(self)
-    }
-}
-
-impl Index for Sql {
     fn note_uses(&self, uses: &[(String, Time)]) -> Result<()> {
         let case = |(name, time): &(String, Time)| {
             format!("WHEN cache_key = '{name}' AND used < {time} THEN {time}", time = seconds(*time))

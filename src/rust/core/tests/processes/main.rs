@@ -3,7 +3,7 @@
 mod crew;
 
 use cachers_core::clock::{NEVER, SECOND, SystemClock};
-use cachers_core::disk::{Disk, Found, LockFile, Options};
+use cachers_core::disk::{Disk, Found, LockFile, Options, Privacy};
 use cachers_core::entry::{EntryWriter, Packing};
 use cachers_core::key::{DISK_KEY_LIMIT, Key};
 use cachers_core::limits::Limits;
@@ -22,7 +22,10 @@ fn open(stage: &Stage, max_n: u64) -> Disk {
     let limits = Limits { max_n, ..Limits::NONE };
     let (dir, extension) = (stage.path("cache"), ".rds".into());
     let host = Host { clock: Box::new(SystemClock), tally: Default::default(), poll: || Ok(()) };
-    Disk::new(Options { dir, extension, limits, prune_rate: 1, private: false, remakes: false }, host)
+    Disk::new(
+        Options { dir, extension, limits, prune_rate: 1, privacy: Privacy::ByUmask, remakes: false },
+        host,
+    )
 }
 
 /// Longer than what is read on opening a file.

@@ -1,6 +1,6 @@
 use super::lock::{Lock, Sharing};
 use filetime::FileTime;
-use rustix::fs::{FlockOperation, OFlags, Timespec, Timestamps, UTIME_NOW};
+use rustix::fs::{FlockOperation, OFlags, StatFs, Timespec, Timestamps, UTIME_NOW};
 use rustix::io::Errno;
 use std::fs::{self, DirBuilder, File, Metadata, OpenOptions, Permissions};
 use std::io;
@@ -68,6 +68,15 @@ pub fn read_at(file: &File, bytes: &mut [u8], offset: u64) -> io::Result<usize> 
 /// Whether a mapping of the file outlasts its removal. On a network, another machine can take the
 /// data away, and the next look at it would end the process.
 pub fn keeps_mapped_files(file: &File) -> bool {
+    rustix::fs::fstatfs(file).is_ok_and(|system| is_known_local(&system))
+}
+
+/// False unless the file system is known to belong to this machine alone.
+pub fn is_local(dir: &Path) -> bool {
+    rustix::fs::statfs(dir).is_ok_and(|system| is_known_local(&system))
+}
+
+fn is_known_local(system: &StatFs) -> bool {
     #[cfg(target_os = "linux")]
     {
         // ext2 to ext4, XFS, Btrfs, ZFS, F2FS, bcachefs, tmpfs, ramfs and overlayfs.
@@ -82,18 +91,43 @@ pub fn keeps_mapped_files(file: &File) -> bool {
             0x8584_58f6,
             0x794c_7630,
         ];
-        rustix::fs::fstatfs(file).is_ok_and(|system| LOCAL.contains(&(system.f_type as u32)))
+        LOCAL.contains(&(system.f_type as u32))
     }
     #[cfg(target_os = "macos")]
     {
         const MNT_LOCAL: u32 = 0x1000;
-        rustix::fs::fstatfs(file).is_ok_and(|system| system.f_flags & MNT_LOCAL != 0)
+        system.f_flags & MNT_LOCAL != 0
     }
     #[cfg(not(any(target_os = "linux", target_os = "macos")))]
     {
-        let _ = file;
+        let _ = system;
         false
     }
+}
+
+/// Containers on one machine share its locks and Linux's id for its boot, and do not share a host name.
+pub fn machine_id() -> Vec<u8> {
+    fs::read("/proc/sys/kernel/random/boot_id")
+        .unwrap_or_else(|_| rustix::system::uname().nodename().to_bytes().to_vec())
+}
+
+/// Makes a network's client ask its server about this file or folder, and drop what it has cached of it.
+pub fn revalidate(file: &File) {
+    #[cfg(target_os = "linux")]
+    {
+        use rustix::fs::{AtFlags, StatxFlags, statx};
+        let _ = statx(file, "", AtFlags::EMPTY_PATH | AtFlags::STATX_FORCE_SYNC, StatxFlags::BASIC_STATS);
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = file;
+}
+
+/// Whether a file can be kept open without getting in anybody's way.
+pub const CAN_WATCH_OPEN_FILES: bool = true;
+
+#[inline]
+pub fn len_unless_removed(file: &File) -> Option<u64> {
+    rustix::fs::fstat(file).ok().filter(|status| status.st_nlink > 0).map(|status| status.st_size as u64)
 }
 
 /// False if the mtime could not be set to exactly this time.
@@ -140,6 +174,11 @@ pub fn exchange(one: &Path, other: &Path) -> bool {
 
 pub fn is_private(metadata: &Metadata) -> bool {
     metadata.mode() & 0o077 == 0
+}
+
+/// Whether the folder has the setgid bit, by which a group shares what is made in it.
+pub fn is_for_group(metadata: &Metadata) -> bool {
+    metadata.mode() & 0o2000 != 0
 }
 
 pub fn make_private(path: &Path, metadata: &Metadata) -> io::Result<()> {

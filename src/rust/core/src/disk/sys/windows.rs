@@ -7,7 +7,7 @@ use same_file::Handle;
 use std::fs::{self, DirBuilder, File, Metadata, OpenOptions};
 use std::io;
 use std::os::windows::fs::{FileExt, OpenOptionsExt};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf, Prefix};
 use std::time::{Duration, Instant};
 
 const FILE_SHARE_READ: u32 = 0x1;
@@ -67,6 +67,28 @@ pub fn read_at(file: &File, bytes: &mut [u8], offset: u64) -> io::Result<usize> 
 /// A mapped file cannot be deleted.
 pub fn keeps_mapped_files(_file: &File) -> bool {
     false
+}
+
+/// The real path of a drive that is mapped to a share names its server.
+pub fn is_local(dir: &Path) -> bool {
+    let is_on_drive = |path: PathBuf| {
+        matches!(path.components().next(), Some(Component::Prefix(start))
+            if matches!(start.kind(), Prefix::Disk(_) | Prefix::VerbatimDisk(_)))
+    };
+    fs::canonicalize(dir).is_ok_and(is_on_drive)
+}
+
+pub fn machine_id() -> Vec<u8> {
+    std::env::var_os("COMPUTERNAME").unwrap_or_default().into_encoded_bytes()
+}
+
+pub fn revalidate(_file: &File) {}
+
+/// An open file keeps its folder from being removed.
+pub const CAN_WATCH_OPEN_FILES: bool = false;
+
+pub fn len_unless_removed(_file: &File) -> Option<u64> {
+    None
 }
 
 /// A handle that wrote must set the time itself, or closing it may set another. One that only
@@ -132,6 +154,10 @@ pub fn exchange(_one: &Path, _other: &Path) -> bool {
 
 pub fn is_private(_metadata: &Metadata) -> bool {
     true
+}
+
+pub fn is_for_group(_metadata: &Metadata) -> bool {
+    false
 }
 
 pub fn make_private(_path: &Path, _metadata: &Metadata) -> io::Result<()> {

@@ -15,7 +15,7 @@ fn no_writer_takes_the_directory_a_tenth_over_however_short_its_life() {
     for (seed, largest) in [(0, 60), (1, 1000), (2, 19_000)] {
         for sets_in_a_life in [1, 7, usize::MAX] {
             let (mut rng, place) = (fastrand::Rng::with_seed(seed), Place::new());
-            place.write_behind_our_back("inherited", 19_500);
+            place.write_behind_our_back(&"a".repeat(32), 19_500);
             let (mut disk, mut most) = (place.open(LIMITS, u64::MAX), 0);
             for number in 1..120 {
                 set_custom(&disk, &format!("k{number}"), &"x".repeat(rng.usize(..largest)), NEVER);

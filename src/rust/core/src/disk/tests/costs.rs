@@ -99,7 +99,7 @@ fn a_file_that_cannot_fit_goes_alone_whatever_other_objects_allow() {
     let [roomy, tight] =
         [u64::MAX, 1000].map(|max_size| place.open_in(&gallery, Limits { max_size, ..by_cost(9) }, 1));
     set_costing(&roomy, "small", MILLISECOND);
-    place.write_behind_our_back("large", 1001);
+    place.write_behind_our_back(&"a".repeat(32), 1001);
     roomy.prune().unwrap();
     tight.prune().unwrap();
     assert_eq!(place.names(), ["small"]);

@@ -3,7 +3,7 @@
 use super::place::*;
 use crate::clock::{Clock, NEVER, SECOND, Time};
 use crate::disk::entry_file;
-use crate::disk::journal_format::{Change, Known};
+use crate::disk::journal_format::{Author, Change, Known};
 use crate::disk::picture::{BUDGET, Gallery};
 use crate::disk::transaction::Needs;
 use crate::key::key;
@@ -102,16 +102,16 @@ fn sets_alone_come_to_notice_what_others_did_behind_our_back() {
     (0..max_n).for_each(|number| set(&disk, &format!("k{number}")));
     let churn = || (0..sets).for_each(|_| set(&disk, "churn"));
 
-    (0..added).for_each(|number| place.write_behind_our_back(&format!("added{number}"), 10));
+    (0..added).for_each(|number| place.write_behind_our_back(&format!("{number:032}"), 10));
     churn();
     assert_eq!(place.files().len() as u64, max_n);
 
     (kept..added)
-        .for_each(|number| fs::remove_file(place.dir.path().join(format!("added{number}.rds"))).unwrap());
+        .for_each(|number| fs::remove_file(place.dir.path().join(format!("{number:032}.rds"))).unwrap());
     churn();
     place.audit();
 
-    let grown = format!("added{}", kept - 1);
+    let grown = format!("{:032}", kept - 1);
     place.write_behind_our_back(&grown, 99_000);
     churn();
     assert!(place.files().values().sum::<u64>() <= 100_000 && place.files().contains_key(&grown));
@@ -148,11 +148,15 @@ fn a_writer_that_died_after_announcing_leaves_the_old_deadline_or_the_new() {
         set_custom(&disk, "a", "old", 10 * SECOND);
         let staged = place.dir.path().join("staged");
         fs::write(&staged, "new").unwrap();
-        let fingerprint =
-            entry_file::EntryFile::open(staged.clone()).unwrap().unwrap().fingerprint(&disk.layout).ok();
+        let fingerprint = entry_file::EntryFile::open(staged.clone(), disk.layout.mount())
+            .unwrap()
+            .unwrap()
+            .fingerprint(&disk.layout)
+            .ok();
         let known = Known {
             record: Record::fresh(3, place.clock.now(), WriteOptions::lasting(20 * SECOND)),
             fingerprint,
+            author: Author::Cachers,
         };
         disk.transact(Needs::Journal, |transaction| transaction.note(Change::Intend("a", known))).unwrap();
         if renamed {
@@ -194,7 +198,11 @@ fn no_damage_to_the_journal_loses_an_entry_or_a_deadline_that_somebody_knows() {
 #[test]
 fn a_key_in_the_journal_cannot_lead_out_of_the_directory() {
     let place = Place::new();
-    let known = Known { record: Record::fresh(1, 0, WriteOptions::PLAIN), fingerprint: None };
+    let known = Known {
+        record: Record::fresh(1, 0, WriteOptions::PLAIN),
+        fingerprint: None,
+        author: Author::Cachers,
+    };
     let disk = place.open(Limits::NONE, 1);
     disk.transact(Needs::Journal, |transaction| transaction.note(Change::Put("../outside", known))).unwrap();
     place.audit();

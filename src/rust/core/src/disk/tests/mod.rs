@@ -1,8 +1,11 @@
+mod authors;
 mod bytes;
 mod claims;
 mod costs;
 mod directory;
 mod mapped;
+mod mounts;
 mod place;
 mod sharing;
 mod systems;
+mod versions;

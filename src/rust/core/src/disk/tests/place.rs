@@ -3,7 +3,7 @@
 use crate::clock::{Clock, NEVER, TestClock, Time};
 use crate::disk::picture::{BUDGET, Gallery};
 use crate::disk::transaction::Needs;
-use crate::disk::{Disk, LockFile, Options, entry_file};
+use crate::disk::{Disk, LockFile, Options, Privacy, entry_file};
 use crate::entry::{EntryWriter, Packing};
 use crate::key::key;
 use crate::limits::Limits;
@@ -37,7 +37,7 @@ impl Place {
             extension: ".rds".into(),
             limits,
             prune_rate,
-            private: false,
+            privacy: Privacy::ByUmask,
             remakes: false,
         };
         Disk::in_gallery(options, self.clock.host(), Rc::clone(gallery))
@@ -60,7 +60,6 @@ impl Place {
         let by_journal = self.open(Limits::NONE, 1).transact(Needs::Index, |transaction| {
             transaction
                 .index()
-                .ledger
                 .rows()
                 .map(|row| (row.key.key().to_string(), row.record.size))
                 .collect::<BTreeMap<_, _>>()
