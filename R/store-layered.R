@@ -5,7 +5,7 @@
 #' a large one that lasts, or that other processes share.
 #'
 #' ```r
-#' cache <- cache_layered(cache_mem(max_size = 100 * 1024^2, max_age = 60), cache_disk("my-cache"))
+#' cache <- cache_layered(cache_mem(max_size = 100 * 1024^2), cache_disk("my-cache"))
 #' cache$set("cars", mtcars) # Goes into both layers.
 #' cache$get("cars")         # Comes from memory if it is there, and otherwise from disk.
 #' ```
@@ -13,8 +13,17 @@
 #' `get()` searches from the top down. It copies a hit into the layers above, with the time that the entry has left.
 #' `set()`, `remove()`, `reset()` and `prune()` reach every layer.
 #'
-#' An upper layer does not see what other processes write below it. So it can go on giving an old value until its own
-#' `max_age` has passed. `vignette("deployment")` helps you choose that age.
+#' @section Changes by other processes:
+#' An upper layer holds *copies* of the entries below it. Before a copy is used, the cache checks that the entry is
+#' still the same, without reading its value. So if another process replaces, removes or takes a key, you see that at
+#' once if it used cachers on a directory, and otherwise within a second. A copy also goes when the last layer evicts
+#' its entry. While the lower store is out of order, the copy is served.
+#'
+#' These are not checked:
+#'
+#' * Copies in a layer with a finite `max_age`, which says how old they may be.
+#' * A value that never reached the lower layer, because it was too large or the server was down.
+#' * Copies in, or from, a layer that is not from cachers.
 #'
 #' @section The other methods:
 #' * The last layer decides who computes in `get_or_set()`, and who wins in `set_if_absent()` and `take()`.

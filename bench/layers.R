@@ -25,7 +25,7 @@ local({
   over_disk <- alist(cache_mem(), cache_disk())
 
   section("Layers")
-  report_speed("hit in memory over disk", time_layers(over_disk, reading(many), 4000), 7)
+  report_speed("hit in memory over disk", time_layers(over_disk, reading(many), 4000), 4)
   report_speed("hit in disk over disk", time_layers(alist(cache_disk(), cache_disk()), reading(many[1:300]), 300), 4)
   # Emptying the top layer is timed too, once for each 100 hits.
   report_speed("hit on disk, copied into memory", at_least = 6, time_layers(over_disk, per = 100, function(x) {

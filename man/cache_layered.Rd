@@ -25,17 +25,29 @@ A cache: see \link{cache_methods}.
 \code{cache_layered()} stacks caches and lets you use them as one. The usual stack is a small, fast cache in memory above
 a large one that lasts, or that other processes share.
 
-\if{html}{\out{<div class="sourceCode r">}}\preformatted{cache <- cache_layered(cache_mem(max_size = 100 * 1024^2, max_age = 60), cache_disk("my-cache"))
+\if{html}{\out{<div class="sourceCode r">}}\preformatted{cache <- cache_layered(cache_mem(max_size = 100 * 1024^2), cache_disk("my-cache"))
 cache$set("cars", mtcars) # Goes into both layers.
 cache$get("cars")         # Comes from memory if it is there, and otherwise from disk.
 }\if{html}{\out{</div>}}
 
 \code{get()} searches from the top down. It copies a hit into the layers above, with the time that the entry has left.
 \code{set()}, \code{remove()}, \code{reset()} and \code{prune()} reach every layer.
-
-An upper layer does not see what other processes write below it. So it can go on giving an old value until its own
-\code{max_age} has passed. \code{vignette("deployment")} helps you choose that age.
 }
+\section{Changes by other processes}{
+
+An upper layer holds \emph{copies} of the entries below it. Before a copy is used, the cache checks that the entry is
+still the same, without reading its value. So if another process replaces, removes or takes a key, you see that at
+once if it used cachers on a directory, and otherwise within a second. A copy also goes when the last layer evicts
+its entry. While the lower store is out of order, the copy is served.
+
+These are not checked:
+\itemize{
+\item Copies in a layer with a finite \code{max_age}, which says how old they may be.
+\item A value that never reached the lower layer, because it was too large or the server was down.
+\item Copies in, or from, a layer that is not from cachers.
+}
+}
+
 \section{The other methods}{
 
 \itemize{

@@ -8,6 +8,7 @@ use crate::state::State;
 use crate::store::{Deliver, Hit, RKey, Store, Write};
 use cachers_core::Condition;
 use cachers_core::clock::{Clock, NEVER, SystemClock, Time};
+use cachers_core::sightings::Sightings;
 use cachers_core::stopwatch::{Stopwatch, work_time};
 use cachers_core::tally::{Counts, Tally};
 use std::cell::RefCell;
@@ -17,16 +18,18 @@ use std::rc::Rc;
 pub struct Cache {
     pub store: Box<dyn Store>,
     pub parts: Parts,
-    tally: Rc<Tally>,
+    pub tally: Rc<Tally>,
     state: State,
     /// Only where entries are evicted by cost.
     stopwatch: Option<RefCell<Stopwatch>>,
+    /// Of a shared store, for the layered caches around it.
+    pub sightings: RefCell<Sightings>,
 }
 
 impl Cache {
     pub fn new(store: Box<dyn Store>, parts: Parts, tally: Rc<Tally>, state: State) -> Self {
         let stopwatch = parts.learns_costs().then(RefCell::default);
-        Self { store, parts, tally, state, stopwatch }
+        Self { store, parts, tally, state, stopwatch, sightings: RefCell::default() }
     }
 
     pub fn learns_costs(&self) -> bool {
@@ -245,6 +248,8 @@ impl Cache {
     /// Without a key, all of them have changed.
     #[inline]
     pub fn note_change(&self, key: Option<RKey>) {
-        pending::note_change(&self.parts, key.as_ref().map(RKey::key));
+        let key = key.as_ref().map(RKey::key);
+        self.sightings.borrow_mut().forget(key);
+        pending::note_change(&self.parts, key);
     }
 }

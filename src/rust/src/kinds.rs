@@ -3,7 +3,7 @@
 use crate::cache::Cache;
 use crate::failure::{Failure, Result, damaged};
 use crate::layers::{LayeredStore, Link, ReadOnlyStore, Resolve};
-use crate::leaf::{Kind, Leaf, Parts};
+use crate::leaf::{Kind, Leaf, Level, Parts};
 use crate::r::{self, Value};
 use crate::state::State;
 use crate::store::disk::DiskStore;
@@ -27,7 +27,14 @@ pub fn open(handle: Value, state: State, is_original: bool, resolve: Resolve) ->
     let tally = Rc::new(Tally::new(settings.optional("logfile").is_some()));
     let host = Host { clock: Box::new(SystemClock), tally: Rc::clone(&tally), poll: r::poll };
     let learns_costs = settings.policy() == Policy::Cost;
+    let trusts_copies = settings.get("max_age").as_number().is_some_and(f64::is_finite);
     let leaf_among = |kind, place, broad_place| Parts {
+        levels: match kind {
+            Kind::Private | Kind::Shared => {
+                vec![Level { handle, is_shared: kind == Kind::Shared, trusts_copies }]
+            }
+            Kind::ReadOnly | Kind::Foreign(_) => Vec::new(),
+        },
         leaves: vec![Leaf { handle, kind, place, broad_place, learns_costs }],
         ..Parts::default()
     };
@@ -67,10 +74,16 @@ pub fn open(handle: Value, state: State, is_original: bool, resolve: Resolve) ->
             let link = Link { handle: settings.get("viewed"), resolve };
             let inner = &resolve(link.handle)?.parts;
             let (viewed, depth) = (inner.all().cloned().collect(), inner.depth + 1);
-            (Box::new(ReadOnlyStore(link)), Parts { viewed, depth, ..leaf(Kind::ReadOnly, handle.address()) })
+            // A layered cache inside still looks after its own copies.
+            let mut levels = inner.levels.clone();
+            levels.last_mut().into_iter().for_each(|lowest| lowest.trusts_copies = true);
+            (
+                Box::new(ReadOnlyStore(link)),
+                Parts { viewed, levels, depth, ..leaf(Kind::ReadOnly, handle.address()) },
+            )
         }
         "cache_layered" => {
-            let (store, parts) = LayeredStore::open(&settings, resolve)?;
+            let (store, parts) = LayeredStore::open(&settings, host.tally, resolve)?;
             (Box::new(store), parts)
         }
         _ => return Err(damaged()),

@@ -24,6 +24,15 @@ pub struct Leaf {
     pub learns_costs: bool,
 }
 
+/// A store of ours that a read may reach, as the check of copies sees it.
+#[derive(Clone, Copy)]
+pub struct Level {
+    pub handle: Value,
+    pub is_shared: bool,
+    /// Its copies are served unchecked: it has a `max_age` for them, or may not be changed.
+    pub trusts_copies: bool,
+}
+
 /// What one cache is made of.
 #[derive(Clone, Default)]
 pub struct Parts {
@@ -31,6 +40,8 @@ pub struct Parts {
     pub leaves: Vec<Leaf>,
     /// What the read-only leaves show.
     pub viewed: Vec<Leaf>,
+    /// From the top down, also through views.
+    pub levels: Vec<Level>,
     /// How many caches lie around the innermost.
     pub depth: usize,
 }
@@ -51,6 +62,7 @@ impl Parts {
     pub fn add_layer(&mut self, layer: &Self) {
         self.leaves.extend_from_slice(&layer.leaves);
         self.viewed.extend_from_slice(&layer.viewed);
+        self.levels.extend_from_slice(&layer.levels);
         self.depth = self.depth.max(layer.depth + 1);
     }
 }

@@ -29,6 +29,8 @@ impl Link {
 pub struct Layer {
     pub link: Link,
     pub class: String,
+    /// It gives a receipt for what it stores.
+    pub has_versions: bool,
     /// Counted from 1.
     number: usize,
     is_foreign: bool,
@@ -49,6 +51,7 @@ impl Layer {
         Ok(Self {
             link: Link { handle: fields.get("handle"), resolve },
             class: fields.get("class").to_text(),
+            has_versions: false,
             number,
             is_foreign: fields.flag("is_foreign"),
             refuses_sentinel: fields.flag("refuses_sentinel"),

@@ -17,6 +17,16 @@ use cachers_core::{Condition, Totals};
 use std::collections::HashSet;
 
 impl LayeredStore {
+    /// Removes what a read must not find: entries that have been idle too long, and copies that are out of date.
+    fn drop_ended(&self, keys: &[RKey], is_use: bool) -> Result<()> {
+        // In this order, since the check of a copy can be a use.
+        self.drop_idle(keys).and_then(|()| self.copies.drop_outdated(keys, is_use))
+    }
+
+    fn drop_all_ended(&self) -> Result<()> {
+        self.copies.drop_all_outdated().and_then(|()| self.drop_all_idle())
+    }
+
     /// Checks a change, and gives its locks.
     fn begin_write(&self, writes: &[Write], call: &str) -> Result<Locks> {
         if writes.iter().any(|write| expires(write.options)) {
@@ -47,22 +57,29 @@ impl Store for LayeredStore {
         if self.recent.is_some() || self.logfile.is_some() {
             return get_as_batch(|deliver| self.get_many(&[key], deliver));
         }
+        self.copies.drop_outdated(&[key], true)?;
         // Most reads end in the top layer, and need no lists of what is left to find.
-        match self.layers[0].link.with(|cache| cache.get(key))? {
+        match self.layers[0].link.with(|cache| cache.get(key))?.filter(|hit| !self.copies.is_stuck(hit)) {
             None => get_as_batch(|deliver| self.search_from(1, &[key], deliver)),
             hit => Ok(hit),
         }
     }
 
     fn get_many(&self, keys: &[RKey], deliver: Deliver<'_>) -> Result<()> {
-        self.drop_idle(keys)?;
+        self.drop_ended(keys, true)?;
         self.log(|| keys.iter().map(|key| format!("Get: {key}")).collect())?;
         self.search_from(0, keys, deliver)
     }
 
     fn peek(&self, key: RKey, grace: Time) -> Result<Option<Hit>> {
-        let mut answers = self.layers.iter().map(|layer| layer.link.with(|cache| cache.peek(key, grace)));
-        answers.find(|answer| !matches!(answer, Ok(None))).unwrap_or(Ok(None))
+        self.copies.drop_outdated(&[key], false)?;
+        for layer in &self.layers {
+            match layer.link.with(|cache| cache.peek(key, grace))? {
+                Some(hit) if !self.copies.is_stuck(&hit) => return Ok(Some(hit)),
+                _ => {}
+            }
+        }
+        Ok(None)
     }
 
     fn take(&self, key: RKey) -> Result<Option<Hit>> {
@@ -124,13 +141,13 @@ impl Store for LayeredStore {
     }
 
     fn exists(&self, key: RKey) -> Result<bool> {
-        self.drop_idle(&[key])?;
+        self.drop_ended(&[key], false)?;
         let mut answers = self.layers.iter().map(|layer| layer.link.with(|cache| cache.exists(key)));
         answers.find(|answer| !matches!(answer, Ok(false))).unwrap_or(Ok(false))
     }
 
     fn info(&self, key: RKey) -> Result<Option<EntryInfo>> {
-        self.drop_idle(&[key]).and_then(|()| self.merged_info(key))
+        self.drop_ended(&[key], false).and_then(|()| self.merged_info(key))
     }
 
     fn remove(&self, key: RKey) -> Result<()> {
@@ -146,13 +163,13 @@ impl Store for LayeredStore {
     }
 
     fn prune(&self) -> Result<()> {
-        self.drop_all_idle()?;
+        self.drop_all_ended()?;
         let mut able = self.layers.iter().filter(|layer| layer.has("prune"));
         able.try_for_each(|layer| layer.link.with(|cache| cache.store.prune()))
     }
 
     fn keys(&self) -> Result<Vec<OwnedKey>> {
-        self.drop_all_idle()?;
+        self.drop_all_ended()?;
         let mut seen = HashSet::new();
         Ok(self
             .on_each("keys", |store| store.keys())?
@@ -167,7 +184,7 @@ impl Store for LayeredStore {
     }
 
     fn entries(&self, grace: Time) -> Result<Vec<EntryInfo>> {
-        self.drop_all_idle().and_then(|()| self.describe("entries", |store| store.entries(grace)))
+        self.drop_all_ended().and_then(|()| self.describe("entries", |store| store.entries(grace)))
     }
 
     /// What a layer cannot tell is unknown here and not an error, so that the counters can always be read.

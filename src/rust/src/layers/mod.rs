@@ -1,5 +1,6 @@
 //! The stores that are made of other caches.
 
+mod copies;
 mod layer;
 mod layered;
 mod listing;

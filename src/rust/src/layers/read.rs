@@ -52,6 +52,7 @@ impl LayeredStore {
     fn ask(&self, index: usize, keys: &[RKey], values: Value, deliver: Deliver<'_>) -> Result<Vec<Write>> {
         let mut copies = Vec::new();
         let mut note = |at: usize, found: Option<Hit>| {
+            let found = found.filter(|hit| !self.copies.is_stuck(hit));
             if let Some(Hit { value, notes, expires }) = found.as_ref().filter(|_| index > 0) {
                 let notes = Notes { stale: 0, cost: 0, full_cost: notes.saving(), ..*notes };
                 values.set(at, **value);

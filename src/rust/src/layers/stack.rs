@@ -1,5 +1,6 @@
 //! What a layered cache is made of.
 
+use super::copies::Copies;
 use super::layer::{Layer, Link, Resolve, require};
 use super::locks::Locks;
 use crate::failure::{Result, damaged};
@@ -8,7 +9,8 @@ use crate::r::{self, Value};
 use crate::store::{RKey, Settings};
 use cachers_core::clock::Time;
 use cachers_core::key::KEY_LIMIT;
-use cachers_core::tally::Counter;
+use cachers_core::tally::{Counter, Tally};
+use std::rc::Rc;
 use std::time::Duration;
 
 pub struct LayeredStore {
@@ -23,17 +25,20 @@ pub struct LayeredStore {
     /// Not every layer records reads, so under `max_idle` this memory cache has the keys that were read lately.
     pub(super) recent: Option<Link>,
     pub(super) logfile: Option<Value>,
+    pub(super) copies: Copies,
+    pub(super) tally: Rc<Tally>,
     pub(super) sets: Counter,
     pub(super) idle_entries: Counter,
 }
 
 impl LayeredStore {
-    pub fn open(settings: &Settings, resolve: Resolve) -> Result<(Self, Parts)> {
+    pub fn open(settings: &Settings, tally: Rc<Tally>, resolve: Resolve) -> Result<(Self, Parts)> {
         let (mut layers, mut parts, mut key_limit, mut first_shared) =
             (Vec::new(), Parts::default(), KEY_LIMIT, None);
         for (index, &description) in settings.get("layers").plain_elements().iter().enumerate() {
-            let layer = Layer::new(description, index + 1, resolve)?;
+            let mut layer = Layer::new(description, index + 1, resolve)?;
             let cache = resolve(layer.link.handle)?;
+            layer.has_versions = cache.parts.leaves.iter().any(|leaf| leaf.kind == Kind::Shared);
             let is_shared =
                 cache.parts.leaves.iter().any(|leaf| matches!(leaf.kind, Kind::Shared | Kind::Foreign(_)));
             first_shared = first_shared.or(is_shared.then_some(index));
@@ -55,6 +60,8 @@ impl LayeredStore {
             max_idle: settings.span("max_idle")?,
             recent: settings.optional("recent").map(|handle| Link { handle, resolve }),
             logfile: settings.optional("search_log"),
+            copies: Copies::new(&parts.levels, resolve),
+            tally,
             sets: Counter::default(),
             idle_entries: Counter::default(),
             layers,

@@ -28,7 +28,7 @@ impl LayeredStore {
         let is_costed = self.learns_costs || writes.iter().any(|write| write.options.notes.cost > 0);
         for (index, layer) in self.layers.iter().enumerate().rev() {
             let started = if is_costed { work_time() } else { 0 };
-            let step = write(layer, writes).and_then(|is_stored| {
+            let step = self.write_with_sources(layer, writes, &mut write).and_then(|is_stored| {
                 if is_costed && index > 0 && is_stored == Some(true) {
                     lessen_costs(layer, writes, started)?;
                 }
@@ -46,6 +46,27 @@ impl LayeredStore {
         }
         self.sets.add(writes.len() as u64);
         Ok(())
+    }
+
+    /// The lowest shared layer that takes a value has the original, and the layers above get copies of that.
+    fn write_with_sources<T>(
+        &self,
+        layer: &Layer,
+        writes: &mut [Write],
+        write: impl FnOnce(&Layer, &[Write]) -> Result<T>,
+    ) -> Result<T> {
+        if !layer.has_versions {
+            return write(layer, writes);
+        }
+        let cache = (layer.link.resolve)(layer.link.handle)?;
+        let (outcome, receipts) = cache.tally.with_receipts(|| write(layer, writes));
+        for Write { key, options, .. } in writes {
+            if let Some(&version) = receipts.get(key.key().as_str()) {
+                options.notes.source = Some(version);
+                self.tally.published(key.key(), || version);
+            }
+        }
+        outcome
     }
 
     /// Nothing is left to be copied upwards, and a failure below still leaves no copy above.
