@@ -14,20 +14,34 @@ cache_kinds <- list(
   "memory over redis" = function(..., max_age = Inf) {
     cache_layered(cache_mem(max_age = max_age), shared_redis_cache(max_age = max_age), ...)
   },
-  sqlite = function(...) shared_dbi_cache(..., kind = "sqlite"),
-  postgres = function(...) shared_dbi_cache(..., kind = "postgres"),
   s3 = function(...) shared_s3_cache(...)
 )
 
-# Not every system has a driver for it.
-if (nzchar(system.file(package = "RMariaDB"))) {
-  cache_kinds$mariadb <- function(...) shared_dbi_cache(..., kind = "mariadb")
+is_installed <- function(package) nzchar(system.file(package = package))
+
+# CACHERS_POSTGRES_DRIVER=RPostgres runs the tests with that one, and CACHERS_TEST_POOL=true through pools.
+postgres_driver <- function() {
+  Sys.getenv("CACHERS_POSTGRES_DRIVER", "RPostgreSQL")
 }
+
+# `NULL` unless it is on the path. MariaDB has a link of that name too.
+mysql_program <- function() {
+  programs <- file.path(strsplit(Sys.getenv("PATH"), .Platform$path.sep, fixed = TRUE)[[1L]], "mysqld")
+  Find(function(program) basename(normalizePath(program)) == "mysqld", programs[file.exists(programs)])
+}
+
+# Not every system has each driver, or MySQL.
+dbi_kinds <- c(
+  "sqlite", if (is_installed(postgres_driver())) "postgres",
+  if (is_installed("RMariaDB")) c("mariadb", if (!is.null(mysql_program())) "mysql")
+)
+cache_kinds[dbi_kinds] <- lapply(dbi_kinds, function(kind) function(...) shared_dbi_cache(..., kind = kind))
 
 shared_kinds <- setdiff(names(cache_kinds), c("memory", "copying"))
 
 # Runs `test(make)` as one test for each kind. A pattern in CACHERS_TEST_KINDS picks some.
 test_kinds <- function(description, test, kinds = names(cache_kinds)) {
+  kinds <- setdiff(kinds, setdiff("postgres", dbi_kinds))
   for (kind in grep(Sys.getenv("CACHERS_TEST_KINDS"), kinds, value = TRUE)) {
     testthat::test_that(paste0(kind, ": ", description), {
       test(cache_kinds[[kind]])

@@ -1,13 +1,7 @@
 # Databases of the tests' own. Each has `connector(user, password)`, which gives a `connect` function that holds
 # nothing but its settings, and so can go to another process.
 
-dbi_kinds <- c("sqlite", "postgres", if (nzchar(system.file(package = "RMariaDB"))) "mariadb")
 dbi_server_kinds <- setdiff(dbi_kinds, "sqlite")
-
-# CACHERS_POSTGRES_DRIVER=RPostgres runs the tests with that one, and CACHERS_TEST_POOL=true through pools.
-postgres_driver <- function() {
-  Sys.getenv("CACHERS_POSTGRES_DRIVER", "RPostgreSQL")
-}
 
 new_connector <- function(driver, ...) {
   as.function(list(as.call(list(quote(DBI::dbConnect), driver, ...))), baseenv())
@@ -76,18 +70,37 @@ start_pgbouncer <- function(postgres) {
 
 start_mariadb <- function(options = character()) {
   programs <- lapply(c(init = "mariadb-install-db", server = "mariadbd"), server_program)
-  dir <- new_server_dir("mariadb")
+  init <- c(programs$init, "--auth-root-authentication-method=normal", "--skip-test-db")
+  start_mysql_family(init, programs$server, "--innodb-log-file-size=32M", options)
+}
+
+start_mysql <- function(options = character()) {
+  program <- server_program(mysql_program())
+  # conda's RMariaDB lacks the plugin for MySQL 8's own way of signing in.
   shared <- c(
-    "--no-defaults", paste0("--datadir=", dir, "/data"), paste0("--tmpdir=", dir), "--innodb-log-file-size=32M",
-    "--innodb-flush-log-at-trx-commit=2", "--skip-name-resolve"
+    "--loose-mysql-native-password=ON", "--authentication-policy=mysql_native_password",
+    "--innodb-redo-log-capacity=32M", "--skip-log-bin", "--performance-schema=OFF"
   )
-  run_in(dir, unprivileged(c(programs$init, shared, "--auth-root-authentication-method=normal", "--skip-test-db")))
-  writeLines("CREATE DATABASE IF NOT EXISTS test;", file.path(dir, "start.sql"))
+  start_mysql_family(c(program, "--initialize-insecure"), program, shared, c("--mysqlx=OFF", options))
+}
+
+# `init` makes the files. It and the server both get the options in `shared`.
+start_mysql_family <- function(init, program, shared, options) {
+  dir <- new_server_dir("mysql")
+  shared <- c(
+    "--no-defaults", paste0("--datadir=", dir, "/data"), paste0("--tmpdir=", dir), shared,
+    "--innodb-flush-log-at-trx-commit=2"
+  )
+  run_in(dir, unprivileged(c(init[[1L]], shared, init[-1L])))
+  writeLines(con = file.path(dir, "start.sql"), c(
+    "CREATE DATABASE IF NOT EXISTS test;", "CREATE USER IF NOT EXISTS root@'127.0.0.1';",
+    "GRANT ALL ON *.* TO root@'127.0.0.1' WITH GRANT OPTION;"
+  ))
   Sys.chmod(file.path(dir, "start.sql"), "644", use_umask = FALSE)
   command <- function(port) {
     unprivileged(c(
-      programs$server, shared, "--bind-address=127.0.0.1", paste0("--port=", port), paste0("--socket=", dir, "/socket"),
-      paste0("--init-file=", dir, "/start.sql"), options
+      program, shared, "--bind-address=127.0.0.1", paste0("--port=", port), paste0("--socket=", dir, "/socket"),
+      "--skip-name-resolve", paste0("--init-file=", dir, "/start.sql"), options
     ))
   }
   server <- start_server(dir, command, "ready for connections")
@@ -101,7 +114,7 @@ start_mariadb <- function(options = character()) {
 }
 
 start_database <- function(kind, ...) {
-  switch(kind, postgres = start_postgres(...), mariadb = start_mariadb(...), sqlite = {
+  switch(kind, postgres = start_postgres(...), mariadb = start_mariadb(...), mysql = start_mysql(...), sqlite = {
     file <- tempfile(fileext = ".sqlite")
     list(file = file, connector = function() sqlite_connector(file), stop = function() unlink(file))
   })
@@ -138,7 +151,7 @@ run_sql <- function(connect, ...) {
 
 # Runs `test(database, kind)` as one test for each kind.
 test_databases <- function(description, test, kinds = dbi_kinds) {
-  for (kind in grep(Sys.getenv("CACHERS_TEST_KINDS"), kinds, value = TRUE)) {
+  for (kind in grep(Sys.getenv("CACHERS_TEST_KINDS"), intersect(kinds, dbi_kinds), value = TRUE)) {
     testthat::test_that(paste0(kind, ": ", description), {
       test(shared_database(kind), kind)
     })

@@ -46,12 +46,12 @@ test_databases("a value over `max_size` is refused with the reason, and is no ou
 })
 
 test_databases("a value over the server's packet is refused, and one just under is stored", function(database, kind) {
-  server <- local_server(start_mariadb("--max-allowed-packet=1M"))
+  server <- local_server(start_database(kind, "--max-allowed-packet=1M"))
   cache <- cache_dbi(server$connector(), compress = FALSE)
   expect_false(expect_one_warning(cache$set("a", raw(2^20)), "not_stored", "`max_allowed_packet`"))
   expect_true(cache$set("a", raw(2^20 - 5000)) && cache$mset(lapply(numbered(100), function(number) raw(3e4))))
   expect_length(cache$get("a"), 2^20 - 5000)
-}, intersect(dbi_kinds, "mariadb"))
+}, c("mariadb", "mysql"))
 
 test_databases("expiry goes by the times in the row, which are the server's", function(database, kind) {
   cache <- shared_dbi_cache(kind = kind)

@@ -98,14 +98,14 @@ test_databases("the caller's transaction neither takes a write with it nor sees 
   expect_identical(list(cache$get("a"), nrow(held)), list(1, 0L))
 }, dbi_server_kinds)
 
-test_that("more caches than RPostgreSQL has connections work side by side", {
-  caches <- lapply(1:20, function(number) filled(shared_dbi_cache(kind = "postgres"), paste0("k", number)))
+test_databases("more caches than RPostgreSQL has connections work side by side", function(database, kind) {
+  caches <- lapply(1:20, function(number) filled(shared_dbi_cache(kind = kind), paste0("k", number)))
   expect_identical(vapply(caches, function(cache) cache$keys(), ""), paste0("k", 1:20))
-})
+}, "postgres")
 
-test_that("a crowd works behind pgbouncer, with small and large values", {
+test_databases("a crowd works behind pgbouncer, with small and large values", function(database, kind) {
   skip_without_forks()
-  bouncer <- local_server(start_pgbouncer(shared_database("postgres")))
+  bouncer <- local_server(start_pgbouncer(database))
   cache <- cache_dbi(bouncer$connector(), new_table(), max_n = 25, on_error = "stop")
   results <- in_process(function(cache) {
     load_driver(cache)
@@ -113,7 +113,7 @@ test_that("a crowd works behind pgbouncer, with small and large values", {
   }, cache)
   totals <- Reduce(`+`, results)
   expect_true(totals[["hits"]] > 20 && totals[["wrong"]] == 0 && totals[["once"]] == 4)
-})
+}, "postgres")
 
 test_databases("values of any size arrive as bytes, and a damaged row is a miss", function(database, kind) {
   cache <- shared_dbi_cache(kind = kind)
@@ -136,7 +136,7 @@ test_databases("values of any size arrive as bytes, and a damaged row is a miss"
   expect_identical(c(cache$get_or_set("a", 1), cache$get("a"), cache$set_if_absent("b", 2)), c(1, 1, 1))
 })
 
-test_that("a hit, a miss, a write and a batch are one statement each", {
+test_databases("a hit, a miss, a write and a batch are one statement each", function(database, kind) {
   server <- local_server(start_postgres("log_statement=all"))
   cache <- filled(cache_dbi(server$connector()), "a")
   statements <- function(code) {
@@ -152,7 +152,7 @@ test_that("a hit, a miss, a write and a batch are one statement each", {
   expect_identical(statements(cache$get("b")), 1L)
   expect_identical(fewest_statements(function() cache$mset(numbered(100))), 1L)
   expect_identical(statements(cache$mget(names(numbered(100)))), 1L)
-})
+}, "postgres")
 
 test_that("the database's own file and the files of `connect` are no input of a cached function", {
   local_project()

@@ -154,5 +154,5 @@ test_that("when the value cannot stay, the waiters compute side by side", {
   expect_side_by_side(cache_layered(cache_mem(), cache_disk(write_fn = function(value, file) stop("quota"))))
   skip_without_redis()
   expect_side_by_side(shared_redis_cache(), 0)
-  expect_side_by_side(shared_dbi_cache(kind = "postgres"), 0)
+  for (kind in utils::head(dbi_server_kinds, 1L)) expect_side_by_side(shared_dbi_cache(kind = kind), 0)
 })
