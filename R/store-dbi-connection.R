@@ -46,12 +46,12 @@ run_on_rpostgresql <- function(connection, statement, parameter, gives_rows) {
   if (gives_rows) DBI::fetch(result, n = -1L) else DBI::dbGetRowsAffected(result)
 }
 
-# By the class of the connection.
+# By the class of the connection. One that `reconnects` does so by itself, and loses what `connect` had set.
 dbi_drivers <- list(
   SQLiteConnection = list(dialect = "SQLite", run = run_on_dbi),
   MariaDBConnection = list(dialect = "MariaDB", run = run_on_dbi),
   # It would spell out a raw parameter byte by byte, in 20 times its memory.
-  PqConnection = list(dialect = "PostgreSQL", run = run_on_rpostgres, passes_text = TRUE),
+  PqConnection = list(dialect = "PostgreSQL", run = run_on_rpostgres, passes_text = TRUE, reconnects = TRUE),
   PostgreSQLConnection = list(dialect = "PostgreSQL", run = run_on_rpostgresql, passes_text = TRUE)
 )
 
@@ -64,13 +64,13 @@ dbi_open <- function(name, settings, is_original) {
     if (inherits(connect, "Pool")) {
       if (is_original && !is_fork()) link$pool <- connect else connect <- connect$.__enclos_env__$private$factory
     }
-    made <- if (is.null(link$pool)) new_connection(connect) else try_to_connect(link$pool$fetch)
+    made <- if (is.null(link$pool)) new_connection(connect) else fetch_from(link$pool)
     if (!is.null(made$fault)) {
       return(made)
     }
     on.exit(if (!is.null(link$pool)) call_aside(function() link$pool$release(made$connection)))
     link$driver <- driver_of(made$connection, is_ours = is.null(link$pool))
-    if (is.null(link$pool)) keep_connection(link, made$connection)
+    if (is.null(link$pool)) keep_connection(link, made$connection) else note_pooled_session(link, made)
     link$last_use <- session$statement_count
     session$links[[name]] <- link
   }
@@ -80,8 +80,14 @@ dbi_open <- function(name, settings, is_original) {
 keep_connection <- function(link, connection) {
   link$connection <- connection
   link$process <- Sys.getpid()
+  link$server_session <- server_session(link$driver, connection)
   # When R ends, this runs before the driver's own finalizer, which would warn of an open connection.
   reg.finalizer(link, end_connection, onexit = TRUE)
+}
+
+# Tells apart the sessions of one connection, and asks the server nothing. Behind pgbouncer, it is that with pgbouncer.
+server_session <- function(driver, connection) {
+  if (isTRUE(driver$reconnects)) tryCatch(DBI::dbGetInfo(connection)$pid, error = function(error) NA)
 }
 
 end_connection <- function(link) {
@@ -183,7 +189,7 @@ dbi_run <- function(name, statement, parameter, gives_rows) {
   if (is.null(link)) {
     return(list(fault = "closed"))
   }
-  made <- if (is.null(link$pool)) link else try_to_connect(link$pool$fetch)
+  made <- if (is.null(link$pool)) link else fetch_as_made(link)
   if (!is.null(made$fault)) {
     return(made)
   }
@@ -201,6 +207,7 @@ dbi_run <- function(name, statement, parameter, gives_rows) {
   run <- function(statement, parameter, gives_rows) {
     tryCatch(link$driver$run(made$connection, statement, parameter, gives_rows), error = identity)
   }
+  is_as_made <- function() identical(server_session(link$driver, made$connection), made$server_session)
   result <- run(statement, parameter, gives_rows)
   if (!inherits(result, "error")) {
     is_sound <- TRUE
@@ -209,7 +216,7 @@ dbi_run <- function(name, statement, parameter, gives_rows) {
   words <- tolerated_message(result)
   # RPostgres turns an interrupt into an error.
   if (grepl("^Interrupted[.]?$", words)) rlang::interrupt()
-  is_sound <- says_locked(words) || !inherits(run("SELECT 1", NULL, TRUE), "error")
+  is_sound <- says_locked(words) || (!inherits(run("SELECT 1", NULL, TRUE), "error") && is_as_made())
   statement_fault(words, is_sound, is_nested)
 }
 
@@ -229,9 +236,7 @@ statement_fault <- function(words, is_sound, is_nested) {
 put_back <- function(name, link, connection, is_sound) {
   dbi_close(name)
   if (!is.null(link$pool)) {
-    if (!is_sound) disconnect(connection)
-    link$pool$release(connection)
-    if (!is_sound) distrust_pool(link$pool)
+    if (is_sound) link$pool$release(connection) else discard_from(link$pool, connection)
   }
   if (!is_sound) {
     end_connection(link)
@@ -241,10 +246,49 @@ put_back <- function(name, link, connection, is_sound) {
   }
 }
 
-# A pool would go on handing out dead connections until it next checks them, which may be a minute later.
-distrust_pool <- function(pool) {
-  for (connection in as.list(pool$.__enclos_env__$private$freeObjects)) {
-    notes <- attr(connection, "pool_metadata")
-    if (is.environment(notes)) notes$lastValidated <- .POSIXct(0)
+pool_notes <- function(connection) {
+  attr(connection, "pool_metadata") %||% new.env()
+}
+
+idle_in <- function(pool) {
+  as.list(pool$.__enclos_env__$private$freeObjects)
+}
+
+# Also tells whether the pool has only just made the connection.
+fetch_from <- function(pool) {
+  idle <- lapply(idle_in(pool), pool_notes)
+  made <- try_to_connect(pool$fetch)
+  c(made, is_new = !any(vapply(idle, identical, NA, pool_notes(made$connection))))
+}
+
+note_pooled_session <- function(link, made) {
+  notes <- pool_notes(made$connection)
+  if (made$is_new) notes$cachers_session <- server_session(link$driver, made$connection)
+  notes$cachers_session
+}
+
+# The app's queries and the pool's checks can make a driver connect again unseen. So a connection of such a driver is
+# replaced unless it still has the session that we saw it begin with.
+fetch_as_made <- function(link) {
+  repeat {
+    made <- fetch_from(link$pool)
+    if (!is.null(made$fault)) {
+      return(made)
+    }
+    made$server_session <- note_pooled_session(link, made)
+    if (made$is_new || identical(made$server_session, server_session(link$driver, made$connection))) {
+      return(made)
+    }
+    discard_from(link$pool, made$connection)
+  }
+}
+
+discard_from <- function(pool, connection) {
+  disconnect(connection)
+  pool$release(connection)
+  # A pool would go on handing out dead connections until it next checks them, which may be a minute later.
+  for (connection in idle_in(pool)) {
+    notes <- pool_notes(connection)
+    notes$lastValidated <- .POSIXct(0)
   }
 }

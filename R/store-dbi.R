@@ -1,8 +1,8 @@
 #' A cache in a SQL database
 #'
 #' @description
-#' `cache_dbi()` makes a cache that keeps its values in one table of a PostgreSQL, MariaDB or SQLite database. Use it
-#' when your app has no lasting disk, and you already have a database.
+#' `cache_dbi()` makes a cache that keeps its values in one table of a PostgreSQL, MariaDB, MySQL or SQLite database.
+#' Use it when your app has no lasting disk, and you already have a database.
 #'
 #' ```r
 #' cache <- cache_dbi(function() DBI::dbConnect(RPostgres::Postgres(), dbname = "sales"), max_age = 86400)
@@ -26,8 +26,12 @@
 #' transaction or lock open while your code runs, so it works behind pgbouncer. One R process keeps up to 12 caches
 #' connected to servers, and closes the connection that was used least recently to make room.
 #'
+#' A table that you name without a schema is looked for once. The cache then stays on the one that it found, whatever
+#' a later session's `search_path` says. If RPostgres connects again by itself, the cache calls `connect` instead.
+#'
 #' With a `pool` object, each statement borrows a connection. A fork or a deserialized copy cannot use the pool's
-#' connections, so it makes one of its own with the pool's settings.
+#' connections, so it makes one of its own with the pool's settings. With RPostgres, an idle connection that the cache
+#' has not seen being made is first replaced, since it may have lost what `onCreate` had set.
 #'
 #' @section Size and expiry:
 #' Writes evict the least recently used entries, a few at a time. So the table may be up to a tenth over `max_size`
@@ -60,15 +64,15 @@
 #' to SQLite from a finalizer that R happens to run in the middle of another statement.
 #'
 #' `take()`, `set_if_absent()`, `remove()` and `reset()` always raise their errors. So does any call when the database
-#' refuses the password or a right. These are known by the server's words, so in a language other than English they
-#' may show as outages.
+#' refuses the password or a right. PostgreSQL's drivers give only the server's words, so in a language other than
+#' English such a refusal may show as an outage.
 #'
 #' The driver decides how long to wait for a server that does not answer. Set its limits in `connect`, such as
 #' `connect_timeout` and `tcp_user_timeout` for RPostgres.
 #'
 #' A value is too large if, once compressed, it is over `max_size` or over what the server takes. That is 700 MB on
-#' PostgreSQL, 900 MB on SQLite, and `max_allowed_packet` on MariaDB, which is 16 MB by default. It is no outage.
-#' With `on_error = "warn"`, the write returns `FALSE` with a warning, and the key keeps its old value.
+#' PostgreSQL, 900 MB on SQLite, and `max_allowed_packet` on MariaDB and MySQL, by default 16 and 64 MB. It is no
+#' outage. With `on_error = "warn"`, the write returns `FALSE` with a warning, and the key keeps its old value.
 #'
 #' @inheritParams cache_mem
 #' @inheritParams cache_redis

@@ -44,8 +44,8 @@ not extend that.}
 A cache: see \link{cache_methods}.
 }
 \description{
-\code{cache_dbi()} makes a cache that keeps its values in one table of a PostgreSQL, MariaDB or SQLite database. Use it
-when your app has no lasting disk, and you already have a database.
+\code{cache_dbi()} makes a cache that keeps its values in one table of a PostgreSQL, MariaDB, MySQL or SQLite database.
+Use it when your app has no lasting disk, and you already have a database.
 
 \if{html}{\out{<div class="sourceCode r">}}\preformatted{cache <- cache_dbi(function() DBI::dbConnect(RPostgres::Postgres(), dbname = "sales"), max_age = 86400)
 cache$set("cars", mtcars)
@@ -69,8 +69,12 @@ The cache connects when it is first used, and again after a fork, deserializatio
 transaction or lock open while your code runs, so it works behind pgbouncer. One R process keeps up to 12 caches
 connected to servers, and closes the connection that was used least recently to make room.
 
+A table that you name without a schema is looked for once. The cache then stays on the one that it found, whatever
+a later session's \code{search_path} says. If RPostgres connects again by itself, the cache calls \code{connect} instead.
+
 With a \code{pool} object, each statement borrows a connection. A fork or a deserialized copy cannot use the pool's
-connections, so it makes one of its own with the pool's settings.
+connections, so it makes one of its own with the pool's settings. With RPostgres, an idle connection that the cache
+has not seen being made is first replaced, since it may have lost what \code{onCreate} had set.
 }
 
 \section{Size and expiry}{
@@ -111,15 +115,15 @@ statement that the server gives up, as it does after its \code{statement_timeout
 to SQLite from a finalizer that R happens to run in the middle of another statement.
 
 \code{take()}, \code{set_if_absent()}, \code{remove()} and \code{reset()} always raise their errors. So does any call when the database
-refuses the password or a right. These are known by the server's words, so in a language other than English they
-may show as outages.
+refuses the password or a right. PostgreSQL's drivers give only the server's words, so in a language other than
+English such a refusal may show as an outage.
 
 The driver decides how long to wait for a server that does not answer. Set its limits in \code{connect}, such as
 \code{connect_timeout} and \code{tcp_user_timeout} for RPostgres.
 
 A value is too large if, once compressed, it is over \code{max_size} or over what the server takes. That is 700 MB on
-PostgreSQL, 900 MB on SQLite, and \code{max_allowed_packet} on MariaDB, which is 16 MB by default. It is no outage.
-With \code{on_error = "warn"}, the write returns \code{FALSE} with a warning, and the key keeps its old value.
+PostgreSQL, 900 MB on SQLite, and \code{max_allowed_packet} on MariaDB and MySQL, by default 16 and 64 MB. It is no
+outage. With \code{on_error = "warn"}, the write returns \code{FALSE} with a warning, and the key keeps its old value.
 }
 
 \examples{

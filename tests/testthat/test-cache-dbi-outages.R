@@ -48,9 +48,8 @@ test_that("a busy SQLite file is waited for", {
   expect_no_warning(expect_identical(c(round_trip(cache)$get("a"), filled(cache, "b")$get("b")), c("a", "b")))
 })
 
-test_that("a deadlock is tried again", {
-  database <- shared_database("postgres")
-  cache <- filled(shared_dbi_cache(kind = "postgres"), c("a", "b", "c"))
+test_databases("a deadlock is tried again", function(database, kind) {
+  cache <- filled(shared_dbi_cache(kind = kind), c("a", "b", "c"))
   locked <- withr::local_tempdir()
   # Holds one row until so many others wait, and then asks for another. It would wait long before it gave way.
   rival <- function(connect, table, locked, held, waiters, wanted) {
@@ -71,11 +70,38 @@ test_that("a deadlock is tried again", {
   expect_true(result_of(gate) && result_of(other))
   expect_identical(cache$mget(c("a", "b", "c")), list(a = 1, b = 2, c = 3))
   expect_match(readLines(database$log), "deadlock detected", all = FALSE)
-})
+}, "postgres")
 
-test_that("a replica gives hits, and one warning for the writes that it refuses", {
-  database <- shared_database("postgres")
-  table <- filled(shared_dbi_cache(kind = "postgres"), "a")$info()$table
+test_databases("a lost race is tried again, whatever the error says", function(database, kind) {
+  cache <- filled(shared_dbi_cache(kind = kind), "a")
+  run_sql(database$connector(), gsub("TABLE", cache$info()$table, c(
+    "CREATE SEQUENCE TABLE_tries",
+    "CREATE FUNCTION TABLE_race() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+       IF nextval('TABLE_tries') < 4 THEN RAISE serialization_failure USING MESSAGE = 'kann nicht serialisieren'; END IF;
+       RETURN NEW;
+     END $$",
+    "CREATE TRIGGER race BEFORE INSERT ON TABLE FOR EACH ROW EXECUTE FUNCTION TABLE_race()"
+  )))
+  expect_true(cache$set_if_absent("b", 1))
+}, "postgres")
+
+test_databases("each race has one winner on a server that speaks German", function(database, kind) {
+  skip_without_forks()
+  connect <- function() {
+    connection <- plain()
+    DBI::dbExecute(connection, "SET lc_messages = 'de_DE'")
+    connection
+  }
+  environment(connect) <- list2env(list(plain = database$connector()), parent = baseenv())
+  wins <- in_process(function(cache) {
+    load_driver(cache)
+    Reduce(`+`, in_forks(4L, function(number) vapply(paste0("k", 1:100), cache$set_if_absent, NA, number)))
+  }, cache_dbi(connect, new_table(), on_error = "stop"))
+  expect_identical(unname(wins), rep(1L, 100L))
+}, c("mariadb", "mysql"))
+
+test_databases("a replica gives hits, and one warning for the writes that it refuses", function(database, kind) {
+  table <- filled(shared_dbi_cache(kind = kind), "a")$info()$table
   cache <- cache_dbi(table = table, function() {
     connection <- database$connector()()
     DBI::dbExecute(connection, "SET default_transaction_read_only = on")
@@ -85,17 +111,16 @@ test_that("a replica gives hits, and one warning for the writes that it refuses"
     list(cache$set("b", 1), cache$get("a"), cache$set("c", 1)), "unavailable", "takes no writes"
   )
   expect_identical(results, list(FALSE, "a", FALSE))
-})
+}, "postgres")
 
-test_that("a statement that the server gives up is an outage, also when the table is first looked for", {
-  database <- shared_database("postgres")
+test_databases("a statement that is given up is an outage, also in the search for the table", function(database, kind) {
   table <- new_table()
   connect <- function() {
     connection <- database$connector()()
     DBI::dbExecute(connection, "SET statement_timeout = 300")
     connection
   }
-  filled(shared_dbi_cache(kind = "postgres", table = table), "a")
+  filled(shared_dbi_cache(kind = kind, table = table), "a")
   caches <- list(in_use = cache_dbi(connect, table), new = cache_dbi(connect, table))
   expect_true(caches$in_use$exists("a"))
   rival <- withr::local_db_connection(database$connector()())
@@ -104,7 +129,7 @@ test_that("a statement that the server gives up is an outage, also when the tabl
   for (cache in caches) expect_miss(expect_one_warning(cache$get("a"), "unavailable", "statement timeout"))
   DBI::dbRollback(rival)
   for (cache in caches) expect_no_warning(wait_until(identical(cache$get("a"), "a")))
-})
+}, "postgres")
 
 test_that("a write in the middle of a read of the same SQLite file does not wait for that read", {
   results <- in_process(function(connect) {

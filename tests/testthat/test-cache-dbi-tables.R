@@ -9,7 +9,7 @@ user_with <- function(database, kind, table, rights = NULL) {
     database$connector(),
     sprintf("CREATE USER %s %s 's3cret'", user, if (kind == "postgres") "PASSWORD" else "IDENTIFIED BY"),
     if (kind == "postgres") "REVOKE CREATE ON SCHEMA public FROM PUBLIC",
-    if (kind == "mariadb") paste("GRANT SHOW VIEW ON test.* TO", user),
+    if (kind != "postgres") paste("GRANT SHOW VIEW ON test.* TO", user),
     if (!is.null(rights)) sprintf("GRANT %s ON %s TO %s", rights, table, user)
   )
   list(name = user, connect = database$connector(user, "s3cret"))
@@ -60,6 +60,64 @@ test_databases("a table that is dropped is made again", function(database, kind)
   run_sql(database$connector(), paste("DROP TABLE", cache$info()$table))
   expect_miss(cache$get("a"))
   expect_identical(filled(cache, "b")$keys(), "b")
+})
+
+# Gives a `connect` that runs the statement on each new connection.
+connecting_with <- function(database, statement) {
+  function() {
+    connection <- database$connector()()
+    DBI::dbExecute(connection, statement)
+    connection
+  }
+}
+
+use_schema <- function(kind, schema) paste(if (kind == "postgres") "SET search_path TO" else "USE", schema)
+
+test_databases("a cache stays on the table that it first found, whatever its session says", function(database, kind) {
+  schema <- new_table()
+  production <- filled(shared_dbi_cache(kind = kind), "production")
+  run_sql(database$connector(), paste("CREATE SCHEMA", schema))
+  connection <- NULL
+  connect <- function() connection <<- connecting_with(database, use_schema(kind, schema))()
+  staging <- filled(cache_dbi(function() connect(), production$info()$table, on_error = "stop"), "staging")
+  DBI::dbExecute(connection, use_schema(kind, if (kind == "postgres") "public" else "test"))
+  expect_identical(list(staging$keys(), staging$reset(), production$keys()), list("staging", TRUE, "production"))
+}, dbi_server_kinds)
+
+test_databases("a session that the driver begins by itself is not used", function(database, kind) {
+  name <- new_table()
+  connect <- connecting_with(database, sprintf("SET application_name = %s", name))
+  sessions <- sprintf("FROM pg_stat_activity WHERE application_name = '%s'", name)
+  end_sessions <- function() run_sql(database$connector(), paste("SELECT pg_terminate_backend(pid, 5000)", sessions))
+  expect_connects_again <- function(cache) {
+    expect_identical(cache$get("a"), "a")
+    expect_identical(nrow(run_sql(database$connector(), paste("SELECT 1", sessions))), 1L)
+  }
+  cache <- filled(cache_dbi(connect, new_table(), on_error = "stop"), "a")
+  end_sessions()
+  expect_connects_again(cache)
+  if (nzchar(Sys.getenv("CACHERS_TEST_POOL"))) {
+    pool <- pool::poolCreate(connect, minSize = 1L)
+    withr::defer(pool::poolClose(pool))
+    pooled <- cache_dbi(pool, cache$info()$table, on_error = "stop")
+    # Before the cache's first statement, and after it.
+    for (turn in 1:2) {
+      end_sessions()
+      for (query in 1:2) try(suppressWarnings(DBI::dbGetQuery(pool, "SELECT 1")), silent = TRUE)
+      expect_connects_again(pooled)
+    }
+  }
+}, "postgres")
+
+test_databases("a database that takes no writes is an outage while it has no table", function(database, kind) {
+  setting <- switch(kind,
+    sqlite = "PRAGMA max_page_count = 1", postgres = "SET default_transaction_read_only = on",
+    "SET SESSION TRANSACTION READ ONLY"
+  )
+  if (kind == "sqlite") database <- local_server(start_database(kind))
+  cache <- cache_dbi(connecting_with(database, setting), new_table())
+  results <- expect_one_warning(list(cache$get_or_set("a", 1), cache$set("a", 1)), "unavailable", "takes no writes")
+  expect_identical(results, list(1, FALSE))
 })
 
 test_that("a file that is no database is named as such, and left alone", {

@@ -12,6 +12,8 @@ pub struct Dialect {
     pub table_options: &'static str,
     /// For a new connection. It gives rows if it is a `PRAGMA`.
     pub greeting: Option<&'static str>,
+    /// From the table's name to that of its schema, both in hexadecimal digits.
+    pub schema_query: Option<&'static str>,
     /// Seconds since 1970. `None` where the database runs in our process.
     pub now: Option<&'static str>,
     /// Each mention of `now` takes long to plan, so a batch does not mention it in each row.
@@ -42,6 +44,7 @@ static DIALECTS: [Dialect; 3] = [
         table_options: "",
         // A writer that does not wait here can be starved by readers.
         greeting: Some("PRAGMA busy_timeout = 250"),
+        schema_query: None,
         now: None,
         has_slow_clock: false,
         hex_literal: "X'{}'",
@@ -63,6 +66,10 @@ static DIALECTS: [Dialect; 3] = [
         index: "UNIQUE",
         table_options: "",
         greeting: None,
+        schema_query: Some(
+            "SELECT encode(convert_to(nspname, 'UTF8'), 'hex') AS name FROM pg_namespace WHERE oid = \
+             (SELECT relnamespace FROM pg_class WHERE oid = convert_from(decode('{}', 'hex'), 'UTF8')::regclass)",
+        ),
         now: Some("date_part('epoch', now())"),
         has_slow_clock: true,
         hex_literal: "decode('{}', 'hex')",
@@ -84,6 +91,7 @@ static DIALECTS: [Dialect; 3] = [
         index: "KEY",
         table_options: " ENGINE = InnoDB",
         greeting: Some("SET autocommit = 1"),
+        schema_query: Some("SELECT HEX(DATABASE()) AS name"),
         now: Some("@@timestamp"),
         has_slow_clock: false,
         hex_literal: "X'{}'",

@@ -1,4 +1,4 @@
-//! What a database's errors mean. DBI passes on only their words, and not their codes.
+//! What a database's errors mean. RMariaDB ends their words with a code, and the other drivers give none.
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Cause {
@@ -27,7 +27,24 @@ impl Cause {
     }
 }
 
-/// The first that fits counts. Those that may quote a table's name come first, since that could fit any.
+/// Those of MariaDB and MySQL, which are the same in every language.
+const CODES: [(Cause, &[u16]); 7] = [
+    // No such table, the table exists, no such column.
+    (Cause::Unknown, &[1146, 1050, 1054]),
+    // For the database, the login, the table, a column, and a privilege.
+    (Cause::Denied, &[1044, 1045, 1142, 1143, 1227]),
+    // A changed row, a lock's timeout, a deadlock, a changed table, a statement to prepare again, a conflict in a group.
+    (Cause::Busy, &[1020, 1205, 1213, 1412, 1615, 3101]),
+    // Killed, or over the time limit of MariaDB or of MySQL.
+    (Cause::GivenUp, &[1317, 1969, 3024]),
+    (Cause::Duplicate, &[1022, 1062, 1586]),
+    // A full disk or table, and a table, server, transaction or mode that only reads.
+    (Cause::TakesNoWrites, &[1021, 1114, 1036, 1290, 1792, 1836]),
+    // Over `max_allowed_packet`: a statement, a result, and in the client.
+    (Cause::TooLarge, &[1153, 1301, 2020]),
+];
+
+/// For an error with no code that we know. The first that fits counts. Those that may quote a table's name come first, since that could fit any.
 const PHRASES: [(Cause, &[&str]); 10] = [
     (Cause::Unknown, &["no such table", "does not exist", "doesn't exist", "already exists"]),
     (
@@ -74,7 +91,16 @@ const REFUSED_LOGINS: [&str; 7] = [
     "not allowed to connect",
 ];
 
+fn cause_by_code(words: &str) -> Option<Cause> {
+    let code = words.trim_end().strip_suffix(']')?.rsplit_once(" [")?.1.parse().ok()?;
+    CODES.iter().find(|(_, codes)| codes.contains(&code)).map(|&(cause, _)| cause)
+}
+
 pub fn cause_of(words: &str) -> Cause {
+    cause_by_code(words).unwrap_or_else(|| cause_by_phrase(words))
+}
+
+fn cause_by_phrase(words: &str) -> Cause {
     let words = first_lines(words).to_lowercase();
     let known = PHRASES.iter().find(|(_, phrases)| phrases.iter().any(|phrase| words.contains(phrase)));
     known.map_or(Cause::Unknown, |&(cause, _)| cause)
@@ -118,6 +144,19 @@ mod tests {
             ("attempt to write a readonly database", Cause::Protected),
             ("ERROR:  cannot execute INSERT in a read-only transaction", Cause::TakesNoWrites),
             ("ERROR:  relation \"t\" does not exist\nLINE 1: ... IN ('deadlock')", Cause::Unknown),
+        ];
+        for (words, cause) in causes {
+            assert_eq!(cause_of(words), cause, "{words}");
+        }
+    }
+
+    #[test]
+    fn a_code_counts_for_more_than_words() {
+        let causes = [
+            ("Doppelter Eintrag 'a' für Schlüssel 'PRIMARY' [1062]", Cause::Duplicate),
+            ("Duplicate entry 'deadlock' for key 'PRIMARY' [1062]", Cause::Duplicate),
+            ("Tabelle 'test.is full' existiert nicht [1146]", Cause::Unknown),
+            ("Got error 28 \"No space left on device\" from storage engine [1030]", Cause::TakesNoWrites),
         ];
         for (words, cause) in causes {
             assert_eq!(cause_of(words), cause, "{words}");

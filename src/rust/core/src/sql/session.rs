@@ -6,18 +6,23 @@ use super::table::{Table, query, quoted};
 use crate::clock::{Clock, Time};
 use crate::outage::Backoff;
 use crate::{Error, ErrorKind, Poll, Result};
-use std::cell::RefCell;
+use data_encoding::HEXLOWER_PERMISSIVE;
+use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 use std::time::Duration;
 
 /// How long a statement is tried again while other writers are in its way.
 const PATIENCE: Duration = Duration::from_secs(5);
+/// The same where that is only likely.
+const PATIENCE_IN_DOUBT: Duration = Duration::from_secs(1);
 
 pub struct Sql {
     connection: Box<dyn Connection>,
     /// The table's name, after that of its schema if there is one.
     parts: Vec<String>,
-    /// The same for messages.
+    /// Where a table with a bare name was first found. Another session might look in another schema.
+    schema: OnceCell<String>,
+    /// The name for messages.
     label: String,
     /// Once it is known to be there, and ours.
     table: RefCell<Option<Rc<Table>>>,
@@ -33,12 +38,34 @@ impl Sql {
         clock: Box<dyn Clock>,
         poll: Poll,
     ) -> Self {
-        Self { connection, label: quoted(&parts, "\""), parts, table: RefCell::default(), clock, poll }
+        let (schema, table) = Default::default();
+        Self { connection, label: quoted(&parts, "\""), parts, schema, table, clock, poll }
     }
 
     /// The statement is written anew for each try, with the time of that try.
     pub(super) fn run(&self, write: impl Fn(&Table, Time) -> Statement) -> Result<Reply> {
-        self.with_table(|table| self.run_when_free(|| write(table, self.clock.now())))
+        self.with_table(|table| {
+            let mut backoff = Backoff::new(PATIENCE_IN_DOUBT, self.poll);
+            loop {
+                match self.run_when_free(|| write(table, self.clock.now())) {
+                    Err(Fault::Refused(words))
+                        if self.may_have_lost_race(table, &words)?
+                            && backoff.wait().map_err(Fault::Other)? => {}
+                    outcome => return outcome,
+                }
+            }
+        })
+    }
+
+    /// The words of an error may be in any language. If the table takes a write of no rows, the trouble was with rows.
+    fn may_have_lost_race(&self, table: &Table, words: &str) -> std::result::Result<bool, Fault> {
+        if cause_of(words) != Cause::Unknown {
+            return Ok(false);
+        }
+        match self.connection.run(&table.write_test()) {
+            Err(Fault::Refused(_)) => Ok(false),
+            outcome => outcome.map(|_| true),
+        }
     }
 
     pub(super) fn with_table<T>(&self, work: impl Fn(&Table) -> std::result::Result<T, Fault>) -> Result<T> {
@@ -95,13 +122,24 @@ impl Sql {
                 ..query(greeting.into())
             })?;
         }
-        let mut table = Table::new(&self.parts, opened);
+        let parts: Vec<_> = self.schema.get().into_iter().chain(&self.parts).cloned().collect();
+        let mut table = Table::new(&parts, opened);
         if let Some(setting) = table.dialect.packet_setting {
             let reply = self.run_when_free(|| query(format!("SELECT {setting} * 1e0")))?;
             reply.rows.iter().flatten().for_each(|len| table.limit_packets(len.number() as usize));
         }
         self.prepare(&table)?;
+        if let Some(schema) = if parts.len() == 1 { self.schema_of(&table)? } else { None } {
+            table.qualify(self.schema.get_or_init(|| schema));
+        }
         Ok(Rc::clone(self.table.borrow_mut().insert(Rc::new(table))))
+    }
+
+    fn schema_of(&self, table: &Table) -> std::result::Result<Option<String>, Fault> {
+        let Some(text) = table.schema_query() else { return Ok(None) };
+        let cell = self.run_when_free(|| query(text.clone()))?.rows.into_iter().flatten().next();
+        let bytes = cell.and_then(|cell| HEXLOWER_PERMISSIVE.decode((*cell.into_bytes()).as_ref()).ok());
+        Ok(bytes.and_then(|bytes| String::from_utf8(bytes).ok()).filter(|schema| !schema.is_empty()))
     }
 
     /// Goes by what works and not by the words of errors, which may be in any language.
@@ -130,12 +168,20 @@ impl Sql {
                 "The table {} is not a cache of this release of cachers, so it is left alone. Choose another `table`.",
                 self.label
             ))),
-            (_, Some(words)) => Fault::Other(self.cannot_make(table, &words, &unfit)),
+            (_, Some(words)) => {
+                // The next connection may lead to a new primary.
+                self.connection.close().map_err(Fault::Other)?;
+                Fault::Other(self.cannot_make(table, &words, &unfit))
+            }
             _ => Fault::Refused(unfit),
         })
     }
 
     fn cannot_make(&self, table: &Table, words: &str, unreadable: &str) -> Error {
+        let takes_no_writes = matches!(cause_of(words), Cause::TakesNoWrites | Cause::Protected);
+        if takes_no_writes && cause_of(unreadable) != Cause::Denied {
+            return self.error(ErrorKind::Unavailable, "takes no writes, so the table can't be made", words);
+        }
         let reading =
             if cause_of(unreadable) == Cause::Denied { tidy(unreadable) + " " } else { String::new() };
         Error::new(
@@ -154,6 +200,12 @@ impl Sql {
         let (kind, what, words) = match fault {
             Fault::Other(error) => return error,
             Fault::Closed => (ErrorKind::Unavailable, "is unavailable", "the connection was closed".into()),
+            // Newer versions of SQLite fail on such a file even for a statement that needs nothing from it.
+            Fault::NoConnection(words) | Fault::Lost(words)
+                if matches!(cause_of(&words), Cause::NoDatabase | Cause::DamagedFile) =>
+            {
+                return self.error_of(Fault::Refused(words));
+            }
             Fault::NoConnection(words) if is_refused_login(&words) => {
                 (ErrorKind::Denied, "refused the login", words)
             }
@@ -171,6 +223,10 @@ impl Sql {
                 Cause::Duplicate | Cause::Unknown => (ErrorKind::Refused, "refused a statement", words),
             },
         };
-        Error::new(kind, format!("The database of the table {} {what}: {}", self.label, tidy(&words)))
+        self.error(kind, what, &words)
+    }
+
+    fn error(&self, kind: ErrorKind, what: &str, words: &str) -> Error {
+        Error::new(kind, format!("The database of the table {} {what}: {}", self.label, tidy(words)))
     }
 }

@@ -107,6 +107,15 @@ impl Table {
         }
     }
 
+    pub fn qualify(&mut self, schema: &str) {
+        self.name = format!("{}.{}", quoted(&[schema.to_owned()], self.dialect.quote), self.name);
+    }
+
+    /// Gives the name of the table's schema, in hexadecimal digits.
+    pub fn schema_query(&self) -> Option<String> {
+        Some(fill(self.dialect.schema_query?, &HEXLOWER.encode(self.name.as_bytes())))
+    }
+
     pub fn limit_packets(&mut self, len: usize) {
         let len = len.saturating_sub(PACKET_MARGIN).min(self.ceiling.len);
         self.ceiling = Ceiling { len, reason: "the server's `max_allowed_packet` allows" };
@@ -136,6 +145,11 @@ impl Table {
             self.name,
             COLUMNS.join(" IS NULL AND ")
         ))
+    }
+
+    /// Works if we may change it.
+    pub fn write_test(&self) -> Statement {
+        command(format!("UPDATE {} SET used = used WHERE 1 = 0", self.name))
     }
 
     /// The server's time. `now` is ours.
