@@ -41,7 +41,8 @@
 #' each hit writes its own.
 #'
 #' Expiry goes by the server's clock, and so do the times in `key_info()` and `entries()`. A key may have up to 200
-#' characters. `stats(exact = FALSE)` gives `NA` for the count and the size.
+#' characters. `size()`, `stats()`, `print()` and `prune()` leave the counting to the database, while `keys()` and
+#' `entries()` fetch a row for each entry. `stats(exact = FALSE)` gives `NA` for the count and the size.
 #'
 #' @section Computing once:
 #' While `get_or_set()` computes a value, it holds a *lease*: a row that tells other processes to wait. The lease

@@ -10,11 +10,18 @@ format.cachers <- function(x, ...) {
   info <- as.list(x$info())
   # Printing must work when the cache does not.
   state <- tryCatch(
-    suppressWarnings(format_state(x$stats(), info), classes = "cachers_warning"),
+    suppressWarnings(format_state(stats_to_print(x), info), classes = "cachers_warning"),
     error = function(error) c("State" = conditionMessage(error))
   )
   fields <- c("Place" = format_place(x, info), state)
   c(sprintf("<%s>", class(x)[[1L]]), paste0("  ", format(paste0(names(fields), ":")), " ", fields))
+}
+
+# Exact totals would take a request for each object in a bucket, and in layers, a listing of each row in a table.
+stats_to_print <- function(cache) {
+  handle <- own_handle(cache)
+  glance <- if (!is.null(handle)) .Call(C_glance, handle)
+  if (is.null(glance)) cache$stats() else c(do.call(new_stats, glance[[1L]]), is_rough = glance[[2L]])
 }
 
 format_place <- function(cache, info) {
@@ -33,7 +40,7 @@ format_place <- function(cache, info) {
 
 format_state <- function(stats, info) {
   against <- function(amount, limit, format_one) {
-    shown <- if (is.na(amount)) "unknown" else format_one(amount)
+    shown <- if (is.na(amount)) "unknown" else paste0(if (isTRUE(stats$is_rough)) "about ", format_one(amount))
     if (is.null(limit) || is.infinite(limit)) shown else paste(shown, "of", format_one(as.double(limit)))
   }
   reads <- stats$hits + stats$misses

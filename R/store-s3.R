@@ -78,9 +78,10 @@
 #' refuses the credentials or a right, when the bucket does not exist, and when this machine's clock is far off.
 #'
 #' @section Limits of the statistics:
-#' Listings and `print()` read the start of each object that this cache object has not seen, which takes a request
-#' for each. `stats(exact = FALSE)` takes none, and gives `NA` for the count and the size. The time of use in
-#' `key_info()` and `entries()` knows only of this object's hits, and `prune()` does not go by it.
+#' Listings read the start of each object that this cache object has not seen, which takes a request for each.
+#' `print()` only lists the names, so it may count objects that have expired or are not the cache's.
+#' `stats(exact = FALSE)` takes no request, and gives `NA` for the count and the size. The time of use in `key_info()`
+#' and `entries()` knows only of this object's hits, and eviction does not go by it.
 #'
 #' @inheritParams cache_mem
 #' @inheritParams cache_redis

@@ -56,11 +56,46 @@ test_databases("a value over the server's packet is refused, and one just under 
 test_databases("expiry goes by the times in the row, which are the server's", function(database, kind) {
   cache <- shared_dbi_cache(kind = kind)
   cache$mset(list(a = 1, b = 2), ttl = 600)
-  statement <- "UPDATE %s SET written = written - 601 WHERE cache_key = 'a'"
+  statement <- "UPDATE %s SET written = written - 601, expires = expires - 601 WHERE cache_key = 'a'"
   run_sql(database$connector(), sprintf(statement, cache$info()$table))
   expect_identical(cache$mget(c("a", "b"), missing = NULL), list(a = NULL, b = 2))
   cache$prune()
   expect_identical(list(held_by(database, cache$info()$table)[["n"]], cache$stats()$expirations), list(1, 1))
+})
+
+test_databases("the database counts what keys() would list, and prunes without a listing", function(database, kind) {
+  writer <- shared_dbi_cache(kind = kind)
+  table <- writer$info()$table
+  writer$mset(numbered(450), ttl = 600)
+  writer$mset(list(endless = 1, old = as.raw(c(2, 8))))
+  for (ttl in c(600, 602, 1e8)) {
+    for (stale in c(60, Inf)) writer$get_or_set(tolower(sprintf("s%.0f-%s", ttl, stale)), 1, ttl = ttl, stale = stale)
+  }
+  age <- "UPDATE %s SET written = written - 601, expires = expires - 601 WHERE cache_key <> 'endless'"
+  run_sql(database$connector(), sprintf(age, table))
+  for (limits in list(list(), list(max_age = 600))) {
+    cache <- do.call(shared_dbi_cache, c(list(kind = kind, table = table), limits))
+    entries <- cache$entries()
+    expect_identical(nrow(entries), if (length(limits) == 0L) 6L else 1L)
+    expect_identical(cache$stats()[c("n", "bytes")], list(n = nrow(entries), bytes = sum(entries$size)))
+    cache$prune()
+    counts <- c(held_by(database, table)[["n"]], cache$stats()$expirations)
+    expect_identical(counts, if (length(limits) == 0L) c(8, 450) else c(1, 7))
+  }
+})
+
+test_that("counting and pruning bring no rows into R", {
+  cache <- shared_dbi_cache(kind = "sqlite")
+  cache$mset(numbered(300))
+  fetched <- 0L
+  count <- function(result) fetched <<- max(fetched, NROW(result))
+  dbi <- asNamespace("DBI")
+  suppressMessages(trace("dbGetQuery", exit = bquote(.(count)(returnValue())), where = dbi, print = FALSE))
+  withr::defer(suppressMessages(untrace("dbGetQuery", where = dbi)))
+  expect_identical(list(cache$size(), cache$stats()$n, cache$prune()), list(300L, 300L, TRUE))
+  expect_output(print(cache), "Entries:  300")
+  expect_output(print(cache_layered(cache_mem(), cache)), "Entries:  about 300")
+  expect_identical(fetched, 1L)
 })
 
 test_databases("a lease lasts for `timeout` and ten minutes at most, and leaves no row", function(database, kind) {

@@ -101,6 +101,14 @@ test_that("listings go page by page, read each head once, and batches of removal
   expect_identical(server$objects(cache$info()$prefix), character())
 })
 
+test_that("printing takes one listing, also through layers", {
+  server <- local_s3()
+  cache <- round_trip(filled(s3_cache(server), letters))
+  for (shown in list(cache, cache_layered(cache_mem(), cache_readonly(cache)))) {
+    expect_identical(nrow(server$requests(expect_output(print(shown), "Entries:  about 26\n"))), 1L)
+  }
+})
+
 test_that("a server that ignores or lacks conditions is found out once, and then gives no lock", {
   server <- local_s3()
   rules <- list(

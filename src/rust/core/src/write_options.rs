@@ -54,6 +54,8 @@ const OWNER: u8 = 3;
 const COST: u8 = 4;
 const FULL_COST: u8 = 5;
 const SOURCE: u8 = 6;
+/// Its tag and its length.
+pub(crate) const STALE_NOTE_START: [u8; 2] = [STALE, 8];
 /// Only in journals, where it goes before the others.
 pub(crate) const AUTHOR: u8 = 7;
 

@@ -7,7 +7,7 @@ use super::stack::LayeredStore;
 use crate::cache::Cache;
 use crate::failure::{Failure, Result};
 use crate::r::{self, Value};
-use crate::store::{Deliver, Hit, RKey, Store, UNKNOWN_SIZE, Write, get_as_batch};
+use crate::store::{Deliver, Glance, Hit, RKey, Store, UNKNOWN_SIZE, Write, get_as_batch};
 use cachers_core::clock::Time;
 use cachers_core::key::OwnedKey;
 use cachers_core::limits::EntryInfo;
@@ -204,6 +204,13 @@ impl Store for LayeredStore {
                 Ok(unless_refused(self.count())?.map(|count| Totals { count, bytes: UNKNOWN_SIZE.into() }))
             }
         }
+    }
+
+    /// Such a store is the last layer, and has nearly all that those above it have.
+    fn glance(&self) -> Result<Option<Glance>> {
+        let Some((last, above)) = self.layers.split_last() else { return Ok(None) };
+        let glance = last.link.with(|cache| cache.store.glance())?;
+        Ok(glance.map(|glance| Glance { is_rough: glance.is_rough || !above.is_empty(), ..glance }))
     }
 
     fn counts(&self, own: Counts) -> Result<Counts> {

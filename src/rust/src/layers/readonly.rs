@@ -4,7 +4,7 @@ use super::layer::Link;
 use crate::cache::Cache;
 use crate::failure::Result;
 use crate::r::Value;
-use crate::store::{Deliver, Hit, RKey, Store};
+use crate::store::{Deliver, Glance, Hit, RKey, Store};
 use cachers_core::clock::Time;
 use cachers_core::key::OwnedKey;
 use cachers_core::limits::EntryInfo;
@@ -79,6 +79,10 @@ impl Store for ReadOnlyStore {
 
     fn totals(&self, is_exact: bool) -> Result<Option<Totals>> {
         self.0.with(|cache| cache.store.totals(is_exact))
+    }
+
+    fn glance(&self) -> Result<Option<Glance>> {
+        self.0.with(|cache| cache.store.glance())
     }
 
     fn counts(&self, _own: Counts) -> Result<Counts> {

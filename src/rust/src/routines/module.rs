@@ -226,6 +226,15 @@ fn stats(cache: Handle, exact: bool) -> Robj {
     })
 }
 
+/// `NULL`, or what `stats()` gives and whether its totals are rough.
+#[extendr]
+fn glance(cache: Handle) -> Robj {
+    cache.answer(|cache| {
+        let Some(glance) = cache.store.glance()? else { return Ok(Value::null()) };
+        r::list(&[*answers::stats(cache.counts()?, glance.totals)?.keep(), Value::logical(glance.is_rough)])
+    })
+}
+
 /// Whether a cache that is not ours lies anywhere inside this one.
 #[extendr]
 fn has_foreign(cache: Handle) -> Robj {
@@ -291,6 +300,7 @@ extendr_module! {
     fn entries;
     fn owned;
     fn stats;
+    fn glance;
     fn has_foreign;
     fn destroy;
     fn is_destroyed;

@@ -30,6 +30,11 @@ use cachers_core::version::{Sighting, Version};
 use cachers_core::write_options::{Notes, WriteOptions};
 use cachers_core::{Claim, Condition, Spared, Totals};
 
+pub struct Glance {
+    pub totals: Option<Totals>,
+    pub is_rough: bool,
+}
+
 /// For what a cache that is not ours does not tell about an entry.
 pub const UNKNOWN_SIZE: u64 = u64::MAX;
 pub const UNKNOWN_TIME: Time = Time::MIN;
@@ -120,6 +125,11 @@ pub trait Store {
     /// Removes the entry for a limit of the cache around it, and not because the user named its key.
     fn expire(&self, key: RKey) -> Result<()> {
         self.remove(key)
+    }
+
+    /// For `print()`, from a store whose entries take long to list. `None` from any other.
+    fn glance(&self) -> Result<Option<Glance>> {
+        Ok(None)
     }
 
     fn count(&self) -> Result<usize> {

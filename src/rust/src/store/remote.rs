@@ -2,7 +2,7 @@
 
 use super::outages::{Outages, warn};
 use super::packing::{Packer, set_in_batches, unpack};
-use super::{Deliver, Held, Hit, Hold, RKey, Settings, Store, Write, warn_of_spared};
+use super::{Deliver, Glance, Held, Hit, Hold, RKey, Settings, Store, Write, warn_of_spared};
 use crate::failure::Result;
 use crate::r::{self, Value};
 use cachers_core::clock::{MILLISECOND, Time};
@@ -162,8 +162,12 @@ impl Store for RemoteStore {
     }
 
     fn totals(&self, is_exact: bool) -> Result<Option<Totals>> {
-        let totals = |remote: &Remote| Ok(Some(remote.entries(0)?.iter().map(|entry| entry.size).collect()));
-        if is_exact { self.attempt(Call::List, totals) } else { Ok(None) }
+        if is_exact { self.attempt(Call::List, |remote| remote.totals().map(Some)) } else { Ok(None) }
+    }
+
+    fn glance(&self) -> Result<Option<Glance>> {
+        let totals = self.attempt(Call::List, |remote| remote.rough_totals().map(Some))?;
+        Ok(Some(Glance { totals, is_rough: self.remote.is_folder() }))
     }
 
     /// In an outage, and on a server that cannot lock, everybody computes.

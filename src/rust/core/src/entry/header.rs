@@ -16,6 +16,9 @@ const GZIP_START: [u8; 10] = [0x1f, 0x8b, 8, 4, 0, 0, 0, 0, 0, 0xff];
 const FIELD_ID: [u8; 2] = *b"cR";
 /// The gzip start, the extra length, the field's id and the field's length.
 pub const PREFIX_LEN: usize = 16;
+/// Where the times are, for a database that reads them itself. They follow the byte of the version.
+pub const WRITTEN_AT: usize = PREFIX_LEN + 1;
+pub const DEADLINE_AT: usize = WRITTEN_AT + 8;
 /// The lengths that the field can have, from no frame to a deflated one with notes.
 const FIELD_LENS: std::ops::RangeInclusive<usize> = 22..=32 + Notes::MAX_LEN;
 /// Leaves later versions room, so that this one can tell their headers from damage.

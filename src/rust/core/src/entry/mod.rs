@@ -12,7 +12,7 @@ mod reader;
 mod tests;
 mod writer;
 
-pub use header::{MAX_HEADER_LEN, Stamp, peek_stamp};
+pub use header::{DEADLINE_AT, MAX_HEADER_LEN, Stamp, WRITTEN_AT, peek_stamp};
 pub(crate) use header::{encode_stamp, read_stamp};
 pub use packed::{Ceiling, HEAD_LEN, Packed, head_of, too_large};
 pub use payload::Payload;

@@ -107,6 +107,13 @@ pub trait Folder {
     fn remove_all(&self, names: &[&str]) -> Result<()>;
 }
 
+/// How long an entry lasts for one cache, whatever its writer allowed.
+#[derive(Clone, Copy)]
+pub struct Spans {
+    pub since_write: Time,
+    pub since_use: Time,
+}
+
 /// For a server that keeps items in their order of use, in a place that is the cache's alone.
 pub trait Index {
     /// Removes all but the leases.
@@ -115,8 +122,12 @@ pub trait Index {
     fn note_uses(&self, uses: &[(String, Time)]) -> Result<()>;
     /// Of the entries, whether or not they have ended.
     fn totals(&self) -> Result<Totals>;
-    /// Some items that are past their life, or entries that have not been used for `unused`.
-    fn ended(&self, unused: Time, count: usize) -> Result<Vec<(ItemId, u64)>>;
+    /// Of the entries that a read would find.
+    fn live_totals(&self, spans: Spans) -> Result<Totals>;
+    /// Some items that are past their life, or entries that are past these spans.
+    fn ended(&self, spans: Spans, count: usize) -> Result<Vec<(ItemId, u64)>>;
+    /// Removes all such entries, and gives their number. Markers stay.
+    fn remove_ended(&self, spans: Spans) -> Result<u64>;
     /// The least recently used entries first, with their sizes.
     fn least_used(&self, count: usize) -> Result<Vec<(ItemId, u64)>>;
 }

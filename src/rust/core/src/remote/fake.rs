@@ -1,6 +1,6 @@
 //! A server in memory, with a clock of its own, for the tests.
 
-use super::driver::{Driver, Folder, Index, Item, ItemId, Listed, NewItem, Overview, Part, Times};
+use super::driver::{Driver, Folder, Index, Item, ItemId, Listed, NewItem, Overview, Part, Spans, Times};
 use super::lease::LEASE_SUFFIX;
 use crate::clock::{Clock, SECOND, TestClock, Time};
 use crate::entry::Ceiling;
@@ -63,6 +63,12 @@ impl Server {
             times: Some(Times { written: row.written, used: row.used, now: self.clock.now() }),
         };
         rows.into_iter().map(item).collect()
+    }
+
+    fn has_ended(&self, row: &Row, spans: Spans) -> bool {
+        let now = self.clock.now();
+        now - row.written >= row.life
+            || (row.size > 0 && (now - row.used >= spans.since_use || now - row.written >= spans.since_write))
     }
 
     fn first(&self, count: usize, is_wanted: impl Fn(&Row) -> bool) -> Vec<(ItemId, u64)> {
@@ -155,11 +161,25 @@ impl Index for Server {
         Ok(self.rows.borrow().values().map(|row| row.size).filter(|&size| size > 0).collect())
     }
 
-    fn ended(&self, unused: Time, count: usize) -> Result<Vec<(ItemId, u64)>> {
-        let now = self.clock.now();
-        self.enter("ended")?;
-        Ok(self
-            .first(count, |row| now - row.written >= row.life || (row.size > 0 && now - row.used >= unused)))
+    fn live_totals(&self, spans: Spans) -> Result<Totals> {
+        self.enter("live_totals")?;
+        let rows = self.rows.borrow();
+        Ok(rows
+            .values()
+            .filter(|row| row.size > 0 && !self.has_ended(row, spans))
+            .map(|row| row.size)
+            .collect())
+    }
+
+    fn ended(&self, spans: Spans, count: usize) -> Result<Vec<(ItemId, u64)>> {
+        self.enter("ended").map(|()| self.first(count, |row| self.has_ended(row, spans)))
+    }
+
+    fn remove_ended(&self, spans: Spans) -> Result<u64> {
+        self.enter("remove_ended")?;
+        let before = self.rows.borrow().len();
+        self.rows.borrow_mut().retain(|_, row| row.size == 0 || !self.has_ended(row, spans));
+        Ok((before - self.rows.borrow().len()) as u64)
     }
 
     fn least_used(&self, count: usize) -> Result<Vec<(ItemId, u64)>> {

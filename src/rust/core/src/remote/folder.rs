@@ -73,7 +73,7 @@ impl Remote {
         }
     }
 
-    fn drop_users(&self, objects: &mut Vec<Listed>) {
+    pub(super) fn drop_users(&self, objects: &mut Vec<Listed>) {
         objects.retain(|object| self.authors.borrow().is_caches(object) != Some(false));
     }
 

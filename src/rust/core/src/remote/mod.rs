@@ -21,7 +21,7 @@ mod uses;
 mod write;
 
 pub use client::Remote;
-pub use driver::{Bytes, Driver, Folder, Index, Item, ItemId, Listed, NewItem, Overview, Part, Times};
+pub use driver::{Bytes, Driver, Folder, Index, Item, ItemId, Listed, NewItem, Overview, Part, Spans, Times};
 pub use lease::{LEASE_SUFFIX, Lease};
 pub use read::Found;
 

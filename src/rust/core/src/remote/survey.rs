@@ -1,7 +1,7 @@
 //! The calls that look at every item.
 
 use super::client::Remote;
-use super::driver::Item;
+use super::driver::{Item, Overview, Spans};
 use super::lease::LEASE_SUFFIX;
 use super::{BATCH_LEN, KEY_LIMIT};
 use crate::clock::{NEVER, Time};
@@ -9,7 +9,7 @@ use crate::entry::peek_stamp;
 use crate::key::Key;
 use crate::limits::EntryInfo;
 use crate::tally::Cause;
-use crate::{ErrorKind, Result};
+use crate::{ErrorKind, Result, Totals};
 
 impl Remote {
     fn list(&self) -> Result<Vec<Item>> {
@@ -28,8 +28,40 @@ impl Remote {
         Ok(entries)
     }
 
-    /// Removes what has ended, and then the oldest entries down to the limits. It leaves what is not ours.
+    fn spans(&self) -> Spans {
+        Spans { since_write: self.limits.max_age, since_use: self.limits.max_idle }
+    }
+
+    pub fn totals(&self) -> Result<Totals> {
+        match self.driver.overview() {
+            Overview::Index(index) => self.ask(|_| index.live_totals(self.spans())),
+            Overview::Folder(_) => Ok(self.entries(0)?.iter().map(|entry| entry.size).collect()),
+        }
+    }
+
+    /// Whether [`Self::rough_totals`] can differ from the exact ones.
+    pub fn is_folder(&self) -> bool {
+        matches!(self.driver.overview(), Overview::Folder(_))
+    }
+
+    /// With no request for each item. So in a folder, they may count what has ended or is not ours.
+    pub fn rough_totals(&self) -> Result<Totals> {
+        let Overview::Folder(folder) = self.driver.overview() else { return self.totals() };
+        let mut objects = self.ask(|_| folder.contents())?;
+        self.drop_users(&mut objects);
+        Ok(objects.iter().map(|object| object.size).collect())
+    }
+
+    /// Removes what has ended, and then the oldest entries down to the limits.
     pub fn prune(&self) -> Result<()> {
+        match self.driver.overview() {
+            Overview::Index(index) => self.trim(index, self.spans(), !self.host.tally.is_logging()),
+            Overview::Folder(_) => self.prune_by_heads(),
+        }
+    }
+
+    /// It leaves what is not ours.
+    fn prune_by_heads(&self) -> Result<()> {
         let (mut victims, mut entries) = (Vec::new(), Vec::new());
         for item in self.list()? {
             let is_ours = match peek_stamp(item.bytes()) {
@@ -41,11 +73,8 @@ impl Remote {
                 _ if item.id.name.ends_with(LEASE_SUFFIX) => {
                     victims.extend((!self.is_running_lease(&item)).then_some((item.id, None)));
                 }
-                // Without the server's times of use, all who prune can only agree on the times of writing.
-                Some(dated) if item.times.is_none() => {
-                    entries.push((dated.record.written, item.id, item.size))
-                }
-                Some(dated) => entries.push((dated.record.used, item.id, item.size)),
+                // A folder has no times of use, so all who prune can only agree on the times of writing.
+                Some(dated) => entries.push((dated.record.written, item.id, item.size)),
                 None => victims.push((item.id, (item.size > 0).then_some(Cause::Expired))),
             }
         }

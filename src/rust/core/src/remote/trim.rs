@@ -2,8 +2,9 @@
 
 use super::BATCH_LEN;
 use super::client::Remote;
-use super::driver::{Index, ItemId, NewItem, Overview};
+use super::driver::{Index, ItemId, NewItem, Overview, Spans};
 use super::pace::Shares;
+use crate::clock::NEVER;
 use crate::tally::Cause;
 use crate::{ErrorKind, Result, Totals};
 
@@ -29,7 +30,9 @@ impl Remote {
         if !self.pace.is_due_after(written.iter().map(share).sum(), SHARES) {
             return Ok(());
         }
-        match self.trim(index) {
+        // The index has no times of writing, and an entry is at least as old as its last use.
+        let spans = Spans { since_write: NEVER, since_use: self.limits.max_idle.min(self.limits.max_age) };
+        match self.trim(index, spans, false) {
             // The write has worked, and the next call will tell of the outage.
             Err(error) if error.kind == ErrorKind::Unavailable => self.tolerate("evict", Err(error)),
             outcome => outcome,
@@ -37,16 +40,21 @@ impl Remote {
     }
 
     /// Each loop ends if it makes no headway, as where a rule of the server keeps rows from being removed.
-    fn trim(&self, index: &dyn Index) -> Result<()> {
+    ///
+    /// `in_bulk` allows one long statement for the entries that have ended, which does not tell their keys.
+    pub(super) fn trim(&self, index: &dyn Index, spans: Spans, mut in_bulk: bool) -> Result<()> {
         self.send_uses()?;
-        let (unused, mut before) = (self.limits.max_idle.min(self.limits.max_age), Vec::new());
+        let mut before = Vec::new();
         loop {
             let victim = |(id, size): (ItemId, u64)| (id, (size > 0).then_some(Cause::Expired));
             let ended: Vec<_> =
-                self.ask(|_| index.ended(unused, BATCH_LEN))?.into_iter().map(victim).collect();
+                self.ask(|_| index.ended(spans, BATCH_LEN))?.into_iter().map(victim).collect();
             self.evict(&ended)?;
             if ended.len() < BATCH_LEN || ended == before {
                 break;
+            }
+            if std::mem::take(&mut in_bulk) {
+                self.host.tally.expirations.add(self.ask(|_| index.remove_ended(spans))?);
             }
             before = ended;
         }

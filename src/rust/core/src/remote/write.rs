@@ -56,6 +56,7 @@ pub(super) fn new_item(entry: &Packed<'_>) -> NewItem {
         bytes: entry.bytes.clone(),
         size: entry.bytes.len() as u64,
         written,
-        life: if end == NEVER { NEVER } else { end.saturating_sub(written) },
+        // One that may be stale for ever gets centuries, so that a table shows that it has a deadline.
+        life: if deadline == NEVER { NEVER } else { end.saturating_sub(written) },
     }
 }

@@ -19,6 +19,10 @@ pub struct Dialect {
     /// Each mention of `now` takes long to plan, so a batch does not mention it in each row.
     pub has_slow_clock: bool,
     pub hex_literal: &'static str,
+    /// The number in the byte of the column `head` at this place, counted from 1. `{bytes}` is 1 to 255 in hexadecimal.
+    pub byte_of_head: &'static str,
+    /// Where some bytes first occur in it, or 0.
+    pub place_in_head: &'static str,
     pub parameter: &'static str,
     /// Makes sure of bytes, or else gives base64.
     pub selected_blob: &'static str,
@@ -48,6 +52,8 @@ static DIALECTS: [Dialect; 3] = [
         now: None,
         has_slow_clock: false,
         hex_literal: "X'{}'",
+        byte_of_head: "instr(X'{bytes}', substr(head, {}, 1))",
+        place_in_head: "instr(head, {})",
         parameter: "?",
         selected_blob: "CAST({} AS BLOB)",
         selects_base64: false,
@@ -73,6 +79,8 @@ static DIALECTS: [Dialect; 3] = [
         now: Some("date_part('epoch', now())"),
         has_slow_clock: true,
         hex_literal: "decode('{}', 'hex')",
+        byte_of_head: "CASE WHEN length(head) >= {} THEN get_byte(head, {} - 1) END",
+        place_in_head: "position({} IN head)",
         parameter: "$1",
         selected_blob: "encode({}, 'base64')",
         selects_base64: true,
@@ -95,6 +103,8 @@ static DIALECTS: [Dialect; 3] = [
         now: Some("@@timestamp"),
         has_slow_clock: false,
         hex_literal: "X'{}'",
+        byte_of_head: "ASCII(SUBSTR(head, {}, 1))",
+        place_in_head: "INSTR(head, {})",
         parameter: "?",
         selected_blob: "{}",
         selects_base64: false,
@@ -114,5 +124,5 @@ impl Dialect {
 }
 
 pub fn fill(template: &str, part: &str) -> String {
-    template.replacen("{}", part, 1)
+    template.replace("{}", part)
 }

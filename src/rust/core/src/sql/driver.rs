@@ -2,11 +2,13 @@
 
 use super::connection::{Cell, Reply};
 use super::session::Sql;
-use super::table::{command, is_among, plain, query, seconds};
+use super::table::{Table, command, is_among, plain, query, seconds};
 use crate::clock::{Time, from_seconds};
 use crate::entry::Ceiling;
 use crate::random::random;
-use crate::remote::{Bytes, Driver, Index, Item, ItemId, LEASE_SUFFIX, NewItem, Overview, Part, Times};
+use crate::remote::{
+    Bytes, Driver, Index, Item, ItemId, LEASE_SUFFIX, NewItem, Overview, Part, Spans, Times,
+};
 use crate::{Result, Totals};
 use data_encoding::{BASE64, Encoding};
 use std::sync::LazyLock;
@@ -56,6 +58,18 @@ impl Sql {
         let reply = self.run(|table, now| table.select(part, condition, now))?;
         let is_base64 = self.with_table(|table| Ok(table.dialect.selects_base64))?;
         Ok(reply.rows.into_iter().filter_map(|row| item_of(row, is_base64)).collect())
+    }
+
+    fn totals_where(&self, condition: impl Fn(&Table, Time) -> String) -> Result<Totals> {
+        // As doubles, since drivers differ in what they make of large integers.
+        let columns = "COUNT(*) * 1e0 AS entries, COALESCE(SUM(size), 0) * 1e0 AS bytes";
+        let reply = self.run(|table, now| {
+            query(format!("SELECT {columns} FROM {} WHERE {}", table.name, condition(table, now)))
+        })?;
+        Ok(match reply.rows.first().map(Vec::as_slice) {
+            Some([count, bytes]) => Totals { count: count.number() as usize, bytes: bytes.number() as u128 },
+            _ => Totals::default(),
+        })
     }
 }
 
@@ -129,25 +143,29 @@ impl Index for Sql {
     }
 
     fn totals(&self) -> Result<Totals> {
-        // As doubles, since drivers differ in what they make of large integers.
-        let columns = "COUNT(*) * 1e0 AS entries, COALESCE(SUM(size), 0) * 1e0 AS bytes";
-        let reply =
-            self.run(|table, _| query(format!("SELECT {columns} FROM {} WHERE size > 0", table.name)))?;
-        Ok(match reply.rows.first().map(Vec::as_slice) {
-            Some([count, bytes]) => Totals { count: count.number() as usize, bytes: bytes.number() as u128 },
-            _ => Totals::default(),
+        self.totals_where(|_, _| "size > 0".into())
+    }
+
+    fn live_totals(&self, spans: Spans) -> Result<Totals> {
+        // Then the index is enough, and no row has to be read.
+        let has_no_deadlines = self.run(|table, _| table.deadline_test())?.rows.is_empty();
+        self.totals_where(|table, now| {
+            let not_ended = format!("size > 0 AND NOT ({})", table.has_ended(spans, now));
+            if has_no_deadlines {
+                not_ended
+            } else {
+                format!("{not_ended} AND NOT ({})", table.is_stale(now))
+            }
         })
     }
 
-    fn ended(&self, unused: Time, count: usize) -> Result<Vec<(ItemId, u64)>> {
-        self.run(|table, now| {
-            let (now, unused) = (table.now(now), seconds(unused));
-            table.select_least_used(
-                &format!("expires <= {now} OR (size > 0 AND used <= {now} - {unused})"),
-                count,
-            )
-        })
-        .map(sized_ids)
+    fn ended(&self, spans: Spans, count: usize) -> Result<Vec<(ItemId, u64)>> {
+        self.run(|table, now| table.select_least_used(&table.has_ended(spans, now), count)).map(sized_ids)
+    }
+
+    fn remove_ended(&self, spans: Spans) -> Result<u64> {
+        self.run(|table, now| table.delete(&format!("size > 0 AND ({})", table.has_ended(spans, now))))
+            .map(|reply| reply.changed_rows)
     }
 
     fn least_used(&self, count: usize) -> Result<Vec<(ItemId, u64)>> {

@@ -5,8 +5,9 @@
 use super::connection::{Opened, Parameter, Statement};
 use super::dialect::{Dialect, fill};
 use crate::clock::{NEVER, Time, to_seconds};
-use crate::entry::{Ceiling, head_of};
-use crate::remote::{NewItem, Part};
+use crate::entry::{Ceiling, DEADLINE_AT, WRITTEN_AT, head_of};
+use crate::remote::{NewItem, Part, Spans};
+use crate::write_options::STALE_NOTE_START;
 use data_encoding::HEXLOWER;
 
 /// Its name marks the table as ours, and gives the version of the schema.
@@ -155,6 +156,42 @@ impl Table {
     /// The server's time. `now` is ours.
     pub fn now(&self, now: Time) -> String {
         self.dialect.now.map_or_else(|| seconds(now), str::to_owned)
+    }
+
+    /// A subquery is worked out only once, but would keep MySQL from testing a row by its index alone.
+    fn now_for_all_rows(&self, now: Time) -> String {
+        if self.dialect.has_slow_clock { format!("(SELECT {})", self.now(now)) } else { self.now(now) }
+    }
+
+    /// Gives a row if any entry has a deadline.
+    pub fn deadline_test(&self) -> Statement {
+        query(format!("SELECT 1 FROM {} WHERE expires < {ENDLESS} AND size > 0 LIMIT 1", self.name))
+    }
+
+    /// The condition for a row that nobody with these limits has any use for.
+    pub fn has_ended(&self, spans: Spans, now: Time) -> String {
+        let ago = |span: Time| format!("{} - {}", self.now_for_all_rows(now), seconds(span));
+        let limits = [("written", spans.since_write), ("used", spans.since_use)];
+        let finite = limits.into_iter().filter(|&(_, span)| span != NEVER);
+        let others = finite.map(|(column, span)| format!(" OR ({column} <= {} AND size > 0)", ago(span)));
+        others.fold(format!("expires <= {}", ago(0)), |all, other| all + &other)
+    }
+
+    /// The condition for an entry that is only kept for `stale`. No column has its deadline, so that is worked out
+    /// from the bytes of its header, for the rows that seem to have such a note.
+    pub fn is_stale(&self, now: Time) -> String {
+        let bytes = HEXLOWER.encode(&(1..=u8::MAX).collect::<Vec<_>>());
+        let byte_of_head = self.dialect.byte_of_head.replace("{bytes}", &bytes);
+        let byte = |offset: usize| fill(&byte_of_head, &(offset + 1).to_string());
+        let term = |place: usize| {
+            let seconds = 256_f64.powi(place as i32) / 1e9;
+            format!("({} - {}) * {seconds:e}", byte(DEADLINE_AT + place), byte(WRITTEN_AT + place))
+        };
+        // The two lowest bytes make less than a tenth of a millisecond.
+        let life = (2..8).map(term).collect::<Vec<_>>().join(" + ");
+        let note = fill(self.dialect.hex_literal, &HEXLOWER.encode(&STALE_NOTE_START));
+        let (place, now) = (fill(self.dialect.place_in_head, &note), self.now_for_all_rows(now));
+        format!("{place} > 0 AND written + {life} <= {now}")
     }
 
     pub fn select(&self, part: Part, condition: &str, now: Time) -> Statement {
