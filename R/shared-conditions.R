@@ -24,10 +24,10 @@
 #' | `cachers_error_value` | A value cannot be serialized, hashed or stored. |
 #' | `cachers_error_io` | The system refused a file operation. |
 #' | `cachers_error_destroyed` | The cache's directory has been destroyed or removed. |
-#' | `cachers_error_callback` | A function that you supplied failed, such as `write_fn`, `size_fn` or `credentials`. |
+#' | `cachers_error_callback` | A function that you supplied failed, such as `write_fn` or `size_fn`. |
 #' | `cachers_error_recursion` | `get_or_set()` was asked for the key that it is computing. |
 #' | `cachers_error_layer` | A layer lacks what a call needs. |
-#' | `cachers_error_unavailable` | A server is down, frozen, full or over a quota, or a certificate fails. |
+#' | `cachers_error_unavailable` | A server is down, frozen, full or over a quota, or a certificate or a sign-in fails. |
 #' | `cachers_error_denied` | A server refused the password, the database, the bucket or a permission. |
 #' | `cachers_error_unsupported` | An S3 server ignores the conditions that the call needs. |
 #' | `cachers_error_format` | A saved cache object is damaged, or from a later release. |

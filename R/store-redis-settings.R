@@ -65,7 +65,7 @@ ask_for_password <- function(fn, has_older) {
     return(lapply(read_login(given), utf8_bytes))
   }
   cause <- tolerated_message(given)
-  if (!has_older) raise("callback", paste("`password` failed:", cause))
+  if (!has_older) list(failure = paste("`password` failed:", with_full_stop(cause)))
 }
 
 read_login <- function(given) {

@@ -44,7 +44,8 @@
 #'
 #' It is called for each new connection, again after a refusal, and about once a minute while the cache is in use.
 #' When its result changes, open connections sign in again. If it fails, the last password is used until the server
-#' refuses it. A saved cache holds the function and not its result.
+#' refuses it, and after that the failure counts as an outage. A saved cache holds the function and not its
+#' result.
 #'
 #' R cannot call the function while your own code runs. So if a host closes connections when their token expires, a
 #' `get_or_set()` that computes for longer than that may lose its lease, and another process may then compute too.

@@ -1,7 +1,7 @@
 # The credentials of `cache_s3()`. No message shows a part of them.
 
 # Rust calls this, and keeps the result until `renew_after`. If the last credentials are `still_good`, a failure
-# only gives the time of the next try.
+# only gives the time of the next try. Otherwise it is an outage, since the service that hands them out may be down.
 locate_credentials <- function(source, still_good) {
   if (is.function(source)) {
     ask_for_credentials(source, "`credentials`", still_good)
@@ -39,7 +39,7 @@ ask_for_credentials <- function(fn, label, still_good) {
     return(read_credentials(given, paste("The result of", label)))
   }
   cause <- tolerated_message(given)
-  if (still_good) list(renew_after = 10) else raise("callback", paste(label, "failed:", cause))
+  if (still_good) list(renew_after = 10) else list(failure = paste(label, "failed:", with_full_stop(cause)))
 }
 
 # Takes the names that paws, AWS's services and its environment variables use.

@@ -33,8 +33,9 @@
 #' ```
 #'
 #' The function is called on first use, again five minutes before the expiration (or halfway to it, if that is
-#' later), and once after a refusal. A saved cache holds the function and not its result. It does hold a list that
-#' you give, so take care where you save it.
+#' later), and when the server refuses the credentials. If it fails once the last ones have expired, that counts as an
+#' outage. A saved cache holds the function and not its result. It does hold a list that you give, so take care where
+#' you save it.
 #'
 #' @section Size and expiry:
 #' Writes hold the cache to `max_size`, by removing the entries that were written longest ago. A writer lists the
@@ -72,7 +73,8 @@
 #' @section Outages and refusals:
 #' A request that the server asks us to repeat, or whose connection is cut, is tried again for up to `timeout`. After
 #' a call fails, calls fail at once for 1.5 seconds. With `on_error = "warn"`, there is one warning for each outage.
-#' `get()` is a miss, `set()` and `mset()` return `FALSE`, and `get_or_set()` computes its value.
+#' `get()` is a miss, `set()` and `mset()` return `FALSE`, and `get_or_set()` computes its value. A full server refuses
+#' writes at once, and still gives hits. An object that has been archived, as in Glacier, is a miss.
 #'
 #' `take()`, `set_if_absent()`, `remove()` and `reset()` always raise their errors. So does any call when the server
 #' refuses the credentials or a right, when the bucket does not exist, and when this machine's clock is far off.

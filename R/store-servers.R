@@ -8,6 +8,10 @@ warn_too_large <- function(cause) {
   caution("not_stored", paste(cause, "Going on without it."))
 }
 
+with_full_stop <- function(text) {
+  sub("([^.?!])$", "\\1.", trimws(text))
+}
+
 require_package <- function(package, user) {
   if (!requireNamespace(package, quietly = TRUE)) {
     stop_without_call(sprintf("`%s` needs the package %s. Run `install.packages(\"%2$s\")`.", user, package))

@@ -86,7 +86,8 @@ A hit is one \code{SELECT}. The times of use are written together, at most once 
 each hit writes its own.
 
 Expiry goes by the server's clock, and so do the times in \code{key_info()} and \code{entries()}. A key may have up to 200
-characters. \code{stats(exact = FALSE)} gives \code{NA} for the count and the size.
+characters. \code{size()}, \code{stats()}, \code{print()} and \code{prune()} leave the counting to the database, while \code{keys()} and
+\code{entries()} fetch a row for each entry. \code{stats(exact = FALSE)} gives \code{NA} for the count and the size.
 }
 
 \section{Computing once}{

@@ -85,8 +85,9 @@ credentials that expire, give a function that returns such a list with an \code{
 }\if{html}{\out{</div>}}
 
 The function is called on first use, again five minutes before the expiration (or halfway to it, if that is
-later), and once after a refusal. A saved cache holds the function and not its result. It does hold a list that
-you give, so take care where you save it.
+later), and when the server refuses the credentials. If it fails once the last ones have expired, that counts as an
+outage. A saved cache holds the function and not its result. It does hold a list that you give, so take care where
+you save it.
 }
 
 \section{Size and expiry}{
@@ -131,7 +132,8 @@ the server's answer cannot be told from a miss.
 
 A request that the server asks us to repeat, or whose connection is cut, is tried again for up to \code{timeout}. After
 a call fails, calls fail at once for 1.5 seconds. With \code{on_error = "warn"}, there is one warning for each outage.
-\code{get()} is a miss, \code{set()} and \code{mset()} return \code{FALSE}, and \code{get_or_set()} computes its value.
+\code{get()} is a miss, \code{set()} and \code{mset()} return \code{FALSE}, and \code{get_or_set()} computes its value. A full server refuses
+writes at once, and still gives hits. An object that has been archived, as in Glacier, is a miss.
 
 \code{take()}, \code{set_if_absent()}, \code{remove()} and \code{reset()} always raise their errors. So does any call when the server
 refuses the credentials or a right, when the bucket does not exist, and when this machine's clock is far off.
@@ -139,9 +141,10 @@ refuses the credentials or a right, when the bucket does not exist, and when thi
 
 \section{Limits of the statistics}{
 
-Listings and \code{print()} read the start of each object that this cache object has not seen, which takes a request
-for each. \code{stats(exact = FALSE)} takes none, and gives \code{NA} for the count and the size. The time of use in
-\code{key_info()} and \code{entries()} knows only of this object's hits, and \code{prune()} does not go by it.
+Listings read the start of each object that this cache object has not seen, which takes a request for each.
+\code{print()} only lists the names, so it may count objects that have expired or are not the cache's.
+\code{stats(exact = FALSE)} takes no request, and gives \code{NA} for the count and the size. The time of use in \code{key_info()}
+and \code{entries()} knows only of this object's hits, and eviction does not go by it.
 }
 
 \examples{

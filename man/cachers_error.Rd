@@ -25,10 +25,10 @@ Each error also has one of these classes.\tabular{ll}{
    \code{cachers_error_value} \tab A value cannot be serialized, hashed or stored. \cr
    \code{cachers_error_io} \tab The system refused a file operation. \cr
    \code{cachers_error_destroyed} \tab The cache's directory has been destroyed or removed. \cr
-   \code{cachers_error_callback} \tab A function that you supplied failed, such as \code{write_fn}, \code{size_fn} or \code{credentials}. \cr
+   \code{cachers_error_callback} \tab A function that you supplied failed, such as \code{write_fn} or \code{size_fn}. \cr
    \code{cachers_error_recursion} \tab \code{get_or_set()} was asked for the key that it is computing. \cr
    \code{cachers_error_layer} \tab A layer lacks what a call needs. \cr
-   \code{cachers_error_unavailable} \tab A server is down, frozen, full or over a quota, or a certificate fails. \cr
+   \code{cachers_error_unavailable} \tab A server is down, frozen, full or over a quota, or a certificate or a sign-in fails. \cr
    \code{cachers_error_denied} \tab A server refused the password, the database, the bucket or a permission. \cr
    \code{cachers_error_unsupported} \tab An S3 server ignores the conditions that the call needs. \cr
    \code{cachers_error_format} \tab A saved cache object is damaged, or from a later release. \cr

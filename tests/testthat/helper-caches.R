@@ -37,6 +37,10 @@ dbi_kinds <- c(
 )
 cache_kinds[dbi_kinds] <- lapply(dbi_kinds, function(kind) function(...) shared_dbi_cache(..., kind = kind))
 
+if (nzchar(Sys.which("minio"))) {
+  cache_kinds$minio <- function(...) s3_cache(shared_server("minio", start_minio), ..., on_error = "stop", timeout = 30)
+}
+
 shared_kinds <- setdiff(names(cache_kinds), c("memory", "copying"))
 
 # Runs `test(make)` as one test for each kind. A pattern in CACHERS_TEST_KINDS picks some.

@@ -25,9 +25,9 @@ start_s3 <- function(script = file.path(dirname(helper_files()[[1L]]), "fixtures
   server <- start_server(new_server_dir("s3"), function(port) c(python, script, port), "^listening", env = python_env())
   server$endpoint <- paste0("http://127.0.0.1:", server$port)
   # Past the cache, and without a signature.
-  server$ask <- function(method, path, body = NULL) {
+  server$ask <- function(method, path, body = NULL, headers = NULL) {
     handle <- curl::new_handle(customrequest = method, httpheader = c(
-      "Content-Type: application/octet-stream", "Expect:",
+      "Content-Type: application/octet-stream", "Expect:", headers,
       "Authorization: AWS4-HMAC-SHA256 Credential=test-key/20300101/us-east-1/s3/aws4_request"
     ))
     if (!is.null(body)) curl::handle_setopt(handle, postfieldsize = length(body), postfields = body)
@@ -52,6 +52,39 @@ local_s3 <- function(frame = parent.frame()) {
   server <- shared_server("s3", start_s3)
   withr::defer(server$obey(), frame)
   server
+}
+
+# Without a word to its makers. Here, curl signs what `ask()` sends.
+start_minio <- function() {
+  program <- server_program("minio")
+  dir <- new_server_dir("minio")
+  env <- c(
+    HOME = dir, MINIO_UPDATE = "off", MINIO_CALLHOME_ENABLE = "off", MINIO_BROWSER = "off",
+    MINIO_ROOT_USER = test_credentials$access_key_id, MINIO_ROOT_PASSWORD = test_credentials$secret_access_key,
+    MINIO_KMS_SECRET_KEY = paste0("test:", jsonlite::base64_enc(as.raw(1:32)))
+  )
+  command <- function(port) c(program, "server", "--address", paste0("127.0.0.1:", port), "data")
+  server <- start_server(dir, command, "^API: ", env = env)
+  server$endpoint <- paste0("http://127.0.0.1:", server$port)
+  server$ask <- function(method, path, body = NULL, headers = NULL) {
+    handle <- curl::new_handle(
+      customrequest = method, aws_sigv4 = "aws:amz:us-east-1:s3", userpwd = paste(test_credentials, collapse = ":"),
+      httpheader = c("x-amz-content-sha256: UNSIGNED-PAYLOAD", "Content-Type: application/octet-stream", headers)
+    )
+    if (!is.null(body)) curl::handle_setopt(handle, postfieldsize = length(body), postfields = body)
+    curl::curl_fetch_memory(paste0(server$endpoint, path), handle)
+  }
+  wait_until(server$ask("PUT", "/test")$status_code == 200L)
+  server
+}
+
+# Runs `test(server)` on moto, and on MinIO if that is on the path.
+test_buckets <- function(description, test, kinds = c("moto", "minio")) {
+  for (kind in intersect(kinds, c("moto", names(cache_kinds)))) {
+    testthat::test_that(paste0(kind, ": ", description), {
+      test(if (kind == "moto") local_s3() else shared_server("minio", start_minio))
+    })
+  }
 }
 
 new_prefix <- function() {

@@ -90,7 +90,12 @@ test_that("a function may run a program, and its failures and bad results are er
   make <- function(password) cache_redis(server$url, password = password)
   expect_true(within_a_minute(make(function() processx::run("printf", "right")$stdout)$set("a", 1)))
   expect_true(make(function() c("default", "right"))$exists("a"))
-  expect_cachers_error(make(function() stop("no login"))$get("a"), "callback", "`password` failed: no login")
+  is_down <- TRUE
+  cache <- make(function() if (is_down) stop("no login") else "right")
+  results <- expect_one_warning(list(cache$get_or_set("b", 2), cache$set("b", 2)), "unavailable", "failed: no login.")
+  expect_identical(results, list(2, FALSE))
+  is_down <- FALSE
+  expect_no_warning(wait_until(cache$exists("a")))
   for (bad in list(NULL, "", NA_character_, 1, c("s3cret", "b", "c"), list(token = "s3cret"))) {
     error <- expect_cachers_error(make(function() bad)$get("a"), "callback", "`password` must give")
     expect_false(grepl("s3cret", conditionMessage(error)))

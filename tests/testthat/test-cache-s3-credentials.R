@@ -82,7 +82,7 @@ test_that("after a refusal the function is called once", {
   expect_false(shows_secret(conditionMessage(error)))
 })
 
-test_that("a function that fails is an error, unless the last credentials are still good", {
+test_that("a function that fails is an outage, unless the last credentials are still good", {
   server <- local_s3()
   first <- list(issuer(60)())
   first[[1L]]$expiration <- Sys.time() + 3
@@ -91,7 +91,7 @@ test_that("a function that fails is an error, unless the last credentials are st
   first <- list()
   Sys.sleep(1.55)
   expect_identical(cache$get("a"), 1)
-  expect_cachers_error(round_trip(cache)$get("a"), "callback", "`credentials` failed: no login")
+  expect_miss(expect_one_warning(round_trip(cache)$get("a"), "unavailable", "`credentials` failed: no login."))
 })
 
 test_that("credentials may have AWS's own names and times, and bad ones are not shown", {
@@ -135,6 +135,14 @@ test_that("without the right to list, a 403 is a miss, and with it, only for wha
   expect_miss(cache$get("b"))
   expect_identical(nrow(server$requests(expect_identical(cache$mget(c("a", "b"), NULL), list(a = "a", b = NULL)))), 2L)
   expect_cachers_error(cache$keys(), "denied")
+})
+
+test_that("a right that is denied gets new credentials once, and not at each call", {
+  server <- local_s3()
+  cache <- s3_cache(server, credentials = issuer())
+  server$obey(list(match = "^PUT", status = 403, code = "AccessDenied"))
+  requests <- server$requests(suppressWarnings(for (key in letters[1:10]) cache$get_or_set(key, 1)))
+  expect_identical(unique(keys_in(requests)), c("key1", "key2"))
 })
 
 test_that("who may only read gets hits, and an error for a write", {

@@ -64,6 +64,49 @@ test_that("a value that the server finds too large is no outage", {
   expect_identical(cache$get("a"), "a")
 })
 
+test_that("a full server refuses each write at once, and still gives hits", {
+  server <- local_s3()
+  cache <- filled(s3_cache(server), "a")
+  server$obey(list(match = "^PUT", status = 507, code = "XMinioStorageFull"))
+  requests <- server$requests(
+    results <- expect_one_warning(list(cache$set("b", 1), cache$get("a"), cache$set("c", 1)), "unavailable", "is full")
+  )
+  expect_identical(list(results, nrow(requests)), list(list(FALSE, "a", FALSE), 3L))
+})
+
+test_that("a 404 or a 403 that is not S3's own is an outage, and no absent key", {
+  server <- local_s3()
+  for (reply in list(list(404, "<html>Not here</html>"), list(404, ""), list(403, "Blocked by the proxy"))) {
+    server$obey(list(status = reply[[1L]], body = reply[[2L]]))
+    expect_cachers_error(s3_cache(server)$remove("a"), "unavailable", "the reply is not S3's")
+    expect_miss(expect_one_warning(s3_cache(server)$get("a"), "unavailable", paste("HTTP", reply[[1L]])))
+  }
+})
+
+test_that("a key that fails in a batch of removals is tried again", {
+  server <- local_s3()
+  cache <- filled(s3_cache(server), c("a", "b"))
+  prefix <- cache$info()$prefix
+  body <- sprintf("<DeleteResult><Error><Key>%s/b.rds</Key><Code>InternalError</Code></Error></DeleteResult>", prefix)
+  server$obey(list(match = "^POST", status = 200, body = body), list(match = "^DELETE", status = 500, times = 1))
+  expect_true(cache$reset())
+  # The server only pretended to remove the other.
+  expect_identical(basename(server$objects(prefix)), "a.rds")
+})
+
+test_that("an archived object is a miss, and blocks nothing", {
+  server <- local_s3()
+  cache <- s3_cache(server, max_size = 1000, on_error = "stop")
+  for (key in c("a", "b", "c")) {
+    path <- sprintf("/test/%s/%s.rds", cache$info()$prefix, key)
+    cache$set(key, key)
+    server$ask("PUT", path, server$ask("GET", path)$content, "x-amz-storage-class: GLACIER")
+  }
+  expect_identical(list(cache$get("a", NULL), cache$take("a", NULL), cache$keys()), list(NULL, NULL, character()))
+  expect_true(cache$prune() && cache$set("a", 1) && cache$set_if_absent("b", 2))
+  expect_identical(c(cache$get_or_set("c", 3), cache$get("c"), cache$size()), c(3, 3, 3))
+})
+
 test_that("a wait can be interrupted, and the cache works afterwards", {
   server <- local_s3()
   cache <- filled(s3_cache(server, timeout = 50), "a")

@@ -139,6 +139,35 @@ test_that("races are won on servers that want no quotes, or have no conditions o
   }
 })
 
+test_buckets("a token goes to one taker, though `If-Match` passes on an object that is gone", function(server) {
+  skip_without_forks()
+  if (!is.null(server$obey)) server$obey(list(match = "^PUT", drop_if_absent = list("if-match")))
+  cache <- s3_cache(server, on_error = "stop", timeout = 30)
+  cache$mset(numbered(40))
+  winners <- in_process(function(cache, keys) {
+    Reduce(`+`, in_forks(4L, function(number) vapply(keys, function(key) !is.null(cache$take(key, NULL)), 0L)))
+  }, cache, names(numbered(40)))
+  expect_identical(unname(winners), rep(1L, 40L))
+  expect_identical(cache$size(), 0L)
+})
+
+test_that("a probe that meets an outage or a strange reply is made again", {
+  server <- local_s3()
+  replies <- list(
+    list(status = 404, body = "<html>Not here</html>"), list(status = 404, code = "NoSuchKey"), list(status = 412),
+    list(status = 507, code = "XMinioStorageFull")
+  )
+  caches <- lapply(replies, function(reply) {
+    server$obey(c(match = "^PUT", reply))
+    cache <- s3_cache(server)
+    expect_error(cache$set_if_absent("a", 1), class = "cachers_error")
+    cache
+  })
+  server$obey()
+  for (cache in caches) wait_until(tryCatch(cache$set_if_absent("a", 1), cachers_error_unavailable = function(e) FALSE))
+  expect_identical(lapply(caches, function(cache) cache$take("a")), rep(list(1), 4L))
+})
+
 test_that("a conditional write whose answer is lost still wins", {
   server <- local_s3()
   cache <- s3_cache(server)

@@ -2,7 +2,7 @@
 
 use super::Settings;
 use crate::failure::Result;
-use crate::r;
+use crate::r::{self, Value};
 use cachers_core::outage::{Call, Partial, Warned};
 use cachers_core::tally::Tally;
 use cachers_core::version::Sighting;
@@ -65,6 +65,11 @@ impl Outages {
             _ => warn(c"warn_unavailable", &error.message),
         }
     }
+}
+
+/// `failure` is `NULL`, or says how the user's function failed to sign in. Its service may be down, so that is an outage.
+pub fn check_no_failure(failure: Value) -> cachers_core::Result<()> {
+    if failure.is_null() { Ok(()) } else { Err(Error::new(ErrorKind::Unavailable, failure.to_text())) }
 }
 
 pub fn warn(function: &CStr, message: &str) -> Result<()> {

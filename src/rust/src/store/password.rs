@@ -1,6 +1,7 @@
 //! The argument `password` of `cache_redis()`.
 
 use super::Settings;
+use super::outages::check_no_failure;
 use crate::failure::{Result, damaged};
 use crate::r::record::record;
 use crate::r::{self, Value, signals};
@@ -11,8 +12,8 @@ use std::collections::HashMap;
 use std::mem::ManuallyDrop;
 
 record! {
-    /// Raw bytes. `user` may be `NULL`.
-    pub struct Given { user, password }
+    /// Raw bytes. `user` may be `NULL`. `failure` says why there are none.
+    pub struct Given { user, password, failure }
 }
 
 thread_local! {
@@ -36,7 +37,7 @@ pub fn password(settings: &Settings) -> Result<(Option<Password>, Option<Registr
     }
     let id = random();
     FUNCTIONS.with(|functions| functions.borrow_mut().insert(id, given));
-    let ask = |id, has_older| Ok(ask(id, has_older)?);
+    let ask = |id, has_older| ask(id, has_older)?;
     Ok((Some(Password::Changing(PasswordSource { ask, id })), Some(Registration(id))))
 }
 
@@ -44,10 +45,11 @@ fn text_of(bytes: Value) -> Option<String> {
     bytes.plain_bytes().map(|bytes| String::from_utf8_lossy(bytes).into_owned())
 }
 
-fn ask(id: u64, has_older: bool) -> Result<Option<Login>> {
+fn ask(id: u64, has_older: bool) -> Result<cachers_core::Result<Option<Login>>> {
     let function = FUNCTIONS.with(|functions| functions.borrow().get(&id).copied()).ok_or_else(damaged)?;
     let list =
         signals::undeferred(|| r::call(c"ask_for_password", &[function, Value::logical(has_older)]))?.keep();
     let given = Given::from_names(*list)?;
-    Ok(text_of(given.password).map(|password| Login { user: text_of(given.user), password: Some(password) }))
+    let login = |password| Login { user: text_of(given.user), password: Some(password) };
+    Ok(check_no_failure(given.failure).map(|()| text_of(given.password).map(login)))
 }

@@ -1,6 +1,7 @@
 //! The transport of `cache_s3()`. `store-s3-transport.R` makes the calls to curl.
 
 use super::Settings;
+use super::outages::check_no_failure;
 use crate::failure::{Result, damaged};
 use crate::r::record::record;
 use crate::r::{self, Type, Value};
@@ -22,8 +23,8 @@ record! {
 }
 
 record! {
-    /// Each span is in seconds from now.
-    pub struct Located { key_id, secret, token, renew_after, expires_after }
+    /// Each span is in seconds from now. `failure` says why there are none.
+    pub struct Located { key_id, secret, token, renew_after, expires_after, failure }
 }
 
 type Body = Option<Payload>;
@@ -65,7 +66,7 @@ pub fn driver(settings: &Settings) -> Result<S3> {
 }
 
 impl Curl {
-    fn locate(&self, renewal: Renewal) -> Result<Credentials> {
+    fn locate(&self, renewal: Renewal) -> Result<cachers_core::Result<Credentials>> {
         let now = SystemClock.now();
         let usable = self
             .kept
@@ -74,10 +75,13 @@ impl Curl {
             .filter(|kept| renewal == Renewal::IfDue && now < kept.expires)
             .map(|kept| (kept.credentials.clone(), kept.renew_at));
         if let Some((credentials, _)) = usable.as_ref().filter(|&&(_, renew_at)| now < renew_at) {
-            return Ok(credentials.clone());
+            return Ok(Ok(credentials.clone()));
         }
         let list = r::call(c"locate_credentials", &[self.source, Value::logical(usable.is_some())])?.keep();
         let located = Located::from_names(*list)?;
+        if let Err(outage) = check_no_failure(located.failure) {
+            return Ok(Err(outage));
+        }
         let after = |span: Value| span.as_number().map(|seconds| now.saturating_add(from_seconds(seconds)));
         let renew_at = after(located.renew_after).ok_or_else(damaged)?;
         let mut kept = self.kept.borrow_mut();
@@ -88,7 +92,7 @@ impl Curl {
         }
         let kept = kept.as_mut().ok_or_else(damaged)?;
         kept.renew_at = renew_at;
-        Ok(kept.credentials.clone())
+        Ok(Ok(kept.credentials.clone()))
     }
 
     fn exchange(
@@ -129,7 +133,7 @@ fn answer_of(incoming: Incoming) -> std::result::Result<Response, NoResponse> {
 
 impl Transport for Curl {
     fn credentials(&self, renewal: Renewal) -> cachers_core::Result<Credentials> {
-        Ok(self.locate(renewal)?)
+        self.locate(renewal)?
     }
 
     fn send(

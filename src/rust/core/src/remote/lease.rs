@@ -24,7 +24,7 @@ pub struct Lease {
 }
 
 /// Differs between processes, also between a fork and its parent.
-fn this_process() -> u64 {
+pub(super) fn this_process() -> u64 {
     static SEED: OnceLock<u64> = OnceLock::new();
     SEED.get_or_init(random).wrapping_add(std::process::id().into()).max(WAIVED + 1)
 }

@@ -14,6 +14,7 @@ mod pace;
 mod race;
 mod read;
 mod survey;
+mod take;
 #[cfg(test)]
 mod tests;
 mod trim;

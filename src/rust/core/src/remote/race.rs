@@ -2,19 +2,15 @@
 
 use super::client::Remote;
 use super::driver::{Item, ItemId, NewItem, Part};
-use super::read::Found;
 use super::write::new_item;
 use crate::clock::Time;
 use crate::entry::{Packed, Stamp, encode_stamp, head_of};
-use crate::key::Key;
 use crate::random::random;
 use crate::write_options::Notes;
 use crate::{Error, ErrorKind, Result};
 
 /// Each lost round is another's win, so only a server that is broken gets this far.
-const MOST_ROUNDS: usize = 100;
-/// The life of a marker that has ended for everybody, however slow their clock.
-const LONG_PAST: Time = Time::MIN / 4;
+pub(super) const MOST_ROUNDS: usize = 100;
 
 pub(super) enum Outcome {
     Won(ItemId),
@@ -65,31 +61,6 @@ impl Remote {
         }
         Ok(has_won)
     }
-
-    /// The winner is who puts a marker in the entry's place, since some servers ignore conditions on a removal.
-    pub fn take(&self, key: Key<'_>) -> Result<Option<Found>> {
-        self.check_conditions()?;
-        let marker = self.marker(key.as_str().to_owned(), LONG_PAST, 0);
-        let mut there = self.read_one(&marker.name, Part::Whole)?;
-        for _ in 0..MOST_ROUNDS {
-            let Some((dated, item)) = there.and_then(|item| Some((self.live(&item, 0)?, item))) else {
-                return Ok(None);
-            };
-            let ours = match self.write_over(Some(&item.id), &marker)? {
-                Some(ours) => ours,
-                None => match self.read_one(&marker.name, Part::Whole)? {
-                    Some(ours) if ours.bytes() == &*marker.bytes => ours.id,
-                    other => {
-                        there = other;
-                        continue;
-                    }
-                },
-            };
-            self.tolerate("remove a marker", self.ask(|driver| driver.discard(&[ours])))?;
-            return Ok(Some(self.found(item, &dated)));
-        }
-        Err(endless(&marker.name))
-    }
 }
 
 /// Of a marker.
@@ -98,6 +69,6 @@ pub(super) fn holder_of(item: &Item) -> Option<u64> {
     Some(u64::from_le_bytes(*holder))
 }
 
-fn endless(name: &str) -> Error {
+pub(super) fn endless(name: &str) -> Error {
     Error::new(ErrorKind::Refused, format!("The server refuses every conditional write of \"{name}\"."))
 }

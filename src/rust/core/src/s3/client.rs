@@ -5,13 +5,15 @@ use super::location::Location;
 use super::refusal::Refusal;
 use super::request::Request;
 use super::transport::{Credentials, NoResponse, Renewal, Response, Transport};
-use crate::clock::Clock;
+use crate::clock::{Clock, SECOND, Time};
 use crate::outage::Backoff;
 use crate::{Error, ErrorKind, Poll, Result};
 use std::cell::{Cell, RefCell};
 use std::time::Duration;
 
 const MOST_MOVES: usize = 2;
+/// New credentials seldom have more rights, and getting them may take a prompt.
+const BETWEEN_RENEWALS_FOR_RIGHTS: Time = 600 * SECOND;
 
 pub struct S3 {
     pub(super) location: Location,
@@ -27,6 +29,7 @@ pub struct S3 {
     region: RefCell<String>,
     /// The last that were used, so that no message shows them.
     credentials: RefCell<Option<Credentials>>,
+    last_renewal_for_rights: Cell<Option<Time>>,
     /// Until it answers again, each call gets one try.
     is_down: Cell<bool>,
 }
@@ -36,6 +39,7 @@ pub struct S3 {
 struct Needs {
     region: Option<String>,
     credentials: bool,
+    rights: bool,
     /// Why to pause.
     pause: Option<Error>,
 }
@@ -60,6 +64,7 @@ impl S3 {
             timeout,
             clock,
             credentials: RefCell::default(),
+            last_renewal_for_rights: Cell::default(),
             is_down: Cell::default(),
         }
     }
@@ -103,7 +108,8 @@ impl S3 {
                 if self.is_down.get() || !backoff.wait()? {
                     return Err(error);
                 }
-            } else if needs.credentials && !std::mem::replace(&mut has_renewed, true) {
+            } else if !has_renewed && (needs.credentials || (needs.rights && self.may_renew_for_rights())) {
+                has_renewed = true;
                 let refused =
                     std::mem::replace(&mut credentials, self.transport.credentials(Renewal::AfterRefusal)?);
                 if refused == credentials {
@@ -143,12 +149,24 @@ impl S3 {
             needs.region = refusal.region;
         } else if refusal.is_worth_repeating() {
             needs.pause = Some(self.error_of(&refusal));
-        } else if refusal.is_about_key() || (refusal.is_lack_of_right() && !is_miss) {
+        } else if refusal.is_about_key() {
             needs.credentials = true;
+        } else if refusal.is_lack_of_right() && !is_miss {
+            needs.rights = true;
         } else {
             return Ok(false);
         }
         Ok(true)
+    }
+
+    fn may_renew_for_rights(&self) -> bool {
+        let now = self.clock.now();
+        let is_due =
+            self.last_renewal_for_rights.get().is_none_or(|last| now - last >= BETWEEN_RENEWALS_FOR_RIGHTS);
+        if is_due {
+            self.last_renewal_for_rights.set(Some(now));
+        }
+        is_due
     }
 
     pub(super) fn expect_success(&self, response: Response) -> Result<Response> {

@@ -43,6 +43,17 @@ impl S3 {
         }
     }
 
+    /// An item with no bytes, which is a miss, and has the version that a write over it needs.
+    fn archived(&self, name: &str) -> Result<Option<Item>> {
+        let objects = match self.list_objects(&self.location.object_of(name)) {
+            Err(error) if error.kind == ErrorKind::Denied => return Ok(None),
+            outcome => outcome?,
+        };
+        let item =
+            |object: Listed| Item { id: object.id, size: object.size, bytes: Box::new([]), times: None };
+        Ok(objects.into_iter().find(|object| object.id.name == name).map(item))
+    }
+
     fn put_if(&self, request: Request) -> Result<Option<String>> {
         let response = self.ask(request)?;
         match Refusal::of(&response) {
@@ -77,9 +88,10 @@ impl Driver for S3 {
                 refusal if refusal.status == 416 && part == Part::Head => {
                     items.extend(self.read(&[name], Part::Whole)?)
                 }
-                refusal
-                    if refusal.is_absence()
-                        || (refusal.is_lack_of_right() && self.is_hidden_miss(name)?) => {}
+                refusal if refusal.is_about_archive() => items.extend(self.archived(name)?),
+                // Only those who may list are told so.
+                refusal if refusal.is_absence() => self.may_not_list.set(false),
+                refusal if refusal.is_lack_of_right() && self.is_hidden_miss(name)? => {}
                 refusal => return Err(self.error_of(&refusal)),
             }
         }

@@ -23,6 +23,8 @@ pub struct Refusal {
     pub message: String,
     /// Where the server says that the bucket is.
     pub region: Option<String>,
+    /// It has a body that is no error of S3's, as the page of a proxy is.
+    is_foreign: bool,
 }
 
 pub fn parse_xml(bytes: &[u8]) -> Option<Document<'_>> {
@@ -43,16 +45,23 @@ pub fn text_of<'a>(node: Node<'a, '_>, name: &'static str) -> &'a str {
 impl Refusal {
     pub fn of(response: &Response) -> Self {
         let document = parse_xml(response.body());
+        let is_s3s = document.as_ref().is_some_and(|document| document.root_element().has_tag_name("Error"));
         let mut refusal =
             document.map_or_else(Self::default, |document| Self::in_element(document.root_element()));
         refusal.region = response.header("x-amz-bucket-region").map(str::to_owned).or(refusal.region);
+        refusal.is_foreign = refusal.code.is_empty() && !response.body().is_empty() && !is_s3s;
         Self { status: response.status, region: refusal.region.filter(|region| is_region(region)), ..refusal }
     }
 
     /// Nothing else in it is read, since it may repeat the request and its token.
     pub fn in_element(error: Node<'_, '_>) -> Self {
         let short = |name| text_of(error, name).chars().take(300).collect::<String>();
-        Self { status: 0, code: short("Code"), message: short("Message"), region: Some(short("Region")) }
+        Self {
+            code: short("Code"),
+            message: short("Message"),
+            region: Some(short("Region")),
+            ..Self::default()
+        }
     }
 
     pub fn is_about_key(&self) -> bool {
@@ -61,15 +70,23 @@ impl Refusal {
 
     /// The key is right, and lacks a right. Without that to list, a miss looks the same.
     pub fn is_lack_of_right(&self) -> bool {
-        self.status == 403 && ["AccessDenied", "Forbidden", ""].contains(&self.code.as_str())
+        self.status == 403
+            && !self.is_foreign
+            && ["AccessDenied", "Forbidden", ""].contains(&self.code.as_str())
     }
 
     pub fn is_absence(&self) -> bool {
-        self.status == 404 && self.code != "NoSuchBucket"
+        self.status == 404
+            && ["NoSuchKey", "NoSuchVersion", "NoSuchObject", "NotFound"].contains(&self.code.as_str())
+    }
+
+    /// The object is there, and has to be restored before it can be read.
+    pub fn is_about_archive(&self) -> bool {
+        self.code == "InvalidObjectState"
     }
 
     pub fn is_worth_repeating(&self) -> bool {
-        matches!(self.status, 408 | 409 | 429 | 500 | 502..=599)
+        matches!(self.status, 408 | 409 | 429 | 500 | 502..=506 | 508..=599)
             || ["RequestTimeout", "SlowDown", "InternalError"].contains(&self.code.as_str())
     }
 
@@ -85,9 +102,13 @@ impl Refusal {
                 (ErrorKind::Denied, "refuses requests because this machine's clock is wrong")
             }
             "EntityTooLarge" => (ErrorKind::TooLarge, "finds a value too large"),
+            _ if self.status == 404 || (self.status == 403 && self.is_foreign) => (
+                ErrorKind::Unavailable,
+                "is unavailable, or `endpoint` is wrong, since the reply is not S3's",
+            ),
             _ if self.is_about_key() => (ErrorKind::Denied, "refused the credentials"),
             _ if self.is_worth_repeating() => (ErrorKind::Unavailable, "is unavailable"),
-            code if code.contains("Quota") => (ErrorKind::Full, "is full"),
+            code if code.contains("Quota") || self.status == 507 => (ErrorKind::Full, "is full"),
             "AccessDenied" => (ErrorKind::Denied, "denied a request"),
             "AuthorizationHeaderMalformed" => (ErrorKind::Denied, "refused the credentials or the `region`"),
             _ => match self.status {

@@ -1,11 +1,12 @@
 //! Removes objects, one at a time or in batches.
 
 use super::client::S3;
-use super::refusal::{Refusal, children, parse_xml};
+use super::refusal::{Refusal, children, parse_xml, text_of};
 use super::request::Request;
 use crate::remote::{BATCH_LEN, ItemId};
 use crate::{ErrorKind, Result};
 use data_encoding::BASE64;
+use std::collections::HashSet;
 
 /// What a batch says of an object that is gone, or has been replaced.
 const HARMLESS: [&str; 3] = ["NoSuchKey", "PreconditionFailed", "ConditionalRequestConflict"];
@@ -70,11 +71,20 @@ impl S3 {
         // A batch that fails, in part or as a whole, still has the status 200.
         let root = document.root_element();
         let errors = children(root, "Error").chain(root.has_tag_name("Error").then_some(root));
-        match errors.map(Refusal::in_element).find(|refusal| !HARMLESS.contains(&refusal.code.as_str())) {
-            Some(refusal) if refusal.is_lack_of_feature() => self.remove_each(items),
-            Some(refusal) => Err(self.error_of(&refusal)),
-            None => Ok(()),
+        let mut failed = HashSet::new();
+        for error in errors {
+            match Refusal::in_element(error) {
+                refusal if HARMLESS.contains(&refusal.code.as_str()) => {}
+                refusal if refusal.is_lack_of_feature() || refusal.is_worth_repeating() => {
+                    failed.insert(text_of(error, "Key"));
+                }
+                refusal => return Err(self.error_of(&refusal)),
+            }
         }
+        let has_failed = |id: &&ItemId| failed.contains(self.location.object_of(&id.name).as_str());
+        let again: Vec<_> = items.iter().filter(has_failed).cloned().collect();
+        // An error that names none of the objects may be about any.
+        self.remove_each(if again.len() < failed.len() { items } else { &again })
     }
 
     pub(super) fn etag(&self, version: &str) -> String {
