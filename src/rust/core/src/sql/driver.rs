@@ -160,7 +160,7 @@ impl Index for Sql {
     }
 
     fn ended(&self, spans: Spans, count: usize) -> Result<Vec<(ItemId, u64)>> {
-        self.run(|table, now| table.select_least_used(&table.has_ended(spans, now), count)).map(sized_ids)
+        self.run(|table, now| table.select_some(&table.has_ended(spans, now), count)).map(sized_ids)
     }
 
     fn remove_ended(&self, spans: Spans) -> Result<u64> {

@@ -210,6 +210,15 @@ impl Table {
         query(format!("SELECT {columns} FROM {name} WHERE {condition} ORDER BY used LIMIT {count}"))
     }
 
+    /// The inner query can search by the index alone. Otherwise MySQL would fetch each row before it tested it.
+    pub fn select_some(&self, condition: &str, count: usize) -> Statement {
+        let (name, columns) = (&self.name, computed(&["cache_key", "version", "size"]));
+        let chosen = format!("SELECT cache_key AS chosen_key FROM {name} WHERE {condition} LIMIT {count}");
+        query(format!(
+            "SELECT {columns} FROM ({chosen}) AS chosen CROSS JOIN {name} WHERE cache_key = chosen_key AND ({condition})"
+        ))
+    }
+
     /// A condition that locks its rows in the order of their keys, as every writer of many rows does.
     pub fn in_lock_order(&self, condition: String) -> String {
         if !self.dialect.needs_lock_order {
