@@ -49,6 +49,9 @@
 #' {"Rules": [{"Status": "Enabled", "Filter": {"Prefix": "models/"}, "Expiration": {"Days": 31}}]}
 #' ```
 #'
+#' In a versioned bucket, eviction, `prune()` and `reset()` also remove the old versions of the cache's own objects. If
+#' the right to do so is missing, one warning gives the lifecycle rule that does it.
+#'
 #' There is no `max_idle`. A key may have up to 200 characters, and a value up to 2.1 GB once compressed.
 #'
 #' Each value is the object `<prefix>/<key>.rds`, in the checksummed format of [cache_disk()]. An object that cachers
@@ -138,6 +141,6 @@ warn_unlocked <- function(cause) {
   caution("unlocked", paste(cause, "Going on without a lock, so several may compute the same value."))
 }
 
-warn_over_limit <- function(cause) {
-  caution("over_limit", paste(cause, "The value was stored, but writes cannot keep the cache within `max_size`."))
+warn_over_limit <- function(notice) {
+  caution("over_limit", notice)
 }

@@ -102,6 +102,9 @@ is evicted or you call \code{prune()}. You can also let the server remove old ob
 \if{html}{\out{<div class="sourceCode json">}}\preformatted{\{"Rules": [\{"Status": "Enabled", "Filter": \{"Prefix": "models/"\}, "Expiration": \{"Days": 31\}\}]\}
 }\if{html}{\out{</div>}}
 
+In a versioned bucket, eviction, \code{prune()} and \code{reset()} also remove the old versions of the cache's own objects. If
+the right to do so is missing, one warning gives the lifecycle rule that does it.
+
 There is no \code{max_idle}. A key may have up to 200 characters, and a value up to 2.1 GB once compressed.
 
 Each value is the object \verb{<prefix>/<key>.rds}, in the checksummed format of \code{\link[=cache_disk]{cache_disk()}}. An object that cachers

@@ -87,6 +87,21 @@ test_buckets <- function(description, test, kinds = c("moto", "minio")) {
   }
 }
 
+# Gives its name. Object Lock turns on versioning too.
+new_versioned_bucket <- function(server, has_lock = FALSE) {
+  bucket <- new_prefix()
+  server$ask("PUT", paste0("/", bucket), headers = if (has_lock) "x-amz-bucket-object-lock-enabled: true")
+  setting <- "<VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration>"
+  server$ask("PUT", sprintf("/%s?versioning=", bucket), charToRaw(setting))
+  bucket
+}
+
+# What one element says for each version and marker in the bucket.
+versions_in <- function(server, bucket, element = "Key") {
+  listing <- rawToChar(server$ask("GET", sprintf("/%s?versions=", bucket))$content)
+  regmatches(listing, gregexpr(sprintf("(?<=<%s>)[^<]*", element), listing, perl = TRUE))[[1L]]
+}
+
 new_prefix <- function() {
   basename(tempfile("test"))
 }

@@ -72,8 +72,8 @@ impl RemoteStore {
         })
     }
 
-    fn tell_of_eviction(&self) -> Result<()> {
-        self.remote.take_notice().map_or(Ok(()), |cause| warn(c"warn_over_limit", &cause))
+    fn tell_of_limits(&self) -> Result<()> {
+        self.remote.take_notices().iter().try_for_each(|notice| warn(c"warn_over_limit", notice))
     }
 
     /// A damaged or foreign value is a miss.
@@ -115,7 +115,7 @@ impl Store for RemoteStore {
         }
         let entry = self.pack(&write)??;
         let has_won = self.insist(|remote| remote.set_if_absent(&entry))?;
-        self.tell_of_eviction().map(|()| has_won)
+        self.tell_of_limits().map(|()| has_won)
     }
 
     fn set_many(&self, writes: &[Write]) -> Result<usize> {
@@ -125,7 +125,7 @@ impl Store for RemoteStore {
             |write| self.pack(write),
             |entries| self.attempt(Call::Write, |remote| remote.set(entries).map(|()| entries.len())),
         )?;
-        self.tell_of_eviction().map(|()| stored)
+        self.tell_of_limits().map(|()| stored)
     }
 
     fn exists(&self, key: RKey) -> Result<bool> {
@@ -141,7 +141,7 @@ impl Store for RemoteStore {
     }
 
     fn reset(&self) -> Result<()> {
-        warn_of_spared("the bucket", self.insist(Remote::reset)?)
+        warn_of_spared("the bucket", self.insist(Remote::reset)?).and_then(|()| self.tell_of_limits())
     }
 
     fn sight(&self, keys: &[RKey], is_use: bool) -> Result<Vec<Sighting>> {
@@ -150,7 +150,7 @@ impl Store for RemoteStore {
     }
 
     fn prune(&self) -> Result<()> {
-        self.attempt(Call::Write, Remote::prune)
+        self.attempt(Call::Write, Remote::prune).and_then(|()| self.tell_of_limits())
     }
 
     fn keys(&self) -> Result<Vec<OwnedKey>> {

@@ -2,6 +2,7 @@
 
 use super::authors::Authors;
 use super::driver::{Driver, Item, Part};
+use super::notices::Notices;
 use super::pace::Pace;
 use super::uses::Uses;
 use crate::clock::{NEVER, Time};
@@ -9,7 +10,7 @@ use crate::entry::{Stamp, peek_stamp};
 use crate::limits::{Limits, Record};
 use crate::outage::{Abandoned, Breaker};
 use crate::tally::Tally;
-use crate::{Error, ErrorKind, Host, Result};
+use crate::{ErrorKind, Host, Result};
 use std::cell::{Cell, RefCell};
 
 /// No borrow is held while the driver runs, since it may run code that calls this cache.
@@ -23,8 +24,7 @@ pub struct Remote {
     pub(super) heeds_conditions: Cell<Option<bool>>,
     pub(super) heeds_around_removals: Cell<Option<bool>>,
     pub(super) authors: RefCell<Authors>,
-    notice: Cell<Option<String>>,
-    has_told_of_eviction: Cell<bool>,
+    pub(super) notices: Notices,
     breaker: RefCell<Breaker<()>>,
 }
 
@@ -47,8 +47,7 @@ impl Remote {
             heeds_conditions: Cell::default(),
             heeds_around_removals: Cell::default(),
             authors: RefCell::default(),
-            notice: Cell::default(),
-            has_told_of_eviction: Cell::default(),
+            notices: Notices::default(),
             breaker: RefCell::default(),
         }
     }
@@ -57,15 +56,9 @@ impl Remote {
         &self.host.tally
     }
 
-    /// Why writes cannot hold the store to its limits, the first time that they could not.
-    pub fn take_notice(&self) -> Option<String> {
-        self.notice.take()
-    }
-
-    pub(super) fn note_cannot_evict(&self, cause: &Error) {
-        if !self.has_told_of_eviction.replace(true) {
-            self.notice.set(Some(cause.message.clone()));
-        }
+    /// Why the store cannot be held to its limits. Each reason is given once.
+    pub fn take_notices(&self) -> Vec<String> {
+        self.notices.take()
     }
 
     /// Whether no outage is known.

@@ -105,6 +105,10 @@ pub trait Folder {
     fn contents(&self) -> Result<Vec<Listed>>;
     /// Removes these, whatever they hold by now.
     fn remove_all(&self, names: &[&str]) -> Result<()>;
+    /// Frees the room of the cache's items that were replaced or removed, on a server that keeps them.
+    fn forget_past(&self) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// How long an entry lasts for one cache, whatever its writer allowed.

@@ -3,10 +3,11 @@
 use super::BATCH_LEN;
 use super::client::Remote;
 use super::driver::{Folder, Listed, NewItem, Part};
+use super::notices::Trouble;
 use super::pace::Shares;
 use crate::random::random;
 use crate::tally::Cause;
-use crate::{ErrorKind, Result, Spared};
+use crate::{Result, Spared};
 
 const SHARES: Shares = Shares { before_first: 0.02, between: 0.05 };
 /// Eviction frees up to this part of `max_size` more than it must, so that most checks end with the listing.
@@ -24,7 +25,17 @@ impl Remote {
             chosen.map(|object| object.id.name.as_str()).collect::<Vec<_>>()
         };
         self.ask(|_| folder.remove_all(&names_with(true)))?;
+        self.forget_past(folder)?;
         Ok(names_with(false).into_iter().map(Into::into).collect())
+    }
+
+    /// The entries are gone whatever becomes of this.
+    pub(super) fn forget_past(&self, folder: &dyn Folder) -> Result<()> {
+        let outcome = self.consult(|_| folder.forget_past());
+        self.tolerate(
+            "remove old versions",
+            outcome.inspect_err(|error| self.notices.note(Trouble::KeepsPast, error)),
+        )
     }
 
     pub(super) fn trim_folder_if_due(&self, folder: &dyn Folder, written: &[NewItem]) -> Result<()> {
@@ -37,12 +48,9 @@ impl Remote {
             return Ok(());
         }
         // The write has worked, whatever becomes of this.
-        let outcome = self.trim_folder(folder).inspect_err(|error| {
-            if !matches!(error.kind, ErrorKind::Unavailable | ErrorKind::Interrupted) {
-                self.note_cannot_evict(error);
-            }
-        });
-        self.tolerate("evict", outcome)
+        let outcome =
+            self.trim_folder(folder).inspect_err(|error| self.notices.note(Trouble::CannotEvict, error));
+        self.tolerate("evict", outcome.and_then(|()| self.forget_past(folder)))
     }
 
     fn trim_folder(&self, folder: &dyn Folder) -> Result<()> {

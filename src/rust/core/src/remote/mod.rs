@@ -10,6 +10,7 @@ mod driver;
 mod fake;
 mod folder;
 mod lease;
+mod notices;
 mod pace;
 mod race;
 mod read;

@@ -56,7 +56,7 @@ impl Remote {
     pub fn prune(&self) -> Result<()> {
         match self.driver.overview() {
             Overview::Index(index) => self.trim(index, self.spans(), !self.host.tally.is_logging()),
-            Overview::Folder(_) => self.prune_by_heads(),
+            Overview::Folder(folder) => self.prune_by_heads().and_then(|()| self.forget_past(folder)),
         }
     }
 

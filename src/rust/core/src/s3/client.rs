@@ -22,6 +22,8 @@ pub struct S3 {
     pub(super) may_not_list: Cell<bool>,
     /// Whether `If-Match` takes an ETag in quotes, once that is known.
     pub(super) quotes_etags: Cell<Option<bool>>,
+    /// `None` until a reply has shown it.
+    pub(super) is_versioned: Cell<Option<bool>>,
     pub(super) poll: Poll,
     transport: Box<dyn Transport>,
     timeout: Duration,
@@ -59,6 +61,7 @@ impl S3 {
             heads: RefCell::default(),
             may_not_list: Cell::default(),
             quotes_etags: Cell::default(),
+            is_versioned: Cell::default(),
             poll,
             transport,
             timeout,
@@ -99,7 +102,7 @@ impl S3 {
             let mut needs = Needs::default();
             for (at, answer) in std::mem::take(&mut open).into_iter().zip(answers) {
                 open.extend(self.is_open(&requests[at], &answer, &region, &mut needs)?.then_some(at));
-                responses[at] = answer.ok();
+                responses[at] = answer.ok().inspect(|response| self.note_versioning(&requests[at], response));
             }
             if let Some(region) = needs.region.filter(|_| moves < MOST_MOVES) {
                 self.region.replace(region);

@@ -2,6 +2,7 @@
 
 use super::client::S3;
 use super::refusal::Refusal;
+use super::removal::Target;
 use super::request::Request;
 use super::transport::Response;
 use crate::entry::{Ceiling, HEAD_LEN};
@@ -10,7 +11,6 @@ use crate::{ErrorKind, Result};
 
 /// One request could carry 5 GB, but older versions of the package curl count in 31 bits.
 const CEILING: Ceiling = Ceiling { len: 2_100_000_000, reason: "`cache_s3()` takes" };
-const MOST_REMOVED_AT_ONCE: usize = 1000;
 
 fn item_of(name: &str, response: Response) -> Item {
     let whole_len = response.header("content-range").and_then(|range| range.rsplit('/').next()?.parse().ok());
@@ -126,11 +126,11 @@ impl Driver for S3 {
     }
 
     fn remove(&self, name: &str) -> Result<()> {
-        self.remove_each(&[ItemId { name: name.into(), version: String::new() }])
+        self.remove_targets(&[Target::object(name)])
     }
 
     fn discard(&self, items: &[ItemId]) -> Result<()> {
-        if items.len() == 1 { self.remove_each(items) } else { self.remove_batch(items) }
+        self.remove_targets(&items.iter().map(Target::item).collect::<Vec<_>>())
     }
 
     fn ceiling(&self) -> Result<Ceiling> {
@@ -155,8 +155,10 @@ impl Folder for S3 {
     }
 
     fn remove_all(&self, names: &[&str]) -> Result<()> {
-        let items: Vec<_> =
-            names.iter().map(|&name| ItemId { name: name.into(), version: String::new() }).collect();
-        items.chunks(MOST_REMOVED_AT_ONCE).try_for_each(|batch| self.remove_batch(batch))
+        self.remove_targets(&names.iter().copied().map(Target::object).collect::<Vec<_>>())
+    }
+
+    fn forget_past(&self) -> Result<()> {
+        self.remove_old_versions()
     }
 }

@@ -7,7 +7,11 @@ use super::transport::bare_etag;
 use crate::remote::{BATCH_LEN, Driver, Item, ItemId, Listed, Part};
 use crate::{ErrorKind, Result};
 use percent_encoding::percent_decode_str;
+use roxmltree::Node;
 use std::collections::{BTreeMap, HashMap};
+
+/// Where a page starts, as parameters.
+type Position = Vec<(&'static str, String)>;
 
 /// The heads that the last listing read, by name. A listing has no heads, and each takes a request.
 pub type Heads = HashMap<String, Known>;
@@ -25,59 +29,76 @@ impl Known {
 }
 
 impl S3 {
-    /// Those whose names begin with `start`.
-    pub(super) fn list_objects(&self, start: &str) -> Result<Vec<Listed>> {
-        let first = Request::new("GET", None)
-            .parameter("list-type", "2")
+    /// Of what is directly in the folder, and has a name that begins with `start`.
+    pub(super) fn listing(&self, start: &str) -> Request {
+        Request::new("GET", None)
             .parameter("prefix", start)
             .parameter("delimiter", "/")
-            .parameter("encoding-type", "url");
-        let (mut by_name, mut token) = (BTreeMap::new(), String::new());
+            .parameter("encoding-type", "url")
+    }
+
+    /// `title` starts the name of a page's element. `visit` gives the parameters that lead to the next page.
+    pub(super) fn for_each_page(
+        &self,
+        first: &Request,
+        title: &str,
+        mut visit: impl FnMut(Node<'_, '_>) -> Position,
+    ) -> Result<()> {
+        let mut position = Position::new();
         loop {
-            let request = if token.is_empty() {
-                first.clone()
-            } else {
-                first.clone().parameter("continuation-token", &token)
-            };
+            let request =
+                position.iter().fold(first.clone(), |request, (name, value)| request.parameter(name, value));
             let response = self.expect_success(self.ask(request)?)?;
             let malformed = |why| self.error(ErrorKind::Refused, "gave a listing that is malformed", why);
             let document = parse_xml(response.body()).ok_or_else(|| malformed("it is no XML"))?;
             let page = document.root_element();
-            if !page.tag_name().name().starts_with("ListBucket") {
+            if !page.tag_name().name().starts_with(title) {
                 return Err(malformed("it is some other document"));
             }
+            let mut next = visit(page);
+            next.retain(|(_, value)| !value.is_empty());
+            if text_of(page, "IsTruncated") != "true" {
+                return Ok(());
+            }
+            if next.is_empty() || next == position {
+                return Err(malformed("it leads to no next page"));
+            }
+            position = next;
+            (self.poll)()?;
+        }
+    }
+
+    pub(super) fn list_objects(&self, start: &str) -> Result<Vec<Listed>> {
+        let mut by_name = BTreeMap::new();
+        self.for_each_page(&self.listing(start).parameter("list-type", "2"), "ListBucket", |page| {
             for object in children(page, "Contents") {
-                let name = self.name_in(text_of(object, "Key"), text_of(page, "EncodingType") == "url");
                 let listed = |name: String| Listed {
                     id: ItemId { name, version: bare_etag(text_of(object, "ETag")) },
                     size: text_of(object, "Size").parse().unwrap_or_default(),
                     modified: text_of(object, "LastModified").into(),
                     head: None,
                 };
-                by_name.extend(name.map(|name| (name.clone(), listed(name))));
+                by_name.extend(
+                    self.name_in(page, text_of(object, "Key")).map(|name| (name.clone(), listed(name))),
+                );
             }
-            if text_of(page, "IsTruncated") != "true" {
-                return Ok(by_name.into_values().collect());
-            }
-            match text_of(page, "NextContinuationToken") {
-                next if next.is_empty() || next == token => {
-                    return Err(malformed("it leads to no next page"));
-                }
-                next => token = next.into(),
-            }
-            (self.poll)()?;
+            vec![("continuation-token", text_of(page, "NextContinuationToken").into())]
+        })?;
+        Ok(by_name.into_values().collect())
+    }
+
+    /// An object's whole name, from what the page calls it. Servers differ in whether they encode a space as a plus.
+    pub(super) fn decoded(&self, page: Node<'_, '_>, object: &str) -> String {
+        let decode = |object: &str| percent_decode_str(object).decode_utf8_lossy().into_owned();
+        match decode(object) {
+            _ if text_of(page, "EncodingType") != "url" => object.into(),
+            plain if plain.starts_with(&self.location.prefix) => plain,
+            _ => decode(&object.replace('+', " ")),
         }
     }
 
-    /// Servers differ in whether they encode a space as a plus.
-    fn name_in(&self, object: &str, is_encoded: bool) -> Option<String> {
-        let name_of = |object: &str| self.location.name_of(object).map(str::to_owned);
-        let decoded = |object: &str| name_of(&percent_decode_str(object).decode_utf8().ok()?);
-        if is_encoded {
-            decoded(object).or_else(|| decoded(&object.replace('+', " ")))
-        } else {
-            name_of(object)
-        }
+    pub(super) fn name_in(&self, page: Node<'_, '_>, object: &str) -> Option<String> {
+        self.location.name_of(&self.decoded(page, object)).map(str::to_owned)
     }
 
     /// What an earlier listing has read of this version.

@@ -9,6 +9,7 @@ mod removal;
 mod request;
 mod signature;
 mod transport;
+mod versions;
 
 pub use client::S3;
 pub use location::Location;

@@ -5,6 +5,7 @@ use super::signature::{Signable, query_text, sha256, sign};
 use super::transport::{Credentials, SignedRequest};
 use crate::clock::Time;
 use crate::entry::Payload;
+use data_encoding::BASE64;
 use std::collections::BTreeMap;
 
 #[derive(Clone)]
@@ -34,8 +35,11 @@ impl Request {
         self
     }
 
+    /// Object Lock and a batch of removals need a checksum, and this is the one that all servers know.
     pub fn body(self, media_type: &str, body: Payload) -> Self {
-        Self { body_hash: sha256(&body), body: Some(body), ..self.header("content-type", media_type) }
+        let checksum = BASE64.encode(&md5::compute(&*body).0);
+        let request = self.header("content-type", media_type).header("content-md5", checksum);
+        Self { body_hash: sha256(&body), body: Some(body), ..request }
     }
 
     pub fn signed(
