@@ -28,7 +28,7 @@
 #' | `cachers_error_recursion` | `get_or_set()` was asked for the key that it is computing. |
 #' | `cachers_error_layer` | A layer lacks what a call needs. |
 #' | `cachers_error_unavailable` | A server is down, frozen, full or over a quota, or a certificate or a sign-in fails. |
-#' | `cachers_error_denied` | A server refused the password, the database, the bucket or a permission. |
+#' | `cachers_error_denied` | A server refused the password, the bucket or a right, or AWS's profile is unreadable. |
 #' | `cachers_error_unsupported` | An S3 server ignores the conditions that the call needs. |
 #' | `cachers_error_format` | A saved cache object is damaged, or from a later release. |
 #' | `cachers_error_internal` | There is a bug in cachers. |
@@ -105,7 +105,7 @@ user_call <- function() {
   if (!any(may_hold_password(text), grepl(secret_arguments, text, ignore.case = TRUE, useBytes = TRUE))) call
 }
 
-secret_arguments <- "(password|passwd|pwd|credentials) *=|cache_dbi[(]"
+secret_arguments <- "(password|passwd|pwd|credentials|headers) *=|cache_dbi[(]"
 
 # As a URL does, even one that lacks its scheme.
 may_hold_password <- function(text) {

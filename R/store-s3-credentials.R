@@ -2,15 +2,16 @@
 
 # Rust calls this, and keeps the result until `renew_after`. If the last credentials are `still_good`, a failure
 # only gives the time of the next try. Otherwise it is an outage, since the service that hands them out may be down.
-locate_credentials <- function(source, still_good) {
+locate_credentials <- function(source, still_good, endpoint) {
   if (is.function(source)) {
     ask_for_credentials(source, "`credentials`", still_good)
   } else if (!is.null(source)) {
     # Nothing could replace them, so it is for the server to say that they have expired.
     utils::modifyList(read_credentials(source, "`credentials`"), list(renew_after = Inf, expires_after = Inf))
-  } else if (nzchar(Sys.getenv("AWS_ACCESS_KEY_ID"))) {
+  } else if (has_keys_in_environment()) {
     credentials_in_environment()
   } else if (requireNamespace("paws.common", quietly = TRUE)) {
+    check_profile_fits(endpoint)
     ask_for_credentials(paws.common::locate_credentials, "`paws.common::locate_credentials()`", still_good)
   } else {
     raise("denied", paste(

@@ -16,6 +16,7 @@ hopeless_failures <- "connect to|couldn't connect|could not connect|resolve|cert
 send_requests <- function(requests, patience) {
   process <- as.character(Sys.getpid())
   client <- session$curl_clients[[process]] %||% new_client()
+  trust_bundle(client, Sys.getenv("AWS_CA_BUNDLE"))
   # A finalizer that uses a cache meanwhile has to make a client of its own.
   session$curl_clients[[process]] <- NULL
   client$answers <- vector("list", length(requests))
@@ -42,6 +43,18 @@ send_requests <- function(requests, patience) {
     raise("unavailable", "A request to the bucket was interrupted.")
   }
   client$answers
+}
+
+# `file` has the certificate authorities, or is "" for those of the system.
+trust_bundle <- function(client, file) {
+  if (!identical(file, client$ca_file)) {
+    if (nzchar(file) && file.access(file, 4L) != 0L) {
+      raise("argument", sprintf("Can't read '%s', which AWS_CA_BUNDLE names.", printable(file)))
+    }
+    # A handle keeps the authorities that it was made with.
+    client$transfers <- list()
+    client$ca_file <- file
+  }
 }
 
 run_transfers <- function(client, requests) {
@@ -110,6 +123,7 @@ new_transfer <- function(client, number) {
         followlocation = FALSE, accept_encoding = "identity", low_speed_time = 0, noprogress = FALSE,
         xferinfofunction = is_alive
       )
+      if (nzchar(client$ca_file)) client$curl$handle_setopt(handle, cainfo = path.expand(client$ca_file))
     }
     # The options of an upload would stay.
     uses <<- if (is.null(request$size)) (uses + 1L) %% most_uses_of_handle else 0L

@@ -22,6 +22,10 @@
 #' By default, cachers reads `AWS_ACCESS_KEY_ID`, `AWS_SECRET_ACCESS_KEY` and `AWS_SESSION_TOKEN`. If they are not
 #' set and the package paws.common is installed, that looks in AWS's other places, such as profiles and roles.
 #'
+#' A profile that gives the credentials, or that `AWS_PROFILE` names, also gives the `region` and the `endpoint_url`,
+#' when the cache is made. Arguments and environment variables come first. A profile that cannot be read is an error.
+#' To trust a private certificate authority, put the path of its PEM file in `AWS_CA_BUNDLE`.
+#'
 #' You can also give a list with `access_key_id`, `secret_access_key` and, if there is one, `session_token`. For
 #' credentials that expire, give a function that returns such a list with an `expiration`, which is a date-time:
 #'
@@ -73,6 +77,24 @@
 #' read alone you get hits, and a write is an error, which [cache_readonly()] avoids. If you may neither read nor list,
 #' the server's answer cannot be told from a miss.
 #'
+#' With keys from KMS, the cache also needs `kms:GenerateDataKey` and `kms:Decrypt` on the key. In a versioned bucket,
+#' removing old versions needs `s3:ListBucketVersions`, `s3:GetObjectVersion` and `s3:DeleteObjectVersion`.
+#'
+#' @section Buckets with company rules:
+#' If the bucket's policy demands encryption, or makes the requester pay, give the `headers` that it asks for:
+#'
+#' ```r
+#' cache_s3("sales-data", headers = c("x-amz-server-side-encryption" = "aws:kms", "x-amz-request-payer" = "requester"))
+#' ```
+#'
+#' Those that describe a new object, as for encryption, tags or a storage class, are sent only with writes. A saved
+#' cache holds the headers, and `info()` leaves them out.
+#'
+#' A bucket with Object Lock works, but keeps every version for its retention time, whatever `max_size` says.
+#'
+#' These are not supported: directory buckets (S3 Express One Zone), access points named by an ARN, multi-region
+#' access points, MFA delete, requests without credentials, and Signature Version 2.
+#'
 #' @section Outages and refusals:
 #' A request that the server asks us to repeat, or whose connection is cut, is tried again for up to `timeout`. After
 #' a call fails, calls fail at once for 1.5 seconds. With `on_error = "warn"`, there is one warning for each outage.
@@ -95,12 +117,14 @@
 #'   or removed.
 #' @param max_size The most bytes that the values may take, once compressed.
 #' @param endpoint The address of a server other than Amazon's, such as `"https://minio.example.com:9000"`. The
-#'   default is the environment variable `AWS_ENDPOINT_URL_S3` or `AWS_ENDPOINT_URL`, if one is set.
-#' @param region The bucket's region. The default is `AWS_REGION`, `AWS_DEFAULT_REGION` or `"us-east-1"`. If the server
-#'   names another, the cache follows it.
+#'   default is the environment variable `AWS_ENDPOINT_URL_S3` or `AWS_ENDPOINT_URL`, or the profile's
+#'   `endpoint_url`. It may end in the bucket's name.
+#' @param region The bucket's region. The default is `AWS_REGION`, `AWS_DEFAULT_REGION`, the profile's, or
+#'   `"us-east-1"`. If the server names another, the cache follows it.
 #' @param credentials `NULL`, a list or a function: see "Credentials".
 #' @param timeout How long the server may be silent, in seconds or as a `difftime`. It is checked about once a second.
 #'   A transfer that keeps moving may take longer.
+#' @param headers `NULL`, or a named character vector of headers to add to requests: see "Buckets with company rules".
 #' @return A cache: see [cache_methods].
 #' @export
 #' @examplesIf requireNamespace("curl", quietly = TRUE)
@@ -111,17 +135,18 @@
 #' cache <- cache_layered(cache_mem(), shared)
 cache_s3 <- function(bucket, prefix = "cachers", max_age = Inf, max_size = Inf, missing = key_missing(),
                      endpoint = NULL, region = NULL, credentials = NULL, timeout = 5, on_error = c("warn", "stop"),
-                     compress = TRUE, logfile = NULL) {
+                     compress = TRUE, logfile = NULL, headers = NULL) {
   if (!is.null(credentials) && !is.function(credentials)) read_credentials(credentials, "`credentials`")
-  endpoint <- endpoint %||% first_variable("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL")
-  region <- region %||% first_variable("AWS_REGION", "AWS_DEFAULT_REGION") %||% "us-east-1"
+  place <- if (is.null(credentials) && (is.null(endpoint) || is.null(region))) default_place()
+  endpoint <- endpoint %||% place$endpoint %||% first_variable("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL")
+  region <- region %||% place$region %||% first_variable("AWS_REGION", "AWS_DEFAULT_REGION") %||% "us-east-1"
   text <- function(x, name) utf8_bytes(check_string(x, name))
   # Stored: these names are part of a saved cache.
   settings <- c(check_limits(max_size, max_age, Inf, Inf, "lru"), list(
     bucket = text(bucket, "bucket"), prefix = text(prefix, "prefix"), region = text(region, "region"),
     endpoint = if (!is.null(endpoint)) text(endpoint, "endpoint"), credentials = credentials,
     timeout = check_timeout(timeout), on_error = check_choice(on_error, "on_error", c("warn", "stop")),
-    compress = check_flag(compress, "compress"), logfile = check_logfile(logfile)
+    compress = check_flag(compress, "compress"), logfile = check_logfile(logfile), headers = check_headers(headers)
   ))
   require_package("curl", "cache_s3()")
   given <- list(
@@ -133,8 +158,16 @@ cache_s3 <- function(bucket, prefix = "cachers", max_age = Inf, max_size = Inf, 
   new_cache("cache_s3", store_methods(.Call(C_open, "cache_s3", settings), given))
 }
 
-first_variable <- function(...) {
-  Find(nzchar, Sys.getenv(c(...), names = FALSE))
+# Gives names and values in turn. Rust checks what they say.
+check_headers <- function(headers) {
+  if (length(headers) == 0L) {
+    return(NULL)
+  }
+  is_text <- (is.character(headers) || is.list(headers)) && all(vapply(headers, is_filled_string, NA))
+  if (!is_text || !rlang::is_named(headers)) {
+    stop_without_call("`headers` must be a named character vector, such as `c(\"x-amz-request-payer\" = \"requester\")`.")
+  }
+  joined_bytes(rbind(names(headers), unlist(headers)))
 }
 
 warn_unlocked <- function(cause) {

@@ -16,7 +16,8 @@ cache_s3(
   timeout = 5,
   on_error = c("warn", "stop"),
   compress = TRUE,
-  logfile = NULL
+  logfile = NULL,
+  headers = NULL
 )
 }
 \arguments{
@@ -34,10 +35,11 @@ not extend that.}
 \code{stop("no such key")}, which is captured as a quosure and evaluated on each miss.}
 
 \item{endpoint}{The address of a server other than Amazon's, such as \code{"https://minio.example.com:9000"}. The
-default is the environment variable \code{AWS_ENDPOINT_URL_S3} or \code{AWS_ENDPOINT_URL}, if one is set.}
+default is the environment variable \code{AWS_ENDPOINT_URL_S3} or \code{AWS_ENDPOINT_URL}, or the profile's
+\code{endpoint_url}. It may end in the bucket's name.}
 
-\item{region}{The bucket's region. The default is \code{AWS_REGION}, \code{AWS_DEFAULT_REGION} or \code{"us-east-1"}. If the server
-names another, the cache follows it.}
+\item{region}{The bucket's region. The default is \code{AWS_REGION}, \code{AWS_DEFAULT_REGION}, the profile's, or
+\code{"us-east-1"}. If the server names another, the cache follows it.}
 
 \item{credentials}{\code{NULL}, a list or a function: see "Credentials".}
 
@@ -49,6 +51,8 @@ A transfer that keeps moving may take longer.}
 \item{compress}{\code{FALSE} turns off compression. The values still have checksums.}
 
 \item{logfile}{A file name or a connection. The cache appends a line to it for each event.}
+
+\item{headers}{\code{NULL}, or a named character vector of headers to add to requests: see "Buckets with company rules".}
 }
 \value{
 A cache: see \link{cache_methods}.
@@ -74,6 +78,10 @@ Whoever can write to the bucket can make R load any object, and so run any code.
 
 By default, cachers reads \code{AWS_ACCESS_KEY_ID}, \code{AWS_SECRET_ACCESS_KEY} and \code{AWS_SESSION_TOKEN}. If they are not
 set and the package paws.common is installed, that looks in AWS's other places, such as profiles and roles.
+
+A profile that gives the credentials, or that \code{AWS_PROFILE} names, also gives the \code{region} and the \code{endpoint_url},
+when the cache is made. Arguments and environment variables come first. A profile that cannot be read is an error.
+To trust a private certificate authority, put the path of its PEM file in \code{AWS_CA_BUNDLE}.
 
 You can also give a list with \code{access_key_id}, \code{secret_access_key} and, if there is one, \code{session_token}. For
 credentials that expire, give a function that returns such a list with an \code{expiration}, which is a date-time:
@@ -129,6 +137,25 @@ A cache needs \code{s3:GetObject}, \code{s3:PutObject} and \code{s3:DeleteObject
 \code{entries()}, \code{stats()}, \code{prune()}, \code{reset()} and a finite \code{max_size} also need \code{s3:ListBucket}. With the right to
 read alone you get hits, and a write is an error, which \code{\link[=cache_readonly]{cache_readonly()}} avoids. If you may neither read nor list,
 the server's answer cannot be told from a miss.
+
+With keys from KMS, the cache also needs \code{kms:GenerateDataKey} and \code{kms:Decrypt} on the key. In a versioned bucket,
+removing old versions needs \code{s3:ListBucketVersions}, \code{s3:GetObjectVersion} and \code{s3:DeleteObjectVersion}.
+}
+
+\section{Buckets with company rules}{
+
+If the bucket's policy demands encryption, or makes the requester pay, give the \code{headers} that it asks for:
+
+\if{html}{\out{<div class="sourceCode r">}}\preformatted{cache_s3("sales-data", headers = c("x-amz-server-side-encryption" = "aws:kms", "x-amz-request-payer" = "requester"))
+}\if{html}{\out{</div>}}
+
+Those that describe a new object, as for encryption, tags or a storage class, are sent only with writes. A saved
+cache holds the headers, and \code{info()} leaves them out.
+
+A bucket with Object Lock works, but keeps every version for its retention time, whatever \code{max_size} says.
+
+These are not supported: directory buckets (S3 Express One Zone), access points named by an ARN, multi-region
+access points, MFA delete, requests without credentials, and Signature Version 2.
 }
 
 \section{Outages and refusals}{

@@ -20,16 +20,18 @@ python_env <- function() {
   c(PATH = Sys.getenv("PATH"), LANG = "C.UTF-8")
 }
 
-start_s3 <- function(script = file.path(dirname(helper_files()[[1L]]), "fixtures", "s3-server.py")) {
+start_s3 <- function(script = file.path(dirname(helper_files()[[1L]]), "fixtures", "s3-server.py"), tls = NULL) {
   python <- moto_python()
-  server <- start_server(new_server_dir("s3"), function(port) c(python, script, port), "^listening", env = python_env())
-  server$endpoint <- paste0("http://127.0.0.1:", server$port)
+  command <- function(port) c(python, script, port, tls$cert, tls$key)
+  server <- start_server(new_server_dir("s3"), command, "^listening", env = python_env())
+  server$endpoint <- paste0(if (is.null(tls)) "http" else "https", "://127.0.0.1:", server$port)
   # Past the cache, and without a signature.
   server$ask <- function(method, path, body = NULL, headers = NULL) {
     handle <- curl::new_handle(customrequest = method, httpheader = c(
       "Content-Type: application/octet-stream", "Expect:", headers,
       "Authorization: AWS4-HMAC-SHA256 Credential=test-key/20300101/us-east-1/s3/aws4_request"
     ))
+    if (!is.null(tls)) curl::handle_setopt(handle, cainfo = tls$cert)
     if (!is.null(body)) curl::handle_setopt(handle, postfieldsize = length(body), postfields = body)
     curl::curl_fetch_memory(paste0(server$endpoint, path), handle)
   }

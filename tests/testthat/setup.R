@@ -15,7 +15,8 @@ withr::local_envvar(REDIS_URL = "not-for-tests", .local_envir = teardown_env())
 aws_variables <- grep("^AWS_", names(Sys.getenv()), value = TRUE)
 withr::local_envvar(.local_envir = teardown_env(), c(
   stats::setNames(rep(NA, length(aws_variables)), aws_variables),
-  AWS_ENDPOINT_URL = "ftp://not-for-tests", AWS_EC2_METADATA_DISABLED = "true", no_proxy = "127.0.0.1"
+  AWS_ENDPOINT_URL = "ftp://not-for-tests", AWS_EC2_METADATA_DISABLED = "true", no_proxy = "127.0.0.1",
+  AWS_CONFIG_FILE = nullfile(), AWS_SHARED_CREDENTIALS_FILE = nullfile()
 ))
 
 # tools/test.R runs this for each file, and stops the servers itself after the last.

@@ -59,6 +59,16 @@ test_that("without variables, paws.common is asked if it is installed", {
   read <- function(cache) cache$get("a")
   requests <- server$requests(withr::with_libpaths(library, in_process(read, cache), "prefix"))
   expect_identical(keys_in(requests), "paws")
+
+  # The profile that gives them also says where they are for.
+  config <- withr::local_tempfile(lines = c("[profile lab]", "region = lab-1", paste("endpoint_url =", server$endpoint)))
+  requests <- server$requests(withr::with_libpaths(library, action = "prefix", in_process(function(config) {
+    Sys.setenv(AWS_CONFIG_FILE = config, AWS_PROFILE = "lab", AWS_ENDPOINT_URL = "")
+    cache <- cachers::cache_s3("test")
+    stopifnot(startsWith(cache$info()$endpoint, "http://127.0.0.1:"))
+    cache$get("a")
+  }, config)))
+  expect_match(requests$text, "Credential=paws/[0-9]+/lab-1/s3/")
   if (!nzchar(system.file(package = "paws.common"))) expect_cachers_error(cache$get("a"), "denied", "no credentials")
 })
 

@@ -178,6 +178,42 @@ test_that("a conditional write whose answer is lost still wins", {
   }
 })
 
+test_that("an endpoint may end in the bucket's name", {
+  server <- local_s3()
+  cache <- filled(s3_cache(list(endpoint = paste0(server$endpoint, "/test"))), "a")
+  expect_identical(list(cache$keys(), basename(server$objects(cache$info()$prefix))), list("a", "a.rds"))
+})
+
+test_that("the user's headers go on the requests that they are for, and no message shows them", {
+  server <- local_s3()
+  cache <- round_trip(s3_cache(server, headers = c(
+    "X-Amz-Server-Side-Encryption" = "AES256", "x-amz-request-payer" = "requester", "x-gate" = "s3cret"
+  )))
+  requests <- server$requests(list(cache$set("a", 1), cache$get("a"), cache$remove("a"), cache$keys()))
+  expect_identical(grepl("\nx-amz-server-side-encryption: AES256", requests$text), requests$method == "PUT")
+  expect_match(requests$text, "SignedHeaders=[^,]*x-amz-request-payer")
+  expect_match(requests$text, "\nx-gate: s3cret")
+  expect_match(requests$text[[1L]], "\ncontent-md5: ")
+  server$obey(list(status = 403, code = "AccessDenied", message = "s3cret is wrong"))
+  errors <- list(expect_cachers_error(cache$set("a", 1), "denied"))
+  bad <- list(
+    "s3cret", c(a = 1), c(a = NA), c("a b" = "s3cret"), c(a = "s3cret\r\nHost: x"), c(Host = "s3cret"),
+    c("If-Match" = "s3cret"), c(a = "s3cret", A = "s3cret"), list(a = c("s3cret", "b"))
+  )
+  for (headers in bad) {
+    errors <- c(errors, list(expect_cachers_error(s3_cache(server, headers = headers), "argument", "`headers`")))
+  }
+  expect_no_match(c(vapply(errors, conditionMessage, ""), deparse(cache$info()), format(cache)), "s3cret")
+})
+
+test_buckets("a header has the server encrypt the objects", function(server) {
+  headers <- c("x-amz-server-side-encryption" = "aws:kms", "x-amz-meta-team" = " sales  north ")
+  cache <- s3_cache(server, headers = headers, on_error = "stop")
+  expect_identical(c(cache$get_or_set("a", 1), cache$take("a"), cache$get_or_set("a", 2), cache$size()), c(1, 1, 2, 1))
+  answer <- rawToChar(server$ask("GET", sprintf("/test/%s/a.rds", cache$info()$prefix))$headers)
+  expect_match(answer, "server-side-encryption: aws:kms", ignore.case = TRUE)
+}, "minio")
+
 test_that("a wrong region is followed, and remembered", {
   server <- local_s3()
   refusals <- list(

@@ -7,7 +7,9 @@ use crate::r::record::record;
 use crate::r::{self, Type, Value};
 use cachers_core::clock::{Clock, SystemClock, Time, from_seconds};
 use cachers_core::entry::Payload;
-use cachers_core::s3::{Credentials, Location, NoResponse, Renewal, Response, S3, SignedRequest, Transport};
+use cachers_core::s3::{
+    Credentials, ExtraHeaders, Location, NoResponse, Renewal, Response, S3, SignedRequest, Transport,
+};
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
 use std::time::Duration;
@@ -48,8 +50,9 @@ struct Remembered {
 }
 
 struct Curl {
-    /// The argument `credentials`. The cache's settings keep it alive.
+    /// The arguments `credentials` and `endpoint`. The cache's settings keep them alive.
     source: Value,
+    endpoint: Value,
     /// Only here, so that they are never serialized.
     kept: RefCell<Option<Remembered>>,
 }
@@ -61,8 +64,21 @@ pub fn location(settings: &Settings) -> Result<Location> {
 }
 
 pub fn driver(settings: &Settings) -> Result<S3> {
-    let curl = Curl { source: settings.get("credentials"), kept: RefCell::default() };
-    Ok(S3::new(location(settings)?, Box::new(curl), settings.timeout()?, Box::new(SystemClock), r::poll))
+    let curl = Curl {
+        source: settings.get("credentials"),
+        endpoint: settings.get("endpoint"),
+        kept: RefCell::default(),
+    };
+    let headers = settings.optional("headers").map(|_| settings.texts("headers")).transpose()?;
+    let headers = ExtraHeaders::new(&headers.unwrap_or_default())?;
+    Ok(S3::new(
+        location(settings)?,
+        headers,
+        Box::new(curl),
+        settings.timeout()?,
+        Box::new(SystemClock),
+        r::poll,
+    ))
 }
 
 impl Curl {
@@ -77,7 +93,9 @@ impl Curl {
         if let Some((credentials, _)) = usable.as_ref().filter(|&&(_, renew_at)| now < renew_at) {
             return Ok(Ok(credentials.clone()));
         }
-        let list = r::call(c"locate_credentials", &[self.source, Value::logical(usable.is_some())])?.keep();
+        let list =
+            r::call(c"locate_credentials", &[self.source, Value::logical(usable.is_some()), self.endpoint])?
+                .keep();
         let located = Located::from_names(*list)?;
         if let Err(outage) = check_no_failure(located.failure) {
             return Ok(Err(outage));

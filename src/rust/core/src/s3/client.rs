@@ -1,5 +1,6 @@
 //! Gets requests answered: follows the bucket's region, renews credentials, and tries again where that can help.
 
+use super::extra_headers::ExtraHeaders;
 use super::listing::Heads;
 use super::location::Location;
 use super::refusal::Refusal;
@@ -25,6 +26,7 @@ pub struct S3 {
     /// `None` until a reply has shown it.
     pub(super) is_versioned: Cell<Option<bool>>,
     pub(super) poll: Poll,
+    extra_headers: ExtraHeaders,
     transport: Box<dyn Transport>,
     timeout: Duration,
     clock: Box<dyn Clock>,
@@ -50,6 +52,7 @@ impl S3 {
     /// Opens no connection.
     pub fn new(
         location: Location,
+        extra_headers: ExtraHeaders,
         transport: Box<dyn Transport>,
         timeout: Duration,
         clock: Box<dyn Clock>,
@@ -63,6 +66,7 @@ impl S3 {
             quotes_etags: Cell::default(),
             is_versioned: Cell::default(),
             poll,
+            extra_headers,
             transport,
             timeout,
             clock,
@@ -96,7 +100,9 @@ impl S3 {
             let (region, now) = (self.region.borrow().clone(), self.clock.now());
             let signed: Vec<_> = open
                 .iter()
-                .map(|&at| requests[at].signed(&self.location, &region, &credentials, now))
+                .map(|&at| {
+                    requests[at].signed(&self.location, &self.extra_headers, &region, &credentials, now)
+                })
                 .collect();
             let answers = self.transport.send(&signed, backoff.left().max(self.timeout / 8))?;
             let mut needs = Needs::default();
@@ -185,7 +191,11 @@ impl S3 {
         let mut words = words.split_whitespace().collect::<Vec<_>>().join(" ");
         if let Some(Credentials { secret, token, .. }) = self.credentials.borrow().as_ref() {
             // One as short as a word is only a placeholder for a test server.
-            for hidden in [secret, token].into_iter().filter(|hidden| hidden.len() > 4) {
+            for hidden in [secret, token]
+                .into_iter()
+                .chain(self.extra_headers.secrets())
+                .filter(|hidden| hidden.len() > 4)
+            {
                 words = words.replace(hidden, "...");
             }
         }

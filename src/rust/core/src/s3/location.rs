@@ -84,10 +84,23 @@ impl Location {
             object.as_ref().map_or_else(|| bucket.clone(), |object| format!("{bucket}/{object}"))
         };
         if let Some(url) = &self.endpoint {
-            let host = url[url::Position::BeforeHost..url::Position::AfterPort].into();
-            return Address { scheme: url.scheme().into(), host, path: in_path(url.path()) };
+            let host: String = url[url::Position::BeforeHost..url::Position::AfterPort].into();
+            // Consoles show the address of the bucket itself, which has its name at the start or at the end.
+            let base = url.path().trim_end_matches('/');
+            let path =
+                if [".s3.", ".s3-"].iter().any(|next| host.starts_with(&format!("{}{next}", self.bucket))) {
+                    format!("{base}/{}", object.unwrap_or_default())
+                } else {
+                    in_path(base.strip_suffix(&format!("/{}", self.bucket)).unwrap_or(base))
+                };
+            return Address { scheme: url.scheme().into(), host, path };
         }
-        let host = format!("s3.{region}.amazonaws.com{}", if region.starts_with("cn-") { ".cn" } else { "" });
+        let ending = match region.split('-').next() {
+            Some("cn") => "com.cn",
+            Some("eusc") => "eu",
+            _ => "com",
+        };
+        let host = format!("s3.{region}.amazonaws.{ending}");
         // A name with a dot would not match the certificate.
         if self.bucket.bytes().all(|byte| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'-')
         {
@@ -129,6 +142,15 @@ mod tests {
         assert_eq!(url("b.c", None, "cn-north-1"), "https://s3.cn-north-1.amazonaws.com.cn/b.c");
         assert_eq!(url("b", Some("http://[::1]:9000/"), "auto"), "http://[::1]:9000/b");
         assert_eq!(url("b", Some("Example.com:443/storage/s3"), "auto"), "https://example.com/storage/s3/b");
+    }
+
+    #[test]
+    fn an_endpoint_may_name_the_bucket_and_a_region_its_domain() {
+        assert_eq!(url("b", Some("https://example.com/b/"), "auto"), "https://example.com/b");
+        assert_eq!(url("b", Some("https://example.com/ab"), "auto"), "https://example.com/ab/b");
+        assert_eq!(url("b", Some("https://b.s3.example.com"), "auto"), "https://b.s3.example.com");
+        assert_eq!(url("b", Some("https://b.example.com"), "auto"), "https://b.example.com/b");
+        assert_eq!(url("b", None, "eusc-de-east-1"), "https://b.s3.eusc-de-east-1.amazonaws.eu");
     }
 
     #[test]

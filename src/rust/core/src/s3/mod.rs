@@ -2,6 +2,7 @@
 
 mod client;
 mod driver;
+mod extra_headers;
 mod listing;
 mod location;
 mod refusal;
@@ -12,5 +13,6 @@ mod transport;
 mod versions;
 
 pub use client::S3;
+pub use extra_headers::ExtraHeaders;
 pub use location::Location;
 pub use transport::{Credentials, NoResponse, Renewal, Response, SignedRequest, Transport};

@@ -1,5 +1,6 @@
 //! A request before it is signed, which it is anew for each try.
 
+use super::extra_headers::ExtraHeaders;
 use super::location::{Address, Location};
 use super::signature::{Signable, query_text, sha256, sign};
 use super::transport::{Credentials, SignedRequest};
@@ -45,18 +46,26 @@ impl Request {
     pub fn signed(
         &self,
         location: &Location,
+        extra: &ExtraHeaders,
         region: &str,
         credentials: &Credentials,
         now: Time,
     ) -> SignedRequest {
         let Address { scheme, host, path } = location.address(region, self.object.as_deref());
-        let (query, mut headers) = (query_text(&self.parameters), self.headers.clone());
+        let query = query_text(&self.parameters);
+        // A gateway may take its own headers away, so only Amazon's are signed.
+        let (mut headers, unsigned): (BTreeMap<_, _>, BTreeMap<_, _>) = extra
+            .on(self.method, self.object.is_some())
+            .map(|(name, value)| (name, value.to_owned()))
+            .partition(|(name, _)| name.starts_with("x-amz-"));
+        headers.extend(self.headers.clone());
         let url = format!("{scheme}://{host}{path}{}{query}", if query.is_empty() { "" } else { "?" });
         headers.insert("host", host);
         let signable =
             Signable { method: self.method, path: &path, query: &query, body_hash: &self.body_hash, headers };
         let headers = sign(signable, credentials, region, now)
             .into_iter()
+            .chain(unsigned)
             .map(|(name, value)| format!("{name}: {value}"));
         SignedRequest { method: self.method, url, headers: headers.collect(), body: self.body.clone() }
     }

@@ -30,16 +30,16 @@ pub struct Signable<'a> {
     pub query: &'a str,
     pub body_hash: &'a str,
     /// By their names in lower case. `host` is among them.
-    pub headers: BTreeMap<&'static str, String>,
+    pub headers: BTreeMap<&'a str, String>,
 }
 
 /// Gives the headers, with those of the signature.
-pub fn sign(
-    request: Signable<'_>,
+pub fn sign<'a>(
+    request: Signable<'a>,
     credentials: &Credentials,
     region: &str,
     now: Time,
-) -> BTreeMap<&'static str, String> {
+) -> BTreeMap<&'a str, String> {
     let Signable { method, path, query, body_hash, mut headers } = request;
     let time = DateTime::from_unix_duration(Duration::from_secs((now / SECOND).max(0) as u64));
     let time = time.expect("our clock ends before the year 9999").to_string().replace(['-', ':'], "");
