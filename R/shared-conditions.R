@@ -27,7 +27,7 @@
 #' | `cachers_error_callback` | A function that you supplied failed, such as `write_fn` or `size_fn`. |
 #' | `cachers_error_recursion` | `get_or_set()` was asked for the key that it is computing. |
 #' | `cachers_error_layer` | A layer lacks what a call needs. |
-#' | `cachers_error_unavailable` | A server is down, frozen, full or over a quota, or a certificate or a sign-in fails. |
+#' | `cachers_error_unavailable` | A server or token service is down, full or over a quota, or a certificate fails. |
 #' | `cachers_error_denied` | A server refused the password, the bucket or a right, or AWS's profile is unreadable. |
 #' | `cachers_error_unsupported` | An S3 server ignores the conditions that the call needs. |
 #' | `cachers_error_format` | A saved cache object is damaged, or from a later release. |

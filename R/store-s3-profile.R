@@ -67,7 +67,7 @@ read_sections <- function(file) {
     } else if (grepl("^\\s*[^=[:space:]][^=]*=", line) && !is.null(title)) {
       name <- tolower(trimws(sub("=.*", "", line)))
       value <- trimws(sub("^[^=]*=", "", line))
-      if (!grepl("^\\s", line)) parent <- if (!nzchar(value)) name
+      if (!grepl("^\\s", line)) parent <- name[!nzchar(value)]
       if (nzchar(value)) sections[[title]][[paste(c(parent, name), collapse = " ")]] <- value
     } else if (!grepl("^\\s", line)) {
       # The line itself may hold a secret.

@@ -165,7 +165,7 @@ check_headers <- function(headers) {
   }
   is_text <- (is.character(headers) || is.list(headers)) && all(vapply(headers, is_filled_string, NA))
   if (!is_text || !rlang::is_named(headers)) {
-    stop_without_call("`headers` must be a named character vector, such as `c(\"x-amz-request-payer\" = \"requester\")`.")
+    stop_without_call("`headers` must be named strings, such as `c(\"x-amz-request-payer\" = \"requester\")`.")
   }
   joined_bytes(rbind(names(headers), unlist(headers)))
 }

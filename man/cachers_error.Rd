@@ -28,7 +28,7 @@ Each error also has one of these classes.\tabular{ll}{
    \code{cachers_error_callback} \tab A function that you supplied failed, such as \code{write_fn} or \code{size_fn}. \cr
    \code{cachers_error_recursion} \tab \code{get_or_set()} was asked for the key that it is computing. \cr
    \code{cachers_error_layer} \tab A layer lacks what a call needs. \cr
-   \code{cachers_error_unavailable} \tab A server is down, frozen, full or over a quota, or a certificate or a sign-in fails. \cr
+   \code{cachers_error_unavailable} \tab A server or token service is down, full or over a quota, or a certificate fails. \cr
    \code{cachers_error_denied} \tab A server refused the password, the bucket or a right, or AWS's profile is unreadable. \cr
    \code{cachers_error_unsupported} \tab An S3 server ignores the conditions that the call needs. \cr
    \code{cachers_error_format} \tab A saved cache object is damaged, or from a later release. \cr

@@ -77,7 +77,7 @@ test_databases("a lost race is tried again, whatever the error says", function(d
   run_sql(database$connector(), gsub("TABLE", cache$info()$table, c(
     "CREATE SEQUENCE TABLE_tries",
     "CREATE FUNCTION TABLE_race() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
-       IF nextval('TABLE_tries') < 4 THEN RAISE serialization_failure USING MESSAGE = 'kann nicht serialisieren'; END IF;
+       IF nextval('TABLE_tries') < 4 THEN RAISE serialization_failure USING MESSAGE = 'Konflikt'; END IF;
        RETURN NEW;
      END $$",
     "CREATE TRIGGER race BEFORE INSERT ON TABLE FOR EACH ROW EXECUTE FUNCTION TABLE_race()"

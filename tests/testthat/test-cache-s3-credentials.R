@@ -61,7 +61,8 @@ test_that("without variables, paws.common is asked if it is installed", {
   expect_identical(keys_in(requests), "paws")
 
   # The profile that gives them also says where they are for.
-  config <- withr::local_tempfile(lines = c("[profile lab]", "region = lab-1", paste("endpoint_url =", server$endpoint)))
+  config <- withr::local_tempfile()
+  writeLines(c("[profile lab]", "region = lab-1", paste("endpoint_url =", server$endpoint)), config)
   requests <- server$requests(withr::with_libpaths(library, action = "prefix", in_process(function(config) {
     Sys.setenv(AWS_CONFIG_FILE = config, AWS_PROFILE = "lab", AWS_ENDPOINT_URL = "")
     cache <- cachers::cache_s3("test")

@@ -53,7 +53,9 @@ test_that("AWS_CA_BUNDLE names whom to trust, for as long as it is set", {
   skip_if(!nzchar(Sys.which("openssl")), "openssl is not installed")
   certificate <- self_signed("IP:127.0.0.1")
   server <- local_server(start_s3(tls = certificate))
-  write_with <- function(file) withr::with_envvar(c(AWS_CA_BUNDLE = file), s3_cache(server, on_error = "stop")$set("a", 1))
+  write_with <- function(file) {
+    withr::with_envvar(c(AWS_CA_BUNDLE = file), s3_cache(server, on_error = "stop")$set("a", 1))
+  }
   expect_true(write_with(certificate$cert))
   expect_cachers_error(write_with(NA), "unavailable", "certificate")
   expect_cachers_error(write_with(tempfile()), "argument", "AWS_CA_BUNDLE")

@@ -22,7 +22,8 @@ test_buckets("the user's versions stay, and so do the markers that hide them", f
   for (key in c("deleted", "replaced", "twice", "twice")) server$ask("PUT", path(key), serialize(key, NULL))
   server$ask("DELETE", path("deleted"))
   expect_one_warning(filled(cache, c("replaced", "ours"))$reset(), "files_remain", "twice")
-  expect_identical(sort(basename(versions_in(server, bucket))), rep(c("deleted.rds", "replaced.rds", "twice.rds"), each = 2L))
+  left <- sort(basename(versions_in(server, bucket)))
+  expect_identical(left, rep(c("deleted.rds", "replaced.rds", "twice.rds"), each = 2L))
   expect_identical(server$ask("GET", path("deleted"))$status_code, 404L)
 })
 

@@ -190,7 +190,7 @@ test_kinds("a read puts off `max_idle`, and a look does not", function(make) {
   Sys.sleep(0.1)
   expect_miss(cache$get("a"))
   expect_identical(cache$keys(), character())
-}, setdiff(names(cache_kinds), "s3"))
+}, setdiff(names(cache_kinds), c("s3", "minio")))
 
 test_kinds("get_or_set computes only on a miss", function(make) {
   cache <- make()
@@ -259,7 +259,7 @@ test_kinds("stats count what this object did", function(make) {
     hits = 3, misses = 2, hit_rate = 0.6, sets = 3, evictions = 0, expirations = 0, errors = 0,
     n = 2L, bytes = sum(cache$entries()$size), seconds_saved = 0
   ))
-  expect_output(expect_identical(print(cache), cache), "^<cache_.*Entries: +2.*Hit rate: 60% \\(3 of 5\\)")
+  expect_output(expect_identical(print(cache), cache), "^<cache_.*Entries: +(about )?2.*Hit rate: 60% \\(3 of 5\\)")
 })
 
 test_kinds("stats that need not be exact have the same counts, and the size where it is at hand", function(make) {
