@@ -210,21 +210,21 @@ owner_of_frame <- function(frame) {
 }
 
 # The frame of a cached call keeps the first sight of each connection that its key has met.
-note_connection <- function(sight, frame = frame_of_cached_call()) {
+note_connection <- function(seen, frame = frame_of_cached_call()) {
   if (!is.null(frame)) {
     known <- as.list(frame$.cached_connections)
-    is_new <- !is.null(sight) && !any(vapply(known, function(other) identical(other$notes, sight$notes), NA))
-    frame$.cached_connections <- c(known, if (is_new) list(sight))
+    is_new <- !is.null(seen) && !any(vapply(known, function(other) identical(other$notes, seen$notes), NA))
+    frame$.cached_connections <- c(known, if (is_new) list(seen))
   }
 }
 
 # For the end of a miss. Gives "settings" and "tables" for what the call has changed.
 connection_changes <- function(frame) {
-  unlist(lapply(frame$.cached_connections, function(sight) {
-    now <- state_of_connection(sight$connection, sight$notes)
-    changed <- if (is.list(now)) names(now)[!mapply(identical, now, sight$state)]
+  unlist(lapply(frame$.cached_connections, function(seen) {
+    now <- state_of_connection(seen$connection, seen$notes)
+    changed <- if (is.list(now)) names(now)[!mapply(identical, now, seen$state)]
     if ("tables" %in% changed) {
-      sight$notes$made[[owner_of_frame(frame)]] <- list(tables = now$tables, before = sight$counted)
+      seen$notes$made[[owner_of_frame(frame)]] <- list(tables = now$tables, before = seen$counted)
     }
     changed
   }))

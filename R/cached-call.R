@@ -74,7 +74,7 @@ hit_for <- function(state, lookup, request) {
 needs_new_key <- function(memo, lookup) {
   has_database <- !is.null(lookup$key) && !is.null(lookup$frame$.cached_connections)
   (!is.null(memo$filling) && drop_outdated_fillings(memo, lookup$key)) ||
-    (has_database && learn_sql_settings(sight_of(lookup$key[c("code", "given")], lookup$inputs)$texts))
+    (has_database && learn_sql_settings(literals_of(lookup$key[c("code", "of_arguments")], lookup$inputs)$texts))
 }
 
 # The shortcut only takes calls from the wrapper that it knows.
@@ -85,7 +85,7 @@ shortcut_from <- function(state, frame, action) {
   memo <- memo_of(state)
   if (!identical(memo$home, parent.env(frame))) {
     memo$home <- parent.env(frame)
-    renew_routine(state)
+    prepare_again(state)
   }
   if (!is.null(state$first_state)) .Call(C_shortcut, state, frame)
 }
@@ -98,14 +98,14 @@ note_hit <- function(state, memo, key) {
 note_miss <- function(state, memo, key) {
   state$misses <- state$misses + 1
   if (!is.null(key)) {
-    if (state$hits == 0 && is.null(memo$routine$last_hit)) note_changes(state, memo, memo$last_key, key)
+    if (state$hits == 0 && is.null(memo$prepared$last_hit)) note_changes(state, memo, memo$last_key, key)
     note_key(memo, key)
   }
 }
 
 note_key <- function(memo, key) {
   memo$last_key <- key
-  if (!is.null(memo$routine$last_hit)) .Call(C_forget_last_hit, memo$routine)
+  if (!is.null(memo$prepared$last_hit)) .Call(C_forget_last_hit, memo$prepared)
 }
 
 call_uncached <- function(state, lookup, request) {

@@ -1,4 +1,4 @@
-# What differs between the keys of two calls. `track/call.rs` lists the fields of a key.
+# What differs between the keys of two calls. `cached/call.rs` lists the fields of a key.
 
 part_hashes <- function(plan, hashes = plan$hashes) {
   `names<-`(as.character(hashes), make.unique(as.character(plan$labels), " "))

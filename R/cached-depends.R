@@ -59,7 +59,7 @@ local_values <- function(code, hidden, env) {
 }
 
 scopes_of <- function(key) {
-  c(key$code$uses$scopes, key$given$uses$scopes)
+  c(key$code$uses$scopes, key$of_arguments$uses$scopes)
 }
 
 # `outer` has the `scopes` of the outer call, the number of its `frame`, the names to `ignore`, and its `arguments`.

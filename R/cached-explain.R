@@ -2,7 +2,7 @@
 
 # Saved functions call this by name.
 explain_code <- function(state) {
-  code <- current_routine(state)$code
+  code <- prepared_call(state)$code
   memo <- memo_of(state)
   problem <- code$effect %||% code$problem %||% memo$last_problem$problem
   explain(state, code, NULL, problem, needs_report(state, list(key = last_key(memo))))
@@ -15,7 +15,7 @@ explain_call <- function(state, lookup) {
   verdict <- if (is.null(problem)) {
     sprintf("This call is a %s, under key %s.", if (has_entry(state, lookup)) "hit" else "miss", key$key)
   }
-  explain(state, key$code %||% current_routine(state)$code, key, problem, needs_report(state, lookup), verdict)
+  explain(state, key$code %||% prepared_call(state)$code, key, problem, needs_report(state, lookup), verdict)
 }
 
 # What the entry of a call needs beside its key, and which of that has changed.
@@ -37,13 +37,13 @@ needs_report <- function(state, lookup) {
 explain <- function(state, code, key, problem, needs, verdict = NULL) {
   memo <- memo_of(state)
   before <- last_key(memo)
-  untracked <- c(code$untracked, key$given$untracked)
+  untracked <- c(code$untracked, key$of_arguments$untracked)
   untracked <- untracked[!duplicated(names(untracked))]
-  packages <- c(code$packages, key$given$packages[setdiff(names(key$given$packages), names(code$packages))])
+  packages <- c(code$packages, key$of_arguments$packages[setdiff(names(key$of_arguments$packages), names(code$packages))])
   report <- list(
     tracked = unique(c(
       argument_label(setdiff(memo$arguments$names, state$ignore)),
-      setdiff(c(code$labels, key$given$labels), names(untracked)), sprintf("package %s %s", names(packages), packages),
+      setdiff(c(code$labels, key$of_arguments$labels), names(untracked)), sprintf("package %s %s", names(packages), packages),
       if (!is.null(state$depends)) "`depends`", needs$tracked
     )),
     untracked = c(
@@ -87,6 +87,6 @@ changes_since <- function(before, code, key, arguments) {
   }
   unique(c(
     of_code, differences(input_hashes(arguments, before), input_hashes(arguments, key)),
-    differences(with_packages(before$given, before$given_hashes), with_packages(key$given, key$given_hashes))
+    differences(with_packages(before$of_arguments, before$argument_hashes), with_packages(key$of_arguments, key$argument_hashes))
   ))
 }

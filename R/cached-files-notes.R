@@ -113,13 +113,13 @@ note_described <- function(folders) {
 }
 
 # The paths that stand in the call's arguments, variables or code.
-note_sight <- function(sight, guesses) {
-  if (guesses) note_files("guess", sight$texts, "content")
-  for (database in sight$databases) note_built(database)
+record_literal_paths <- function(literals, guesses) {
+  if (guesses) note_files("guess", literals$texts, "content")
+  for (database in literals$databases) note_built(database)
 }
 
-sight_of <- function(plans, arguments = NULL) {
+literals_of <- function(plans, arguments = NULL) {
   values <- lapply(plans, function(plan) list(plan$uses$values, lapply(plan$lives, `[[`, "boxed")))
   # The last is looked at first.
-  .Call(C_in_sight, list(values, arguments))
+  .Call(C_literals_in, list(values, arguments))
 }

@@ -23,7 +23,7 @@ file_interest <- function(plan, own_name = NULL) {
 
 # That of the function and that of its arguments together, or `NULL`.
 interest_of_call <- function(own, key) {
-  given <- if (!is.null(key$given)) file_interest(key$given)
+  given <- if (!is.null(key$of_arguments)) file_interest(key$of_arguments)
   if (is.null(own) || is.null(given)) {
     return(own %||% given)
   }
@@ -40,7 +40,7 @@ new_watch <- function(interest) {
 }
 
 # `tracking` is what `cached-text.R` needs to know of the call.
-start_watching <- function(interest, sight, tracking) {
+start_watching <- function(interest, literals, tracking) {
   scopes <- session$interest$scopes %||% utils::hashtab("address")
   for (scope in interest$scopes) scopes[[scope]] <- TRUE
   session$interest <- c(
@@ -49,7 +49,7 @@ start_watching <- function(interest, sight, tracking) {
   )
   session$guesses_left <- if (interest$guesses) most_guessed else session$guesses_left
   .Call(C_forget_file_uses, FALSE)
-  note_sight(sight, interest$guesses)
+  record_literal_paths(literals, interest$guesses)
   watch_functions(interest$functions)
 }
 
@@ -89,7 +89,7 @@ watch_plan <- function(plan) {
   interest <- file_interest(plan)
   if (!is.null(interest)) {
     session$guesses_left <- if (interest$guesses) most_guessed else session$guesses_left
-    note_sight(sight_of(list(plan)), interest$guesses)
+    record_literal_paths(literals_of(list(plan)), interest$guesses)
     session$interest$functions <- c(session$interest$functions, interest$functions)
     watch_functions(interest$functions)
   }

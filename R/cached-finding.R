@@ -60,7 +60,7 @@ entries_under <- function(state, key) {
 
 # Columns `key`, `size` and `expires`, with a row for each layer's copy. Stale entries are there too.
 own_entries <- function(state) {
-  prefix <- paste0(substr(current_routine(state)$code$key, 1L, 12L), "-")
+  prefix <- paste0(substr(prepared_call(state)$code$key, 1L, 12L), "-")
   by_leaf <- lapply(rev(leaves_of(state$cache)), function(leaf) {
     if (is_writable_store(leaf)) {
       list2DF(with_times(.Call(C_owned, own_handle(leaf), state$owner, prefix))[c("key", "size", "expires")])

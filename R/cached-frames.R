@@ -1,5 +1,5 @@
-# Taking the environments and the code in a result apart, and putting them together again. `track/rewrite.rs` and
-# `track/detach.rs` call these.
+# Taking the environments and the code in a result apart, and putting them together again. `entry/rewrite.rs` and
+# `entry/detach.rs` call these.
 
 new_marker <- function() {
   `class<-`(new.env(hash = FALSE, parent = globalenv()), "cachers_marker")

@@ -15,7 +15,7 @@ note_dot_names <- function(state, memo, frame) {
 # Those that neither the code nor this call has led to. There is no `lookup` for the code alone.
 unmatched_names <- function(state, lookup = NULL) {
   memo <- memo_of(state)
-  plans <- c(list(memo$routine$code, lookup$key$given), memo$text$plans)
+  plans <- c(list(memo$prepared$code, lookup$key$of_arguments), memo$text$plans)
   quoted <- Filter(function(input) inherits(input, "cachers_quoted"), lookup$inputs)
   met <- c(
     unlist(lapply(plans, `[[`, "met_ignored")), unlist(lapply(quoted, function(input) all.names(input$code))),

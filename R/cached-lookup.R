@@ -1,15 +1,15 @@
 # From the arguments of a call to its key, where the shortcut in Rust has not come that far.
 
-# Gives a *lookup*, with a `key` or else a `problem`. `track/call.rs` lists its fields. This adds the `arguments`
-# plan and the `routine` that it goes by.
+# Gives a *lookup*, with a `key` or else a `problem`. `cached/call.rs` lists its fields. This adds the `arguments`
+# plan and the `prepared` call that it goes by.
 finish_lookup <- function(state, memo, lookup, frame) {
   if (!is.null(lookup$key) || !is.null(lookup$problem)) {
-    return(c(lookup, list(arguments = memo$arguments, routine = memo$routine)))
+    return(c(lookup, list(arguments = memo$arguments, prepared = memo$prepared)))
   }
   if (is.null(lookup$error)) {
     earlier <- memo$arguments
-    routine <- current_routine(state)
-    if (is.null(lookup) || !identical(earlier, memo$arguments)) lookup <- .Call(C_gather_inputs, routine, frame)
+    prepared <- prepared_call(state)
+    if (is.null(lookup) || !identical(earlier, memo$arguments)) lookup <- .Call(C_gather_inputs, prepared, frame)
   }
   arguments <- memo$arguments
   while (!is.null(lookup$error)) {
@@ -18,12 +18,12 @@ finish_lookup <- function(state, memo, lookup, frame) {
       return(failed_lookup(lookup$error, arguments, frame))
     }
     arguments <- variant_of(state, c(arguments$also_quoted, unvalued))
-    lookup <- .Call(C_gather_inputs, new_routine(state, memo$routine$code, arguments), frame)
+    lookup <- .Call(C_gather_inputs, prepare_call(state, memo$prepared$code, arguments), frame)
   }
   # The arguments may have changed something as they were evaluated.
-  routine <- current_routine(state)
-  if (!is.null(arguments$also_quoted)) routine <- new_routine(state, routine$code, arguments)
-  c(.Call(C_call_key, routine, lookup$inputs, frame), list(arguments = arguments, routine = routine))
+  prepared <- prepared_call(state)
+  if (!is.null(arguments$also_quoted)) prepared <- prepare_call(state, prepared$code, arguments)
+  c(.Call(C_call_key, prepared, lookup$inputs, frame), list(arguments = arguments, prepared = prepared))
 }
 
 # It may be a column, in a way of quoting that we do not know, or it may never be used.

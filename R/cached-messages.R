@@ -109,7 +109,7 @@ longest_streak <- 10L
 
 # For a function that has never had a hit. New plain arguments and new inputs in an app are its ordinary work.
 note_changes <- function(state, memo, before, key) {
-  if (is.null(before) || (is.null(key$given) && identical(key$code_hashes, before$code_hashes))) {
+  if (is.null(before) || (is.null(key$of_arguments) && identical(key$code_hashes, before$code_hashes))) {
     memo$streaks <- NULL
     return()
   }
@@ -130,9 +130,9 @@ note_changes <- function(state, memo, before, key) {
 
 changed_objects <- function(arguments, before, now) {
   of_code <- differences(part_hashes(before$code, before$code_hashes), part_hashes(now$code, now$code_hashes))
-  of_given <- differences(part_hashes(before$given, before$given_hashes), part_hashes(now$given, now$given_hashes))
+  of_arguments <- differences(part_hashes(before$of_arguments, before$argument_hashes), part_hashes(now$of_arguments, now$argument_hashes))
   objects <- input_labels(arguments, now)[now$has_objects]
   of_inputs <- intersect(objects, differences(input_hashes(arguments, before), input_hashes(arguments, now)))
-  changed <- c(of_inputs, of_code, of_given)
+  changed <- c(of_inputs, of_code, of_arguments)
   changed[!startsWith(changed, "reactive")]
 }

@@ -25,11 +25,11 @@ begin_miss <- function(miss) {
   # The call may use what an earlier one has filled in, and then needs all that that one did.
   if (!is.null(miss$request$memo$filling$needs)) pass_on_needs(miss$request$memo$filling, state, lookup$key)
   interest <- miss$request$memo$interest
-  if ((!is.null(interest) || !is.null(lookup$key$given)) && !miss$storage$ignores_files) {
+  if ((!is.null(interest) || !is.null(lookup$key$of_arguments)) && !miss$storage$ignores_files) {
     miss$watch <- watch_for(state, interest_of_call(interest, lookup$key))
     if (!is.null(miss$watch)) {
-      sight <- sight_of(lookup$key[c("code", "given")], lookup$before$values)
-      start_watching(miss$watch$interest, sight, tracking_of(state, lookup$key))
+      literals <- literals_of(lookup$key[c("code", "of_arguments")], lookup$before$values)
+      start_watching(miss$watch$interest, literals, tracking_of(state, lookup$key))
     }
   }
   note <- function(warning) {
@@ -162,7 +162,7 @@ no_needs <- list(needs = NULL)
 # `NULL` if the call has nothing to do with files.
 watch_for <- function(state, interest) {
   if (!is.null(interest)) {
-    name <- name_of_packages(state)
+    name <- name_if_package_function(state)
     watcher <- if (!is.null(name) && are_file_functions(name)) watcher_for(state$original, name, is_direct = TRUE)
     c(new_watch(interest), f = watcher %||% state$original)
   }
@@ -187,7 +187,7 @@ shared_result <- function(hit, state, lookup) {
 # Why a hit could not stand for this call, or `NULL`.
 effect_of_call <- function(state, lookup, value, parts) {
   sharing <- if (!is.null(parts) || is.environment(value)) sharing_of(value, parts, state, lookup)
-  if (is.null(sharing)) .Call(C_effect_of_call, lookup$routine, lookup) else sharing
+  if (is.null(sharing)) .Call(C_effect_of_call, lookup$prepared, lookup) else sharing
 }
 
 # What a hit could not give, or would give to all callers at once.

@@ -66,7 +66,7 @@ changed_files <- function(needs, cache) {
 }
 
 # The name of the cached function, if it is a package's.
-name_of_packages <- function(state) {
+name_if_package_function <- function(state) {
   home <- environment(state$original)
   if (!is.null(home) && !is.null(package_of(home))) state$name
 }

@@ -1,5 +1,5 @@
 # What a call changes among its own inputs. A counter or a log does not matter, and nor does the filling of an empty
-# place. Such a place is *pinned*: it goes on counting by the value that it had before. `track/changes.rs` judges them.
+# place. Such a place is *pinned*: it goes on counting by the value that it had before. `dependencies/changes.rs` judges them.
 
 # Gives the problem, if the call has made a change that does matter.
 pin_changes <- function(memo, key, needs) {

@@ -41,7 +41,7 @@ quoting_of <- function(fn, also_quoted) {
   family <- c(fn, methods_of(fn))
   names <- as.character(names(formals_of(fn)))
   called <- unlist(lapply(family, function(member) called_in(mentions_of(member))))
-  reads_call <- any(called %in% call_readers) || !is.null(Find(has_spying_helper, family))
+  reads_call <- any(called %in% call_readers) || !is.null(Find(helper_reads_caller, family))
   read <- if (reads_call) names else c(also_quoted, unlist(lapply(family, quoted_by_member, names)))
   read <- intersect(names, c(read, if (any(called %in% code_runners)) run_arguments(fn)))
   forwards <- !"..." %in% read && !is.null(Find(function(member) forwards_to_reader(member, new_visited()), family))
@@ -73,7 +73,7 @@ run_arguments <- function(fn) {
 }
 
 # A helper can read its caller's arguments too. A package's function may have one in the same package.
-has_spying_helper <- function(fn) {
+helper_reads_caller <- function(fn) {
   if (typeof(fn) != "closure" || isBaseNamespace(environment(fn))) {
     return(FALSE)
   }

@@ -1,6 +1,6 @@
 # A result's *surroundings*: the environments and objects that were there before the call, and that a formula, closure
 # or plot in the result leads to. An entry holds a *marker* for each, and a hit puts the caller's own in its place.
-# `track/detach.rs` does the walking.
+# `entry/detach.rs` does the walking.
 #
 # Stored: `list(markers, names, ups, are_formulas, is_at_home)`. A name is one from `homes_of()` or `objects_of()`, and
 # `up` counts the parents from there. The global environment is its own marker.
@@ -11,10 +11,10 @@ homes_of <- function(state, lookup) {
     `names<-`(as.list(homes), sprintf("%s %d of %d", kind, seq_along(homes), length(homes)))
   }
   quosures <- lapply(Filter(function(input) inherits(input, "cachers_quoted"), lookup$inputs), `[[`, "quosures")
-  given <- c(lapply(do.call(c, lapply(unname(quosures), unclass)), rlang::quo_get_env), lookup$key$given$environments)
+  given <- c(lapply(do.call(c, lapply(unname(quosures), unclass)), rlang::quo_get_env), lookup$key$of_arguments$environments)
   c(
     function_home(state), numbered("code", lookup$key$code$environments),
-    numbered("given", given), lookup[c("caller", "frame")]
+    numbered("argument", given), lookup[c("caller", "frame")]
   )
 }
 
@@ -80,7 +80,7 @@ detached_entry <- function(entry, miss) {
   call <- list2env(list(state = state, frame = miss$lookup$frame, ignored = ignored), parent = emptyenv())
   parts <- entry[intersect(c("value", "warnings"), names(entry))]
   detached <- .Call(C_detach, parts, list(
-    homes = homes, are_given = startsWith(names(homes), "given"), objects = objects, call = call,
+    homes = homes, are_of_arguments = startsWith(names(homes), "argument"), objects = objects, call = call,
     wants_texts = !is.null(state$ignore) && !identical(state$pack, identity)
   ))
   entry[names(parts)] <- detached$value

@@ -1,4 +1,4 @@
-# The outline of a large package whose origin is not known. Rust calls the first three: see `track/outline.rs`.
+# The outline of a large package whose origin is not known. Rust calls the first three: see `kinds/package.rs`.
 
 # With fewer objects, all of a package can be followed.
 fewest_in_library <- 200L

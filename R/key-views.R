@@ -170,6 +170,6 @@ fields_of <- function(env) {
     names <- c(intersect(paste0(".->", fields), names), setdiff(fields, substring(names[startsWith(names, ".->")], 4L)))
   }
   values <- bindings_in(env, names, promise_preview)
-  is_watchable <- !are_lazy(names, env) & !are_active(names, env)
-  list(values = values, is_watchable = is_watchable & !vapply(values, rlang::is_missing, NA, USE.NAMES = FALSE))
+  is_inert <- !are_lazy(names, env) & !are_active(names, env)
+  list(values = values, is_inert = is_inert & !vapply(values, rlang::is_missing, NA, USE.NAMES = FALSE))
 }

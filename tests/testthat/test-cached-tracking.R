@@ -77,7 +77,7 @@ test_that("a large variable that has not changed is not hashed again", {
   p$g()
   # A false hash among those that are remembered would be replaced by hashing again.
   memo <- memo_of(state_of(p$g))
-  code <- memo$routine$code
+  code <- memo$prepared$code
   code$memories[[1L]]$hash <- as.raw(rep(0, 16L))
   p$k <- 2
   hashes <- part_hashes(.Call(C_plan_function, cache_of(p$g)$original, code, list()))

@@ -4,9 +4,9 @@
 
 mod answers;
 mod cache;
+mod cached;
 mod computing;
 mod failure;
-mod files;
 mod handle;
 mod inspect;
 mod kinds;
@@ -15,9 +15,7 @@ mod leaf;
 mod pending;
 mod r;
 mod routines;
-mod shortcut;
 mod state;
 mod store;
-mod track;
 mod waiting;
 mod write_options;

@@ -17,7 +17,7 @@ use std::ffi::c_int;
 // SAFETY: the name is used nowhere else.
 #[unsafe(no_mangle)]
 extern "C" fn cachers_shortcut(state: Value, frame: Value) -> Value {
-    boundary(|| crate::shortcut::take(state, frame))
+    boundary(|| crate::cached::entry::shortcut::take(state, frame))
 }
 
 /// Registers every routine behind its front from `init.c`. Gives 0 if there are too few of those.

@@ -3,6 +3,7 @@
 
 use crate::answers::{self, columns};
 use crate::cache::Cache;
+use crate::cached::call::PreparedCall;
 use crate::failure::{Result, damaged};
 use crate::inspect::Classes;
 use crate::leaf::Kind;
@@ -10,8 +11,7 @@ use crate::r::record::record;
 use crate::r::{self, Value, boundary};
 use crate::store::disk::{self, DiskStore};
 use crate::store::{Settings, redis};
-use crate::track::call::Routine;
-use crate::{handle, inspect, track};
+use crate::{handle, inspect};
 use cachers_core::clock::{NEVER, to_seconds};
 use extendr_api::{Environment, List, Robj, Strings, extendr, extendr_module};
 
@@ -86,20 +86,20 @@ fn deep_size(boxed: List) -> Robj {
 
 #[extendr]
 fn mentions(code: Robj) -> Robj {
-    answer(|| inspect::mentions::mentions(Value::of(&code)))
+    answer(|| crate::cached::syntax::mentions::mentions(Value::of(&code)))
 }
 
 /// The arguments whose code a closure reads.
 #[extendr]
 fn quoted_names(closure: Robj) -> Robj {
-    answer(|| r::character(track::usage::usage_of(Value::of(&closure))?.quoted.into_iter()))
+    answer(|| r::character(crate::cached::syntax::usage::usage_of(Value::of(&closure))?.quoted.into_iter()))
 }
 
 /// The settings that the code names outright, with the functions that read them as their names.
 #[extendr]
 fn named_settings(code: Robj) -> Robj {
     answer(|| {
-        let settings = track::usage::usage_of(Value::of(&code))?.settings.into_iter();
+        let settings = crate::cached::syntax::usage::usage_of(Value::of(&code))?.settings.into_iter();
         let (readers, names): (Vec<_>, Vec<_>) =
             settings.filter_map(|it| Some((it.reader, it.name?))).unzip();
         let (readers, names) =
@@ -110,28 +110,28 @@ fn named_settings(code: Robj) -> Robj {
 
 #[extendr]
 fn local_scope(code: Robj, environment: Environment) -> Robj {
-    answer(|| track::scope::local_scope(Value::of(&code), Value::of(&environment)))
+    answer(|| crate::cached::dependencies::scope::local_scope(Value::of(&code), Value::of(&environment)))
 }
 
 /// Whether code that calls these functions may reach a variable that it does not name.
 #[extendr]
 fn is_indirect(called: Strings) -> Robj {
-    answer(|| track::scope::is_any_indirect(Value::of(&called)).map(Value::logical))
+    answer(|| crate::cached::dependencies::scope::is_any_indirect(Value::of(&called)).map(Value::logical))
 }
 
 #[extendr]
-fn in_sight(value: Robj) -> Robj {
-    answer(|| inspect::contents::in_sight(Value::of(&value)))
+fn literals_in(value: Robj) -> Robj {
+    answer(|| crate::cached::entry::contents::literals_in(Value::of(&value)))
 }
 
 #[extendr]
 fn code_in(boxed: List) -> Robj {
-    answer(|| inspect::contents::code_in(Value::of(&boxed)))
+    answer(|| crate::cached::entry::contents::code_in(Value::of(&boxed)))
 }
 
 #[extendr]
 fn is_alive(reference: Robj) -> bool {
-    inspect::contents::is_alive(Value::of(&reference))
+    crate::cached::entry::contents::is_alive(Value::of(&reference))
 }
 
 /// In a list, since R would run byte code that stood alone.
@@ -144,7 +144,7 @@ fn compiled_body(function: Robj) -> Robj {
 #[extendr]
 fn changed_files(facts: List) -> Robj {
     answer(|| {
-        let rows = crate::files::changed_files(Value::of(&facts), usize::MAX)?;
+        let rows = crate::cached::files::changed_files(Value::of(&facts), usize::MAX)?;
         r::doubles(rows.into_iter().map(|row| row as f64 + 1.0))
     })
 }
@@ -153,24 +153,36 @@ fn changed_files(facts: List) -> Robj {
 fn change_times(paths: Strings) -> Robj {
     answer(|| {
         let paths = Value::of(&paths);
-        let times = (0..paths.len()?).map(|at| Ok(crate::files::change_time(paths.at(at)?.string_bytes())));
+        let times =
+            (0..paths.len()?).map(|at| Ok(crate::cached::files::change_time(paths.at(at)?.string_bytes())));
         r::doubles(times.collect::<Result<Vec<_>>>()?.into_iter())
     })
 }
 
 #[extendr]
 fn draws_random(code: Robj, environment: Environment) -> Robj {
-    answer(|| track::steady::draws_random(Value::of(&code), Value::of(&environment)).map(Value::logical))
+    answer(|| {
+        crate::cached::dependencies::steady::draws_random(Value::of(&code), Value::of(&environment))
+            .map(Value::logical)
+    })
 }
 
 #[extendr]
 fn plan_function(function: Robj, earlier: Robj, terms: List) -> Robj {
-    answer(|| track::plan::plan_function(Value::of(&function), Value::of(&earlier), Value::of(&terms)))
+    answer(|| {
+        crate::cached::dependencies::plan::plan_function(
+            Value::of(&function),
+            Value::of(&earlier),
+            Value::of(&terms),
+        )
+    })
 }
 
 #[extendr]
-fn new_routine(fields: List) -> Robj {
-    answer(|| Routine { hits: *r::double(0.0)?.keep(), ..Routine::from_names(Value::of(&fields))? }.to_r())
+fn prepare_call(fields: List) -> Robj {
+    answer(|| {
+        PreparedCall { hits: *r::double(0.0)?.keep(), ..PreparedCall::from_names(Value::of(&fields))? }.to_r()
+    })
 }
 
 /// Unlike R's own, it leaves the user's generator alone.
@@ -283,7 +295,7 @@ extendr_module! {
     fn named_settings;
     fn local_scope;
     fn is_indirect;
-    fn in_sight;
+    fn literals_in;
     fn code_in;
     fn is_alive;
     fn compiled_body;
@@ -291,7 +303,7 @@ extendr_module! {
     fn change_times;
     fn draws_random;
     fn plan_function;
-    fn new_routine;
+    fn prepare_call;
     fn random_text;
     fn reset;
     fn prune;

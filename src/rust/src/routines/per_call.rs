@@ -1,14 +1,15 @@
 //! The routines that are called once for each call of a cached function, or for each key that is made.
 
 use super::bare::routines;
-use crate::inspect::contents;
+use crate::cached::call::{self, Call, Lookup, PreparedCall};
+use crate::cached::dependencies::changes;
+use crate::cached::dependencies::plan::{self, Plan};
+use crate::cached::dependencies::snapshot::Snapshot;
+use crate::cached::entry::contents;
+use crate::cached::files;
+use crate::inspect;
 use crate::r::record::record;
 use crate::r::{self, Value};
-use crate::track::call::{self, Call, Lookup, Routine};
-use crate::track::changes;
-use crate::track::plan::{self, Plan};
-use crate::track::watch::Watch;
-use crate::{files, inspect};
 use extendr_api::metadata::Func;
 
 record! {
@@ -22,11 +23,11 @@ pub fn all() -> Vec<Func> {
         }
 
         fn shortcut(state, frame) {
-            crate::shortcut::take(state, frame)
+            crate::cached::entry::shortcut::take(state, frame)
         }
 
         fn store_if_plain(handle, lookup, entry, metadata) {
-            crate::shortcut::store_if_plain(handle, lookup, entry, metadata).map(Value::logical)
+            crate::cached::entry::shortcut::store_if_plain(handle, lookup, entry, metadata).map(Value::logical)
         }
 
         /// As `rlang::wref_value()`, in a third of the time.
@@ -39,23 +40,23 @@ pub fn all() -> Vec<Func> {
         }
 
         /// A lookup with the inputs, or with the error that an argument gave.
-        fn gather_inputs(routine, frame) {
-            match r::try_call(Routine::from_r(routine).inputs, frame)? {
+        fn gather_inputs(prepared, frame) {
+            match r::try_call(PreparedCall::from_r(prepared).inputs, frame)? {
                 Ok(inputs) => Lookup { inputs: *inputs, ..Lookup::empty() }.to_r(),
                 Err(error) => Lookup { error: *error, ..Lookup::empty() }.to_r(),
             }
         }
 
-        fn call_key(routine, inputs, frame) {
-            Call::new(routine, inputs, frame, true)?.into_lookup(inputs, Value::null())
+        fn call_key(prepared, inputs, frame) {
+            Call::new(prepared, inputs, frame, true)?.into_lookup(inputs, Value::null())
         }
 
-        fn effect_of_call(routine, lookup) {
-            call::effect_of_call(routine, lookup)
+        fn effect_of_call(prepared, lookup) {
+            call::effect_of_call(prepared, lookup)
         }
 
-        fn forget_last_hit(routine) {
-            Routine { last_hit: Value::null(), ..Routine::from_r(routine) }.write_to(routine);
+        fn forget_last_hit(prepared) {
+            PreparedCall { last_hit: Value::null(), ..PreparedCall::from_r(prepared) }.write_to(prepared);
             Ok(Value::null())
         }
 
@@ -69,7 +70,7 @@ pub fn all() -> Vec<Func> {
 
         fn changes(plan) {
             let plan = Plan::from_r(plan);
-            changes::changes(Watch::from_r(plan.watch), plan.flow)
+            changes::changes(Snapshot::from_r(plan.snapshot), plan.flow)
         }
 
         fn standing_pins(pins) {
@@ -77,7 +78,7 @@ pub fn all() -> Vec<Func> {
         }
 
         fn mutable_parts(value, counts_frames) {
-            inspect::mutable_parts(value, counts_frames.is_true())
+            crate::cached::entry::mutable::mutable_parts(value, counts_frames.is_true())
         }
 
         fn contents_of(value) {
@@ -85,11 +86,11 @@ pub fn all() -> Vec<Func> {
         }
 
         fn detach(parts, surroundings) {
-            crate::track::detach::detach(parts, surroundings)
+            crate::cached::entry::detach::detach(parts, surroundings)
         }
 
         fn rebind(parts, markers, are_formulas, objects) {
-            crate::track::rewrite::rebind(parts, markers, are_formulas, objects)
+            crate::cached::entry::rewrite::rebind(parts, markers, are_formulas, objects)
         }
 
         fn note_file_uses(role, strings, aspect) {

@@ -3,8 +3,9 @@
 use super::pages::Pages;
 use super::recount::Recount;
 use super::{Hit, RKey, Settings, Store};
+use crate::cached::entry::mutable::mutable_parts;
 use crate::failure::{Result, damaged};
-use crate::inspect::{HeldSizer, Shallow, Support, mutable_parts, object_size};
+use crate::inspect::{HeldSizer, Shallow, Support, object_size};
 use crate::r::{self, Kept, Type, Value, stream};
 use crate::state::State;
 use cachers_core::clock::Time;

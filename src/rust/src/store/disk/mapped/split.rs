@@ -1,8 +1,8 @@
 //! Takes a value apart: its large vectors go into the file, and a copy with marks for them is serialized.
 
 use super::place::Place;
+use crate::cached::entry::contents::has_class;
 use crate::failure::{Failure, Result};
-use crate::inspect::contents::has_class;
 use crate::r::mapping::TextCode;
 use crate::r::{self, Kept, Kind, Type, Value, stream};
 use cachers_core::entry::{Packing, Stamp};

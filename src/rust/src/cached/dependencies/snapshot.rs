@@ -1,0 +1,202 @@
+//! Tells whether any of some variables has changed, in far less time than hashing them takes.
+//!
+//! A snapshot holds each value, so R must copy it before an ordinary change, and the variable then holds
+//! another object. For changes by reference, a snapshot also keeps a hash of a sample of each value.
+
+use crate::cached::dependencies::bindings::{Bindings, Place};
+use crate::cached::dependencies::reader::{Reader, elements_of};
+use crate::cached::dependencies::references::{Depth, new_fingerprint};
+use crate::failure::Result;
+use crate::r::record::record;
+use crate::r::{self, Kind, LookUps, Type, Value};
+use foldhash::HashSet;
+use std::hash::{Hash, Hasher};
+
+/// A sample covers this many parts of a value, and this much of each end of a part.
+const NODES: usize = 256;
+const END_LEN: usize = 512;
+
+record! {
+    /// Each field is `NULL` if there is nothing of its kind.
+    pub struct Snapshot {
+        /// These four are [`Bound`]. The first has calls, and only the second looks in parent environments.
+        checks,
+        variables,
+        fields,
+        guessed,
+        /// Vectors, and the hash of their samples.
+        data,
+        sample,
+        /// A data.table can change anywhere and stay the same object, so it alone is hashed at every call.
+        tables,
+        table_hashes,
+        /// [`Listing`]s of the environments whose every field counts, and of those where a new name may matter.
+        whole_environments,
+        scopes,
+        /// The names that matter there, beside those of methods. `NULL` if all do.
+        words,
+        /// The tokens of pointers hold only in the process that made them.
+        process,
+    }
+}
+
+record! {
+    pub struct Bound { symbols, environments, values }
+}
+
+record! {
+    pub struct Listing { environment, names }
+}
+
+/// Notes what each symbol or call gives in its environment.
+pub fn bind(entries: &[(Value, Value)], inherits: bool) -> Result<Value> {
+    if entries.is_empty() {
+        return Ok(Value::null());
+    }
+    let (symbols, environments): (Vec<_>, Vec<_>) = entries.iter().copied().unzip();
+    let (symbols, environments) = (r::list(&symbols)?.keep(), r::list(&environments)?.keep());
+    let values = r::allocate(Type::VECSXP, entries.len())?.keep();
+    LookUps { symbols: *symbols, environments: *environments, values: *values, inherits }.fill()?;
+    Bound { symbols: *symbols, environments: *environments, values: *values }.to_r()
+}
+
+pub fn bind_places(places: impl IntoIterator<Item = Place>) -> Result<Value> {
+    let entries = places.into_iter().map(|place| Ok((r::symbol(place.name)?, place.home)));
+    bind(&entries.collect::<Result<Vec<_>>>()?, false)
+}
+
+/// `bound` is what [`bind`] gave.
+pub fn next_changed(bound: Value, start: usize, inherits: bool) -> Result<Option<usize>> {
+    if bound.is_null() {
+        return Ok(None);
+    }
+    let Bound { symbols, environments, values } = Bound::from_r(bound);
+    LookUps { symbols, environments, values, inherits }.next_changed(start)
+}
+
+pub fn list_names(environments: &[Value]) -> Result<Value> {
+    let listings = r::allocate(Type::VECSXP, environments.len())?.keep();
+    for (index, &environment) in environments.iter().enumerate() {
+        listings.set(index, Listing { environment, names: *r::names_in(environment)?.keep() }.to_r()?);
+    }
+    Ok(if environments.is_empty() { Value::null() } else { *listings })
+}
+
+/// The names that an environment has gained. They are in `now`.
+fn added_names(listing: Listing, now: Value) -> Vec<Value> {
+    let (before, now) =
+        (listing.names.plain_strings().unwrap_or_default(), now.plain_strings().unwrap_or_default());
+    if before == now {
+        return Vec::new();
+    }
+    let before: HashSet<_> = before.iter().collect();
+    now.iter().filter(|name| !before.contains(name)).copied().collect()
+}
+
+fn each_listing(listings: Value) -> impl Iterator<Item = Value> {
+    (0..listings.plain_len(Type::VECSXP).unwrap_or_default()).map(move |index| listings.plain_at(index))
+}
+
+impl Snapshot {
+    pub fn holds(self) -> Result<bool> {
+        Ok(next_changed(self.checks, 0, true)?.is_none()
+            && next_changed(self.variables, 0, true)?.is_none()
+            && next_changed(self.fields, 0, false)?.is_none()
+            && next_changed(self.guessed, 0, false)?.is_none()
+            && (self.data.is_null()
+                || self.sample.plain_bytes() == Some(&sample(self.data.plain_elements())))
+            && (self.process.is_null() || self.process.as_number() == Some(std::process::id().into()))
+            && self.has_no_new_names()?
+            && self.are_tables_unchanged()?)
+    }
+
+    fn has_no_new_names(self) -> Result<bool> {
+        for listing in each_listing(self.whole_environments).map(Listing::from_r) {
+            if !added_names(listing, *r::names_in(listing.environment)?.keep()).is_empty() {
+                return Ok(false);
+            }
+        }
+        for record in each_listing(self.scopes) {
+            let listing = Listing::from_r(record);
+            let now = r::names_in(listing.environment)?.keep();
+            if added_names(listing, *now).into_iter().any(|name| self.may_matter(name)) {
+                return Ok(false);
+            }
+            Listing { names: *now, ..listing }.write_to(record);
+        }
+        Ok(true)
+    }
+
+    fn may_matter(self, name: Value) -> bool {
+        let may_be_method = name.string_bytes().contains(&b'.') && name.string_bytes() != b".Random.seed";
+        may_be_method || self.words.plain_strings().is_none_or(|words| words.contains(&name))
+    }
+
+    fn are_tables_unchanged(self) -> Result<bool> {
+        if self.tables.is_null() {
+            return Ok(true);
+        }
+        let mut reader = Reader::new(Bindings::default());
+        reader.probe().keeps_all_text = false;
+        let mut hashes = Vec::new();
+        for table in elements_of(self.tables) {
+            hashes.extend(reader.read(table, Depth::Surface, "")?.digest.hash.to_le_bytes());
+        }
+        Ok(self.table_hashes.plain_bytes() == Some(&hashes))
+    }
+
+    /// Each field that has changed or appeared, with the value that it had.
+    pub fn changed_fields(self) -> Result<Vec<(Place, Option<Value>)>> {
+        // A view may have to be brought up to date first.
+        let mut start = 0;
+        while let Some(index) = next_changed(self.checks, start, true)? {
+            start = index + 1;
+        }
+        let (mut changed, mut start) = (Vec::new(), 0);
+        while let Some(index) = next_changed(self.fields, start, false)? {
+            let Bound { symbols, environments, values } = Bound::from_r(self.fields);
+            let name = symbols.plain_at(index).symbol_name().expect("a symbol");
+            let old = Some(values.plain_at(index)).filter(|&old| old != symbols);
+            changed.push((Place { home: environments.plain_at(index), name }, old));
+            start = index + 1;
+        }
+        for listing in each_listing(self.whole_environments).map(Listing::from_r) {
+            let added = added_names(listing, *r::names_in(listing.environment)?.keep());
+            changed.extend(added.into_iter().map(|name| (Place { home: listing.environment, name }, None)));
+        }
+        Ok(changed)
+    }
+}
+
+fn ends<T>(items: &[T], len: usize) -> (&[T], &[T]) {
+    let (start, rest) = items.split_at(len.min(items.len()));
+    (start, &rest[rest.len().saturating_sub(len)..])
+}
+
+pub fn sample(values: &[Value]) -> [u8; 8] {
+    let mut hasher = new_fingerprint();
+    let mut parts = Vec::new();
+    for &value in values {
+        parts.clear();
+        parts.push(value);
+        for at in 0..NODES {
+            let Some(&part) = parts.get(at) else { break };
+            part.hash(&mut hasher);
+            let Some(vector) = part.as_vector() else { continue };
+            vector.len().hash(&mut hasher);
+            part.plain_bytes().map(|bytes| ends(bytes, END_LEN)).hash(&mut hasher);
+            part.plain_strings().map(|strings| ends(strings, END_LEN / 8)).hash(&mut hasher);
+            parts.extend(part.labels().into_iter().filter(|label| !label.is_null()));
+            if vector.kind() == Type::VECSXP {
+                parts.extend(
+                    (0..vector.len().min(NODES.saturating_sub(parts.len()))).map(|index| vector.at(index)),
+                );
+            }
+        }
+    }
+    hasher.finish().to_le_bytes()
+}
+
+pub fn is_data(value: Value) -> bool {
+    value.kind().is_vector()
+}

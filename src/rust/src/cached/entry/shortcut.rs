@@ -1,0 +1,137 @@
+//! The usual call of a cached function: a hit in a cache of ours, and the end of a miss in memory.
+//! In R, the steps take three times as long.
+
+use crate::answers::{PlainHit, boxed};
+use crate::cache::Cache;
+use crate::cached::call::{Call, Key, Lookup, PreparedCall, effect_of_call, has_data_table};
+use crate::cached::dependencies::plan::{Plan, refresh};
+use crate::cached::dependencies::snapshot::Snapshot;
+use crate::cached::entry::contents::contents_of;
+use crate::cached::entry::mutable::mutable_parts;
+use crate::cached::files::changed_files;
+use crate::failure::{Failure, Result};
+use crate::handle;
+use crate::r::{self, Value, known_symbol};
+use crate::store::{Hit, Write};
+use crate::write_options::options_of_metadata;
+use cachers_core::Condition;
+
+/// In `state`, `memo` is a weak reference to an environment whose `routine` is a [`PreparedCall`]. `frame` is that of
+/// the call.
+///
+/// Gives `list(value)` if nothing is left to do. Otherwise it gives a [`Lookup`], or `NULL` if it did nothing.
+pub fn take(state: Value, frame: Value) -> Result<Value> {
+    let Some(memo) = r::look_up_field(known_symbol!("memo")?, state)?.weak_value() else {
+        return Ok(Value::null());
+    };
+    let record = r::look_up_field(known_symbol!("prepared")?, memo)?.keep();
+    if record.is_null() {
+        return Ok(Value::null());
+    }
+    let prepared = PreparedCall::from_r(*record);
+    let is_outdated = || Snapshot::from_r(Plan::from_r(prepared.code).snapshot).holds().map(|holds| !holds);
+    if frame.parent_environment() != Some(prepared.home)
+        || (prepared.checks_code_first.is_true() && is_outdated()?)
+    {
+        return Ok(Value::null());
+    }
+    let inputs = match r::try_call(prepared.inputs, frame)? {
+        Ok(inputs) => inputs,
+        Err(error) => return Lookup { error: *error, ..Lookup::empty() }.to_r(),
+    };
+    // Evaluating the arguments may have changed what is watched.
+    if !refresh(prepared.code)? {
+        return Lookup { inputs: *inputs, ..Lookup::empty() }.to_r();
+    }
+    let call = Call::new(*record, *inputs, frame, false)?;
+    if call.key.is_null() || prepared.store.is_null() {
+        return call.into_lookup(*inputs, Value::null());
+    }
+    let key = Key::from_r(*call.key).key;
+    let found = match handle::resolve(prepared.store)?.run(|cache| cache.get(cache.key(key)?)) {
+        // R asks again, and goes on without the cache.
+        Err(Failure::Error { .. }) => return call.into_lookup(*inputs, Value::null()),
+        found => found?,
+    };
+    match found {
+        Some(Hit { value: entry, notes, .. }) if !notes.is_async && is_ready(*entry, prepared)? => {
+            prepared.hits.write_double(0, prepared.hits.as_number().unwrap_or_default() + 1.0);
+            PreparedCall { last_hit: *call.key, ..PreparedCall::from_r(*record) }.write_to(*record);
+            PlainHit { value: value_of(*entry) }.to_r()
+        }
+        None => call.into_lookup(*inputs, Value::logical(false)),
+        found => call.into_lookup(*inputs, *boxed(found.as_ref())?.keep()),
+    }
+}
+
+/// The usual end of a miss: stores an entry in memory, if there is nothing more to say about the call or its value.
+/// Otherwise it gives `false`, and R does all the steps.
+pub fn store_if_plain(handle: Value, lookup: Value, entry: Value, metadata: Value) -> Result<bool> {
+    let (key, value) = (Key::from_r(Lookup::from_r(lookup).key), value_of(entry));
+    let is_plain = !value.is_environment()
+        && contents_of(value)?.is_null()
+        && mutable_parts(value, false)?.is_null()
+        && Snapshot::from_r(Plan::from_r(key.code).snapshot).changed_fields()?.is_empty()
+        && effect_of_call(lookup.field("prepared")?, lookup)?.is_null();
+    if !is_plain {
+        return Ok(false);
+    }
+    let entry = if has_data_table()? { r::call(c"with_copied_value", &[entry])? } else { entry }.keep();
+    let options = options_of_metadata(metadata)?;
+    let set = |cache: &Cache| {
+        cache.set(Write { key: cache.key(key.key)?, value: *entry, options }, Condition::Always)
+    };
+    match handle::resolve(handle)?.run(set) {
+        Err(Failure::Error { .. }) => Ok(false),
+        stored => stored.map(|_| true),
+    }
+}
+
+/// See `cached-entry.R`.
+fn value_of(entry: Value) -> Value {
+    entry.plain_at(0)
+}
+
+/// Whether the entry holds, and giving its value is all that is left to do.
+fn is_ready(entry: Value, prepared: PreparedCall) -> Result<bool> {
+    let names = entry.labels()[0];
+    let (&[_, is_visible, needs], Some([_, _, third])) = (entry.plain_elements(), names.plain_strings())
+    else {
+        return Ok(false);
+    };
+    if !is_visible.is_true() || third.string_bytes() != b"needs" {
+        return Ok(false);
+    }
+    if needs.is_null() && !prepared.has_depends.is_true() {
+        return Ok(true);
+    }
+    // A call around this one inherits what it depends on.
+    if r::look_up_field(known_symbol!("depth")?, prepared.session)?.as_number() != Some(0.0) {
+        return Ok(false);
+    }
+    for (name, need) in needs.named_elements()? {
+        let is_met = match name.string_bytes() {
+            b"deadline" => true,
+            b"ignores_files" => prepared.ignores_files.is_true(),
+            b"files" => prepared.ignores_files.is_true() || changed_files(need, 1)?.is_empty(),
+            b"surroundings" => {
+                need.field("is_at_home")?.is_true() && prepared.environment == Value::global_environment()
+            }
+            b"packages" => are_loaded(need)?,
+            _ => false,
+        };
+        if !is_met {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+fn are_loaded(packages: Value) -> Result<bool> {
+    for index in 0..packages.len()? {
+        if !r::call(c"isNamespaceLoaded", &[r::symbol(packages.at(index)?)?])?.is_true() {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}

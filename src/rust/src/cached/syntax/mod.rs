@@ -1,0 +1,7 @@
+//! Reading R code.
+
+pub mod mentions;
+pub mod role;
+pub mod usage;
+pub mod vocabulary;
+pub mod words;
