@@ -1,5 +1,12 @@
 # How arrow's objects count. Each is a pointer to something that does not change, except for the readers.
 
+adapter_arrow <- function() {
+  list(
+    names = list(opaque_class = "ArrowObject"),
+    views = list(ArrowObject = function(x, is_whole, visited) if (is.environment(x)) arrow_parts(x, visited))
+  )
+}
+
 arrow_parts <- function(object, visited) {
   if (inherits(object, c("RecordBatchReader", "InputStream"))) {
     return("connection")

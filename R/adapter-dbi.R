@@ -1,4 +1,32 @@
-# How a database connection counts: by the database that it leads to, and by the *state* of its session there.
+# DBI and pool. A connection counts by the database that it leads to, and by the *state* of its session there.
+
+adapter_dbi <- function() {
+  list(
+    names = list(
+      connection_class = c("DBIConnection", "Pool"), reference_class = "DBIConnection", opaque_class = "Pool",
+      database_file_class = "SQLiteConnection", stateless_class = "tbl_lazy", outside_start = "db",
+      text_evaluator = "sqldf"
+    ),
+    views = list(
+      DBIConnection = function(x, is_whole, visited) if (isS4(x)) connection_parts(x, visited),
+      Pool = function(x, is_whole, visited) if (is.environment(x)) pool_parts(x, visited)
+    ),
+    paths = list(SQLiteConnection = function(x) {
+      if (!attr(x, "dbname") %in% c("", ":memory:")) paste0(attr(x, "dbname"), c("", "-wal"))
+    }),
+    reasons = c(
+      busy = "A result is still open on the connection in %s, so its state can't be seen. Clear it first{ignore}."
+    ),
+    file_notes = list(
+      DBI = list(
+        dbConnect = ~note_built(.value), dbGetQuery = ~note_read(conn), dbSendQuery = ~note_read(conn),
+        dbReadTable = ~note_read(conn), dbListTables = ~note_read(conn), dbListFields = ~note_read(conn),
+        dbExecute = ~note_written(conn, TRUE), dbWriteTable = ~note_written(conn, TRUE),
+        dbAppendTable = ~note_written(conn, TRUE)
+      )
+    )
+  )
+}
 
 # What tells one database from another in each driver's `dbGetInfo()`. The rest of that varies among connections.
 database_fields <- list(

@@ -1,4 +1,4 @@
-# One call of a cached function.
+# One call of a cached function, from where the shortcut in Rust stops. The files of the steps are numbered.
 
 # The functions of `cache_of()` call this by name, also when they have been saved.
 call_cached <- function(state, action, original) {
@@ -50,33 +50,6 @@ finish_call <- function(state, lookup, action = "call") {
   result_of_miss(miss, hit)
 }
 
-# Gives the lookup with the key of this caller's variant, and what is `found` under it.
-look_up <- function(state, lookup, request) {
-  if (!is.null(state$ignore) && note_dot_names(state, request$memo, request$frame)) lookup <- NULL
-  lookup <- c(finish_lookup(state, request$memo, lookup, request$frame), request[c("frame", "caller")])
-  while (!is.null(lookup$key)) {
-    hit <- lookup$found %||% (if (request$action == "call") find_entry else peek_entry)(state, lookup$key$key)
-    key <- if (is.list(hit)) next_variant(hit$value, state, lookup)
-    lookup["found"] <- list(if (is.null(key)) hit)
-    if (is.null(key)) break
-    lookup$key$key <- key
-    lookup$has_variants <- TRUE
-  }
-  lookup
-}
-
-hit_for <- function(state, lookup, request) {
-  if (!is.null(state$depends)) note_depends(state, lookup$inputs, request$frame)
-  if (request$action == "call" && is.list(lookup$found)) usable_entry(lookup$found, state, lookup)
-}
-
-# What is only worth finding out once a call has turned out to be a miss.
-needs_new_key <- function(memo, lookup) {
-  has_database <- !is.null(lookup$key) && !is.null(lookup$frame$.cached_connections)
-  (!is.null(memo$filling) && drop_outdated_fillings(memo, lookup$key)) ||
-    (has_database && learn_sql_settings(literals_of(lookup$key[c("code", "of_arguments")], lookup$inputs)$texts))
-}
-
 # The shortcut only takes calls from the wrapper that it knows.
 shortcut_from <- function(state, frame, action) {
   if (action != "call") {
@@ -108,17 +81,6 @@ note_key <- function(memo, key) {
   if (!is.null(memo$prepared$last_hit)) .Call(C_forget_last_hit, memo$prepared)
 }
 
-call_uncached <- function(state, lookup, request) {
-  # If the function fails with its argument, the error says enough.
-  if (is.null(lookup$error)) note_uncached(state, lookup$problem)
-  if (!is.null(state$ttl)) add_deadline(deadline_of(state$ttl))
-  how <- invocation(state, lookup, request, state$original)
-  outcome <- resuming(withVisible(rlang::eval_bare(how$call, how$env)))
-  end_invocation(how)
-  if (!is.null(lookup$error)) note_uncached(state, lookup$problem)
-  if (outcome$visible) outcome$value else invisible(outcome$value)
-}
-
 # There is no key for a call that is not cached.
 control <- function(state, action, lookup) {
   if (!is.null(lookup$error)) stop(lookup$error)
@@ -133,7 +95,7 @@ control <- function(state, action, lookup) {
 # The result goes for all visitors.
 remove_call <- function(state, lookup) {
   keys <- lookup$key$key
-  if (!is.null(lookup$has_variants) || has_variants(lookup$found$value)) {
+  if (!is.null(lookup$has_variants) || length(varying_facts(lookup$found$value)) > 0L) {
     own <- own_entries(state)$key
     keys <- union(keys, own[startsWith(own, variant_prefix(keys))])
   }

@@ -25,12 +25,7 @@ needs_report <- function(state, lookup) {
     return(NULL)
   }
   entry <- entries[[length(entries)]]
-  needs <- entry[["needs"]]
-  listed <- vapply(needs$listings, `[[`, "", "path")
-  list(changed = unmet_needs(entry, state, lookup), tracked = c(
-    file_label(needs$files$path[needs$files$aspect != "journal"]), sprintf("the listing of `%s`", printable(listed)),
-    vapply(needs$depends, `[[`, "", "label"), if (!is.null(needs$code)) text_label, session_labels(needs$session)
-  ))
+  list(changed = unmet_needs(entry[["needs"]], state, lookup), tracked = unlist(for_each_fact(entry, "describe")))
 }
 
 # There is no `key` for the code alone.
@@ -39,11 +34,14 @@ explain <- function(state, code, key, problem, needs, verdict = NULL) {
   before <- last_key(memo)
   untracked <- c(code$untracked, key$of_arguments$untracked)
   untracked <- untracked[!duplicated(names(untracked))]
-  packages <- c(code$packages, key$of_arguments$packages[setdiff(names(key$of_arguments$packages), names(code$packages))])
+  packages <- c(
+    code$packages, key$of_arguments$packages[setdiff(names(key$of_arguments$packages), names(code$packages))]
+  )
   report <- list(
     tracked = unique(c(
       argument_label(setdiff(memo$arguments$names, state$ignore)),
-      setdiff(c(code$labels, key$of_arguments$labels), names(untracked)), sprintf("package %s %s", names(packages), packages),
+      setdiff(c(code$labels, key$of_arguments$labels), names(untracked)),
+      sprintf("package %s %s", names(packages), packages),
       if (!is.null(state$depends)) "`depends`", needs$tracked
     )),
     untracked = c(
@@ -87,6 +85,8 @@ changes_since <- function(before, code, key, arguments) {
   }
   unique(c(
     of_code, differences(input_hashes(arguments, before), input_hashes(arguments, key)),
-    differences(with_packages(before$of_arguments, before$argument_hashes), with_packages(key$of_arguments, key$argument_hashes))
+    differences(
+      with_packages(before$of_arguments, before$argument_hashes), with_packages(key$of_arguments, key$argument_hashes)
+    )
   ))
 }

@@ -4,7 +4,6 @@
 # `{ignore}`, the subject's name in `ignore` is a way out.
 uncached_reasons <- c(
   budget = "Too much code and too many objects can be reached from %s. Pass only the parts that are needed{ignore}.",
-  busy = "A result is still open on the connection in %s, so its state can't be seen. Clear that result first{ignore}.",
   callers = "Its code looks for variables in its callers, with %s. Pass them as arguments.",
   changed = "It changes %s, and a hit would not. Do that outside the cached function{ignore}.",
   connection = paste(
@@ -22,7 +21,6 @@ uncached_reasons <- c(
   failed = "Evaluating %s gave an error. Pass a value{ignore}.",
   file = "It reads %s and changes it, and a hit would not. Change it outside the cached function.",
   global = "It may read any global variable, through %s. Pass the variables that it needs as arguments{ignore}.",
-  graph = "Its result holds %s, which only this very graph accepts. Give back `igraph::as_ids()` of them.",
   masked = paste(
     "It is called inside %s, and may read that verb's data with `n()` or the like. Pass what it needs as",
     "arguments."
@@ -39,10 +37,6 @@ uncached_reasons <- c(
     "write `pack = identity` if it may be stored."
   ),
   shared = "Its result holds %s, which all callers would share. Give back its contents instead.",
-  session_write = paste(
-    "It assigns a field of the Shiny session %s, which visitors must not share. Assign it outside the cached",
-    "function{ignore}."
-  ),
   timer = "It sets a timer with %s, and a hit would not. Call that outside the cached function.",
   unsteady = paste(
     "It goes by the code of %s, and that code may give another value each time. Put the value in a variable",
@@ -55,7 +49,7 @@ uncached_reasons <- c(
 )
 
 uncached_reason <- function(problem) {
-  around <- strsplit(uncached_reasons[[problem$reason]], "{ignore}", fixed = TRUE)[[1L]]
+  around <- strsplit(c(uncached_reasons, session$reasons)[[problem$reason]], "{ignore}", fixed = TRUE)[[1L]]
   way_out <- if (length(around) > 1L) ignoring(problem$subject)
   paste0(
     sprintf(around[[1L]], printable(problem$subject)), sprintf(", or write %s if it does not matter", way_out),
@@ -130,9 +124,68 @@ note_changes <- function(state, memo, before, key) {
 
 changed_objects <- function(arguments, before, now) {
   of_code <- differences(part_hashes(before$code, before$code_hashes), part_hashes(now$code, now$code_hashes))
-  of_arguments <- differences(part_hashes(before$of_arguments, before$argument_hashes), part_hashes(now$of_arguments, now$argument_hashes))
+  of_arguments <- differences(
+    part_hashes(before$of_arguments, before$argument_hashes), part_hashes(now$of_arguments, now$argument_hashes)
+  )
   objects <- input_labels(arguments, now)[now$has_objects]
   of_inputs <- intersect(objects, differences(input_hashes(arguments, before), input_hashes(arguments, now)))
   changed <- c(of_inputs, of_code, of_arguments)
   changed[!startsWith(changed, "reactive")]
+}
+
+# The names in `ignore` that neither the code nor this call has led to.
+unmatched_names <- function(state, lookup = NULL) {
+  memo <- memo_of(state)
+  plans <- c(list(memo$prepared$code, lookup$key$of_arguments), memo$text$plans)
+  quoted <- Filter(function(input) inherits(input, "cachers_quoted"), lookup$inputs)
+  met <- c(
+    unlist(lapply(plans, `[[`, "met_ignored")), unlist(lapply(quoted, function(input) all.names(input$code))),
+    grep("^session($|[$])", state$ignore, value = TRUE)
+  )
+  setdiff(ignored_names(state), met)
+}
+
+# A later call may still pass an argument of any name to `...`.
+report_unmatched <- function(state, lookup) {
+  memo <- memo_of(state)
+  if (is.null(memo$has_checked_ignore) && !"..." %in% names(formals_of(state$original))) {
+    memo$has_checked_ignore <- TRUE
+    for (name in unmatched_names(state, lookup)) {
+      inform_once(state, "ignore", sprintf(paste(
+        "`ignore` names %s, which is no argument of %s, and nothing that its code reads.",
+        "Write it as `explain()` of `cache_of()` lists it."
+      ), quoted(name), function_label(state)))
+    }
+  }
+}
+
+# What differs between the keys of two calls. `cached/call.rs` lists the fields of a key.
+
+part_hashes <- function(plan, hashes = plan$hashes) {
+  `names<-`(as.character(hashes), make.unique(as.character(plan$labels), " "))
+}
+
+input_labels <- function(arguments, key) {
+  names <- arguments$input_names
+  c(
+    ifelse(names %in% arguments$names, argument_label(names), names),
+    if (key$code$is_indirect) "what the arguments name",
+    if (key$has_settings) "contrasts or the kind of random generator"
+  )
+}
+
+input_hashes <- function(arguments, key) {
+  hashes <- apply(matrix(as.character(key$inputs), 16L), 2L, paste, collapse = "")
+  `names<-`(as.character(hashes), input_labels(arguments, key)[seq_along(hashes)])
+}
+
+# The names under which two vectors of hashes differ.
+differences <- function(before, now) {
+  names <- union(names(now), names(before))
+  is_same <- before[names] == now[names]
+  as.character(names[is.na(is_same) | !is_same])
+}
+
+argument_label <- function(name) {
+  sprintf("argument `%s`", name)
 }

@@ -38,13 +38,66 @@ memo_of <- function(state) {
 
 # The function inside a cached or memoised one. Rust calls this too.
 unwrapped <- function(fn) {
-  if (!is.function(fn)) {
-    fn
-  } else if (inherits(fn, "cachers_cached")) {
-    state_of(fn)$original
-  } else if (inherits(fn, "memoised")) {
-    environment(fn)$`_f` %||% fn
-  } else {
-    fn
+  inner_of <- if (is.function(fn)) for_class(session$wrappers, fn)
+  if (is.null(inner_of)) fn else inner_of(fn) %||% fn
+}
+
+# The name of the cached function, if the function is a package's.
+name_if_package_function <- function(state) {
+  home <- environment(state$original)
+  if (!is.null(home) && !is.null(package_of(home))) state$name
+}
+
+scopes_of <- function(key) {
+  c(key$code$uses$scopes, key$of_arguments$uses$scopes)
+}
+
+# Where such code may run, which is anywhere that the call's own code does.
+tracking_of <- function(state, key) {
+  list(
+    origin = environment(state$original) %||% globalenv(), scopes = unique(c(scopes_of(key), globalenv())),
+    memo = memo_of(state), ignored = ignored_names(state)
+  )
+}
+
+# The names in `ignore` that are no arguments, and so may be variables, fields or helpers.
+ignored_names <- function(state) {
+  as.character(setdiff(state$ignore, c(names(formals_of(state$original)), memo_of(state)$dot_names)))
+}
+
+# A name that turns up among `...` is an argument's, and means nothing else. Tells whether that is news.
+note_dot_names <- function(state, memo, frame) {
+  new <- if (binds(frame, "...")) intersect(ignored_names(state), eval(inline(...names), frame))
+  if (length(new) > 0L) list2env(list(dot_names = c(memo$dot_names, new), is_outdated = TRUE), memo)
+  length(new) > 0L
+}
+
+# What happens inside the calls that are being computed, beyond what their keys hold. The *events* are one list for
+# all of them, and each call takes those since its start. So an outer call inherits from the calls inside it.
+# `session$depth` counts those calls. The uses of files are such a list too, which Rust keeps,
+# with `session$file_count` rows.
+
+add_event <- function(event) {
+  if (session$depth > 0) {
+    # With a second reference to it, R would copy the list each time.
+    events <- session$events
+    session$events <- NULL
+    events[[length(events) + 1L]] <- event
+    session$events <- events
   }
+}
+
+events_since <- function(count) {
+  session$events[seq_along(session$events) > count]
+}
+
+forget_events <- function() {
+  session$events <- list()
+  session$file_count <- 0
+  session$texts <- NULL
+  .Call(C_forget_file_uses, TRUE)
+}
+
+by_kind <- function(events) {
+  split(events, vapply(events, .subset2, "", "kind"))
 }

@@ -293,3 +293,37 @@ print.cachers_cached <- function(x, ...) {
   print(state$original, ...)
   invisible(x)
 }
+
+check_cacheable <- function(f) {
+  if (!is.function(f)) stop_argument("f", "a function", f)
+  if (is.primitive(f) || isBaseNamespace(environment(f))) check_base_function(f)
+  called <- called_by(f)
+  # `assign()`, `get()` and their like mean the caller's frame by `pos = -1`.
+  by_position <- c("pos.to.env", if ("pos" %in% names(formals_of(f))) "as.environment")
+  lookers <- intersect(called, c(known("caller_reader"), by_position))
+  if (length(lookers) > 0L && !any(called %in% known("code_reader"))) {
+    raise("argument", sprintf(paste(
+      "`f` can't be cached, because it looks into its caller's frame with `%s()`. Pass what it needs as arguments,",
+      "or cache a function of your own that calls it."
+    ), lookers[[1L]]))
+  }
+  inheritors <- intersect(called, known("method_bound"))
+  if (length(inheritors) > 0L) {
+    raise("argument", sprintf(paste(
+      "`f` can't be cached, because `%s()` only works in the method itself. Move the slow part into a function of",
+      "its own, cache that, and call it from the method."
+    ), inheritors[[1L]]))
+  }
+}
+
+check_base_function <- function(f) {
+  reasons <- c(
+    syntax = "it is part of R's syntax.",
+    caller_bound = "it works on the function that calls it. Cache a function of your own that calls it.",
+    session_changer = "it is called to change the R session, which a hit would not do. Call it as it is."
+  )
+  for (trait in names(reasons)) {
+    name <- Find(function(name) identical(baseenv()[[name]], f), known(trait))
+    if (!is.null(name)) raise("argument", sprintf("`%s` can't be cached, because %s", name, reasons[[trait]]))
+  }
+}

@@ -16,7 +16,9 @@
 .onLoad <- function(libname, pkgname) {
   # Where native code finds the functions that it calls.
   callable <- list2env(list(bare_object_size = without_structure(utils::object.size)), parent = asNamespace(pkgname))
-  .Call(C_initialize, callable, proxy_classes, viewed_classes, changing_classes, shared_classes)
+  load_adapters()
+  load_dependency_kinds()
+  .Call(C_initialize, callable, session$known)
   session$is_loaded <- TRUE
   session$events <- session$swaps <- list()
   session$depth <- session$unwatched_depth <- session$guesses_left <- session$file_count <- 0

@@ -23,14 +23,8 @@ environment_parts <- function(env, visited) {
   }
   names <- own_names(env)
   bindings <- bindings_in(env, names, promise_preview)
-  # Only its methods look above the enclosure of an R6 object, and each counts by what it reaches.
-  is_enclosure <- inherits(bindings[["self"]], "R6") && all(names %in% c("self", "private", "super", ".__active__"))
-  list(bindings, scope_of(NULL, parent.env(env), visited, is_indirect = !is_enclosure), are_active(names, env))
-}
-
-# R6's `clone()` is the same everywhere, and would seem to reach all the variables around the class.
-own_names <- function(env) {
-  setdiff(names_in(env), if (binds(env, ".__enclos_env__")) "clone")
+  above <- scope_of(NULL, parent.env(env), visited, is_indirect = !is_enclosure(bindings))
+  list(bindings, above, are_active(names, env))
 }
 
 formula_scope <- function(formula, visited) {
@@ -52,4 +46,42 @@ scope_of <- function(code, env, visited, is_indirect = FALSE) {
   names(scope) <- vapply(variables, `[[`, "", "name")
   is_active <- vapply(variables, function(variable) bindingIsActive(variable$name, variable$home), NA)
   structure(scope, active = is_active, above = parent.env(homes[[length(homes)]]), class = "cachers_scope")
+}
+
+# The variables that code can reach in `homes`, the local environments from `env` up. Each is
+# `list(name, home, value, fields, is_sure)`, with the value in a list. A variable is not sure if only indirect code
+# might reach it. `fields` is `NULL` unless the code reads nothing but those fields.
+reach <- function(code, env, homes, is_indirect = FALSE) {
+  scope <- .Call(C_local_scope, code, env)
+  variables <- lapply(scope$variables, c, is_sure = TRUE)
+  if (!scope$is_indirect && !is_indirect) {
+    return(variables)
+  }
+  id_of <- function(name, home) sprintf("%s %09d", name, Position(function(other) identical(other, home), homes))
+  names(variables) <- vapply(variables, function(variable) id_of(variable$name, variable$home), "")
+  for (home in homes) {
+    for (name in names_in(home)) {
+      id <- id_of(name, home)
+      if (is.null(variables[[id]])) {
+        value <- unname(bindings_in(home, name, promise_preview))
+        variables[[id]] <- list(name = name, home = home, value = value, is_sure = FALSE)
+      }
+      variables[[id]]["fields"] <- list(NULL)
+    }
+  }
+  unname(variables[byte_order(names(variables))])
+}
+
+# Rust calls this for a package's function, and for one of the user's that looks at its caller's frame.
+reaches_caller <- function(fn) {
+  if (isNamespace(environment(fn))) any(vapply(c(get, get0, mget, eval), identical, NA, fn)) else !is_cache_method(fn)
+}
+
+# What a variable counts by. Code that might reach anything most likely does not reach the connection beside it.
+reached_value <- function(variable) {
+  boxed <- variable$value
+  if (!variable$is_sure && inherits(boxed[[1L]], known("connection_class"))) {
+    return(list(class(boxed[[1L]])))
+  }
+  (if (!is.null(variable$fields)) named_fields(boxed[[1L]], variable$fields)) %||% boxed
 }

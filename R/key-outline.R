@@ -26,11 +26,6 @@ outline_state <- function(home) {
   })))
 }
 
-is_plain_data <- function(x, depth = 0L) {
-  is.null(x) || is.atomic(x) ||
-    (typeof(x) == "list" && depth < 10L && all(vapply(unclass(x), is_plain_data, NA, depth + 1L)))
-}
-
 outline_of <- function(home) {
   notes <- notes_on(home)
   if (is.null(notes$outline)) notes$outline <- new_outline(home)
@@ -44,15 +39,16 @@ new_outline <- function(home) {
   members <- lapply(environments, function(env) settled_values(names_in(env), env))
   is_own <- function(x) typeof(x) == "closure" && identical(topenv(environment(x)), home)
   code <- as.expression(lapply(Filter(is_own, unname(c(functions, functions_among(members)))), code_of))
-  mentions <- mentions_in(code)
-  settings <- .Call(C_named_settings, code)
-  named <- function(readers) sapply(unique(settings[names(settings) %in% readers]), identity, simplify = FALSE)
+  mentions <- scan_code(code)
+  named <- function(readers) {
+    sapply(unique(mentions$settings[mentions$setting_readers %in% readers]), identity, simplify = FALSE)
+  }
 
-  stores <- Filter(function(env) !is.object(env) || inherits(env, "R6"), environments)
-  fields <- lapply(names(stores), function(name) mentions$detail[mentions$use == "field" & mentions$name == name])
-  private <- lapply(stores, function(store) .subset2(.subset2(store, ".__enclos_env__"), "private"))
+  stores <- Filter(is_plain_store, environments)
+  fields <- lapply(names(stores), function(name) mentions$detail[mentions$how == "field" & mentions$name == name])
+  private <- lapply(stores, private_fields)
   hidden <- unique(Filter(is_local_environment, unname(c(private, lapply(functions, environment)))))
-  assigned <- intersect(mentions$name[mentions$use == "assigned"], names(objects))
+  assigned <- intersect(mentions$name[mentions$how == "assigned"], names(objects))
   list(
     # Without any mock that stands there now, so that it shows as one.
     functions = lapply(functions, function(fn) if (isNamespace(topenv(environment(fn)))) fn),
@@ -60,10 +56,6 @@ new_outline <- function(home) {
     options = named(c("getOption", "options", "peek_option")), variables = c("", names(named("Sys.getenv"))),
     stores = c(stores, hidden, home), fields = c(fields, vector("list", length(hidden)), list(assigned))
   )
-}
-
-is_local_environment <- function(x) {
-  is.environment(x) && is.null(shared_name(x))
 }
 
 functions_among <- function(x, depth = 0L) {

@@ -37,7 +37,7 @@ path_to <- function(trail) {
 }
 
 path_inside <- function(path, owner, part) {
-  accessor <- if (inherits(owner, proxy_classes)) {
+  accessor <- if (inherits(owner, known("keyed_class"))) {
     NA
   } else if (is.function(owner)) {
     c("formals", "body", "environment")[[part]]

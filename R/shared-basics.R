@@ -13,3 +13,29 @@ is_plain_number <- function(x) {
 is_string <- function(x) {
   is.character(x) && length(x) == 1L && !is.na(x)
 }
+
+# The names that have a trait: see `known-names.R`.
+known <- function(trait) {
+  session$known[[trait]]
+}
+
+# The entry for the object's first class that has one, in a table of the adapters.
+for_class <- function(table, x) {
+  kinds <- if (is.object(x)) intersect(.class2(x), names(table))
+  if (length(kinds) > 0L) table[[kinds[[1L]]]]
+}
+
+# The package's objects whose names have this start, by the rest of the name.
+defined_as <- function(start) {
+  names <- sort(ls(namespace, pattern = paste0("^", start), sorted = FALSE), method = "radix")
+  `names<-`(mget(names, namespace), substring(names, nchar(start) + 1L))
+}
+
+# The order of their bytes, which no locale changes.
+byte_order <- function(names) {
+  order(enc2utf8(as.character(names)), method = "radix")
+}
+
+by_name <- function(values) {
+  values[byte_order(names(values))]
+}

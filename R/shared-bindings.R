@@ -53,11 +53,6 @@ binds <- function(env, name) {
   exists(name, envir = env, inherits = FALSE)
 }
 
-# The order of their bytes, which no locale changes.
-byte_order <- function(names) {
-  order(enc2utf8(as.character(names)), method = "radix")
-}
-
 # `names()` would call a method of the environment's class.
 all_names <- function(env) {
   ls(env, all.names = TRUE, sorted = FALSE)
@@ -130,23 +125,11 @@ is_about_resuming <- function(warning) {
   identical(conditionMessage(warning), gettext("restarting interrupted promise evaluation", domain = "R"))
 }
 
-# Evaluating these twice does no harm.
-pure_functions <- c(
-  "(", "if", "+", "-", "*", "/", "^", "%%", "%/%", ":", "!", "&", "|", "&&", "||", "==", "!=", "<", ">", "<=",
-  ">=", "%in%", "$", "[", "[[", "c", "list", "length", "nrow", "ncol", "NROW", "NCOL", "dim", "names", "colnames",
-  "sum", "mean", "min", "max", "range", "abs", "sqrt", "log", "exp", "round", "floor", "ceiling", "seq_along",
-  "seq_len", "rep", "unique", "paste", "paste0", "nchar", "is.null", "is.na", "seq", "rev", "sort", "median", "sd",
-  "var", "I", "ifelse", "factor", "grepl", "toupper", "tolower", "as.numeric", "as.integer", "as.character"
-)
-
 # Whether evaluating the code has no effects, and gives a value that only depends on its variables.
 is_plain_code <- function(code, homes) {
-  if (!is.call(code) || identical(code[[1L]], quote(`~`)) || identical(code[[1L]], quote(`function`))) {
-    return(TRUE)
-  }
-  name <- if (is.symbol(code[[1L]])) as.character(code[[1L]]) else ""
-  is_known <- name %in% pure_functions && !is.null(package_of(home_of(name, homes) %||% baseenv()))
-  is_known && all(vapply(as.list(code)[-1L], is_plain_code, NA, homes))
+  called <- if (is.call(code)) unique(scan_code(code)$eager_calls)
+  is_packages <- function(name) !is.null(package_of(home_of(name, homes) %||% baseenv()))
+  all(called %in% known("pure")) && all(vapply(called, is_packages, NA))
 }
 
 # What the promise would give now. Where its code is plain, it is left unforced: a default such as
@@ -165,9 +148,9 @@ promise_preview <- function(name, env, depth = 0L) {
 }
 
 lazy_variables_in <- function(code, homes) {
-  mentions <- mentions_in(call("(", code))
+  mentions <- scan_code(call("(", code))
   is_lazy <- function(name) !is.null(home_of(name, homes)) && are_lazy(name, home_of(name, homes))
-  Filter(is_lazy, setdiff(mentions$name[mentions$use %in% c("value", "field")], "..."))
+  Filter(is_lazy, setdiff(mentions$name[mentions$how %in% c("value", "field")], "..."))
 }
 
 home_of <- function(name, homes) {
@@ -177,10 +160,6 @@ home_of <- function(name, homes) {
     }
   }
   NULL
-}
-
-by_name <- function(values) {
-  values[byte_order(names(values))]
 }
 
 # Calls `setter(name, value, env)` whether or not the variable is locked, and leaves the lock as it was.

@@ -18,12 +18,29 @@ passing_on <- function(head, names, is_by_position = FALSE) {
   as.call(c(head, `names<-`(lapply(names, as.name), replace(names, is_by_position | names == "...", ""))))
 }
 
-mentions_in <- function(code) {
-  mentions <- .Call(C_mentions, code)
-  names(mentions) <- c("name", "use", "detail")
-  mentions
-}
-
 code_of <- function(fn) {
   call("function", formals(fn), body(fn))
+}
+
+# The facts of a piece of code, or of a closure. `syntax/scanner.rs` lists them.
+scan_code <- function(code) {
+  .Call(C_scan_code, code)
+}
+
+called_in <- function(mentions) {
+  mentions$name[mentions$how %in% c("call", "export")]
+}
+
+# By rlang's convention, the arguments `call` and `error_call` only say which call an error is to name.
+called_by <- function(fn) {
+  defaults <- formals_of(fn)[!names(formals_of(fn)) %in% c("call", "error_call")]
+  called_in(scan_code(call("function", as.pairlist(defaults), body(fn))))
+}
+
+mentions_of <- function(fn) {
+  scan_code(if (typeof(fn) == "closure") fn)
+}
+
+quoted_names <- function(fn) {
+  if (typeof(fn) == "closure") intersect(names(formals(fn)), scan_code(fn)$quoted) else character()
 }

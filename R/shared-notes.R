@@ -32,3 +32,37 @@ frame_of_cached_call <- function() {
   }
   NULL
 }
+
+# Random, so that no other object has it in any process. A fork's copy can change by itself, and gets a new one.
+token_of <- function(object) {
+  notes <- notes_on(object)
+  if (!identical(notes$process, Sys.getpid())) {
+    notes$process <- Sys.getpid()
+    notes$token <- .Call(C_random_text, 32L)
+  }
+  notes$token
+}
+
+# The objects that one walk has visited.
+new_visited <- function() {
+  list2env(list(count = 0L), parent = emptyenv())
+}
+
+# `NULL` the first time, and then a mark with the number of that time. This is what ends a cycle.
+seen_before <- function(visited, owner, part) {
+  id <- paste(c(rlang::obj_address(owner), part), collapse = " ")
+  if (!is.null(visited[[id]])) {
+    return(structure(list(visited[[id]]$number), class = "cachers_seen"))
+  }
+  visited$count <- visited$count + 1L
+  # The owner is kept, so that nothing else gets its address.
+  visited[[id]] <- list(number = visited$count, owner = owner)
+  NULL
+}
+
+# For an object that can be changed in place: the view holds as long as `look()` gives the same. Gives what it saw.
+watch_view <- function(visited, look) {
+  seen <- look()
+  visited$checks <- c(visited$checks, inline(function() identical(look(), seen)))
+  seen
+}

@@ -20,22 +20,12 @@ is_cache_method <- function(fn) {
   is_cache_frame(environment(fn))
 }
 
-# The environment that the methods of one of our caches, or of cachem's, have in common.
+# The environment that the methods of a cache have in common.
 is_cache_frame <- function(env) {
   is.environment(env) && is.null(shared_name(env)) &&
-    isTRUE(shared_name(parent.env(env)) %in% c("namespace:cachers", "namespace:cachem")) &&
-    any(c("handle", "stack", "complete", "executes", "logfile_") %in% all_names(env))
+    isTRUE(shared_name(parent.env(env)) %in% paste0("namespace:", known("cache_package"))) &&
+    any(known("cache_variable") %in% all_names(env))
 }
-
-is_reference_object <- function(env) {
-  binds(env, ".refClassDef") && binds(env, ".self")
-}
-
-# A value may refer to these, but they are no part of it.
-shared_classes <- c(
-  "cachem", "ShinySession", "MockShinySession", "session_proxy", "ReactiveValues", "ReactiveVal", "Observable",
-  "Observer", "Context"
-)
 
 # The keys under which `cached()` stores results.
 entry_key_pattern <- "^[0-9a-f]{12}-[0-9a-f]{32}$"
@@ -49,6 +39,36 @@ is_plain_value <- function(x, depth = 0L) {
     symbol = return(TRUE),
     list = , expression = , language = , pairlist = as.list(unclass(x))
   )
-  parts <- c(parts, attributes(x)[!names(attributes(x)) %in% c(".internal.selfref", "srcref")])
+  parts <- c(parts, attributes(x)[!names(attributes(x)) %in% c(known("table_mark"), "srcref")])
   depth < 50L && !inherits(x, "connection") && all(vapply(parts, is_plain_value, NA, depth + 1L))
+}
+
+# Counts as `key_proxy()` would have the object count, with the values that were read just now.
+as_view <- function(kind, parts) {
+  `class<-`(list(kind, parts), "cachers_view")
+}
+
+is_plain_data <- function(x, depth = 0L) {
+  is.null(x) || is.atomic(x) ||
+    (typeof(x) == "list" && depth < 10L && all(vapply(unclass(x), is_plain_data, NA, depth + 1L)))
+}
+
+is_local_environment <- function(x) {
+  is.environment(x) && is.null(shared_name(x))
+}
+
+# An environment with more variables is a store of data.
+most_members <- 1000L
+
+lists_functions <- function(env) {
+  !is_reference_object(env) && rlang::env_length(env) <= most_members
+}
+
+# For an adapter: a class may only have the name of the one that it knows.
+only_if <- function(is_real, parts) function(x) if (is_real(x)) parts(x)
+
+# The problem with a result that holds this object, as its adapter sees it, or `NULL`.
+refusal_of <- function(x) {
+  refusal <- for_class(session$refusals, x)
+  if (!is.null(refusal)) refusal(x)
 }

@@ -43,3 +43,18 @@ note_caller_of_cached <- function(package) {
 load_quietly <- function(package) {
   isNamespaceLoaded(package) || suppressPackageStartupMessages(requireNamespace(package, quietly = TRUE))
 }
+
+# Rust calls this. A version has the same form whichever way it was read.
+package_versions <- function(packages) {
+  if (length(packages) == 0L) {
+    return(character())
+  }
+  by_name(vapply(packages, FUN.VALUE = "", function(package) {
+    version <- if (isNamespaceLoaded(package)) getNamespaceVersion(package) else installed_version(package)
+    if (is.null(version)) "not installed" else paste(strtoi(strsplit(version, "[.-]")[[1L]], 10L), collapse = ".")
+  }))
+}
+
+installed_version <- function(package) {
+  tryCatch(as.character(utils::packageVersion(package)), error = function(error) NULL)
+}

@@ -35,7 +35,7 @@ settled_by <- function(fn) {
   if (inherits(owner, "Promise")) {
     return(list(owner))
   }
-  names <- setdiff(mentions_in(code_of(fn))$name, "...")
+  names <- setdiff(scan_code(code_of(fn))$name, "...")
   named <- lapply(homes, function(home) bindings_in(home, intersect(names, names(home)), settler))
   Filter(is.function, do.call(c, named))
 }

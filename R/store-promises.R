@@ -9,8 +9,7 @@ is_promise <- function(x) {
 
 # What the caller of `get_or_set()` gets for a hit.
 as_result <- function(hit) {
-  is_async <- !is.null(hit$is_async) && requireNamespace("promises", quietly = TRUE)
-  if (is_async) promises::promise_resolve(hit$value) else hit$value
+  if (is.null(hit$is_async)) hit$value else as_resolved(hit$value)
 }
 
 add_pending <- function(handle, key, request) {

@@ -52,13 +52,6 @@ pub struct Arguments {
     caller: Option<Value>,
 }
 
-fn is_quoted(input: Value) -> bool {
-    let [_, class, _] = if input.has_class() { input.labels() } else { return false };
-    class
-        .plain_strings()
-        .is_some_and(|class| class.iter().any(|name| name.string_bytes() == b"cachers_quoted"))
-}
-
 pub fn input_label(inputs: Value, index: usize) -> Result<String> {
     let name = inputs.named_elements()?.get(index).map(|&(name, _)| spelt(name));
     Ok(match name {
@@ -83,7 +76,7 @@ impl Arguments {
     pub fn new(inputs: Value, setting: Setting) -> Result<Self> {
         let mut arguments = Self::of_values(elements_of(inputs), setting);
         for index in 0..arguments.values.len() {
-            if is_quoted(arguments.values[index]) {
+            if arguments.values[index].inherits("cachers_quoted") {
                 arguments.values[index] =
                     arguments.join_variables(arguments.values[index], &input_label(inputs, index)?)?;
             }

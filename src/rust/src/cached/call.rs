@@ -7,6 +7,7 @@ use crate::cached::dependencies::plan::{self, Plan, Terms, hex};
 use crate::cached::dependencies::reader::{Problem, elements_of, spelt};
 use crate::cached::dependencies::snapshot::{self, Bound, Snapshot};
 use crate::failure::Result;
+use crate::inspect::Known;
 use crate::r::record::record;
 use crate::r::{self, Kept, Type, Value, known_symbol};
 use twox_hash::XxHash3_128;
@@ -31,7 +32,6 @@ record! {
         home,
         /// A handle, or `NULL` if R has to look.
         store,
-        ignores_files,
         has_depends,
         /// R's environment of that name.
         session,
@@ -214,13 +214,18 @@ fn random_seed() -> Result<Value> {
     r::look_up_field(known_symbol!(".Random.seed")?, Value::global_environment())
 }
 
-pub fn has_data_table() -> Result<bool> {
-    Ok(r::call(c"isNamespaceLoaded", &[known_symbol!("data.table")?])?.is_true())
+/// Whether a package is loaded that changes plain data frames and vectors in place.
+pub fn may_change_in_place() -> Result<bool> {
+    for &package in Known::InPlacePackage.names() {
+        if r::call(c"isNamespaceLoaded", &[r::symbol(package)?])?.is_true() {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 fn note_before(arguments: &mut Arguments) -> Result<Value> {
-    // data.table changes plain data frames and vectors in place too.
-    let may_change = arguments.references.has_references || arguments.holds_table || has_data_table()?;
+    let may_change = arguments.references.has_references || arguments.holds_table || may_change_in_place()?;
     Before {
         values: *r::list(&arguments.values)?.keep(),
         may_change: Value::logical(may_change),

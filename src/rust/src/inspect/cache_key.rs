@@ -1,24 +1,22 @@
 //! `cache_key()`. Users store these keys, so they never change.
 
-use super::classes::Classes;
 use super::hash::{Guide, Hasher};
+use super::known::Known;
+use super::proxy::ProxyMethods;
 use super::walk::Walk;
 use crate::failure::Result;
 use crate::r::{self, Kept, Type, Value};
 use std::ffi::CStr;
 
 /// Leaves functions, environments and special objects to R.
+#[derive(Default)]
 struct AskR {
-    proxy_classes: Value,
+    proxy_methods: ProxyMethods,
     /// What R remembers between its calls for one key. Plain data never needs it.
     visited: Option<Kept>,
 }
 
 impl AskR {
-    fn new() -> Self {
-        Self { proxy_classes: Classes::current().proxy, visited: None }
-    }
-
     fn ask(&mut self, walk: &Walk, function: &CStr, value: Value) -> Result<Value> {
         let visited = match &self.visited {
             Some(visited) => visited,
@@ -33,7 +31,7 @@ impl Guide for AskR {
 
     fn proxy(&mut self, walk: &Walk, object: Value) -> Result<Value> {
         let is_pointer = matches!(object.kind(), Type::EXTPTRSXP | Type::WEAKREFSXP);
-        if is_pointer || object.has_class_among(self.proxy_classes) {
+        if is_pointer || Known::KeyedClass.has_class_of(object) || self.proxy_methods.has_method(object)? {
             self.ask(walk, c"key_proxy", object)
         } else {
             Ok(Value::null())
@@ -51,8 +49,8 @@ impl Guide for AskR {
 
 /// `arguments` is a list.
 pub fn cache_key(arguments: Value, native_is_utf8: Option<bool>) -> Result<u128> {
-    match Hasher::new(AskR::new(), native_is_utf8).digest(arguments, true)? {
+    match Hasher::new(AskR::default(), native_is_utf8).digest(arguments, true)? {
         Some(digest) => Ok(digest.hash),
-        None => Err(Hasher::new(AskR::new(), None).refuse(arguments)),
+        None => Err(Hasher::new(AskR::default(), None).refuse(arguments)),
     }
 }

@@ -1,7 +1,7 @@
 //! `deep_size()`: the bytes of all that a value keeps alive, each part counted once.
 
 use super::bytes;
-use super::classes::Classes;
+use super::known::Known;
 use super::walk::Walk;
 use crate::failure::Result;
 use crate::r::{Kind, Type, Value};
@@ -13,13 +13,10 @@ struct Sizer {
     seen: HashSet<Value>,
     /// The value itself, which counts whatever its class.
     root: Value,
-    shared_classes: Value,
 }
 
 pub fn deep_size(root: Value) -> Result<u64> {
-    let shared_classes = Classes::current().shared;
-    let mut sizer =
-        Sizer { walk: Walk::default(), pending: vec![root], seen: HashSet::default(), root, shared_classes };
+    let mut sizer = Sizer { walk: Walk::default(), pending: vec![root], seen: HashSet::default(), root };
     let mut size = 0;
     while let Some(value) = sizer.pending.pop() {
         sizer.walk.step()?;
@@ -36,7 +33,7 @@ impl Sizer {
             Type::NILSXP => return Ok(0),
             Type::SYMSXP | Type::BUILTINSXP | Type::SPECIALSXP => return Ok(bytes::NODE),
             _ if !self.seen.insert(value) => return Ok(0),
-            _ if value != self.root && value.has_class_among(self.shared_classes) => return Ok(0),
+            _ if value != self.root && Known::SharedClass.has_class_of(value) => return Ok(0),
             Type::ENVSXP | Type::CLOSXP => {
                 let parts = self.walk.ask(c"held_parts", &[value, self.root])?;
                 if parts.is_null() {

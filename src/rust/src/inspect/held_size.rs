@@ -2,7 +2,7 @@
 
 use super::alive::{Alive, Support, is_permanent, release};
 use super::bytes;
-use super::classes::Classes;
+use super::known::Known;
 use super::walk::Walk;
 use crate::failure::Result;
 use crate::r::{self, Kind, Type, Value};
@@ -110,14 +110,12 @@ pub struct HeldSizer {
     pending: Vec<Value>,
     supports: Vec<Support>,
     variable_lists: Vec<Value>,
-    shared_classes: Value,
 }
 
 impl HeldSizer {
     pub fn new() -> Result<Self> {
         let (walk, seen, pending, supports, variable_lists) = Default::default();
-        let shared_classes = Classes::current().shared;
-        Ok(Self { alive: Alive::now()?, walk, seen, pending, supports, variable_lists, shared_classes })
+        Ok(Self { alive: Alive::now()?, walk, seen, pending, supports, variable_lists })
     }
 
     /// The next value is charged for all that it holds.
@@ -156,7 +154,7 @@ impl HeldSizer {
     fn is_new(&mut self, value: Value) -> bool {
         !matches!(value.kind(), Type::NILSXP | Type::SYMSXP | Type::BUILTINSXP | Type::SPECIALSXP)
             && self.seen.insert(value)
-            && !value.has_class_among(self.shared_classes)
+            && !Known::SharedClass.has_class_of(value)
     }
 
     /// Gives the node's own bytes, and queues what it points to.

@@ -3,21 +3,23 @@
 mod alive;
 mod bytes;
 mod cache_key;
-mod classes;
 mod deep_size;
 mod encoder;
 mod halves;
 pub mod hash;
 mod held_size;
 mod incidental;
+mod known;
 mod numbers;
 mod object_size;
+mod proxy;
 mod walk;
 
 pub use alive::{Alive, Support};
 pub use cache_key::cache_key;
-pub use classes::Classes;
 pub use deep_size::deep_size;
 pub use held_size::HeldSizer;
+pub use known::Known;
 pub use object_size::{Shallow, object_size};
+pub use proxy::ProxyMethods;
 pub use walk::Walk;

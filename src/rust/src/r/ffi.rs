@@ -72,6 +72,7 @@ pub struct Stream {
 // Ours. Those with a number as their result give 0 when they hold a jump.
 unsafe extern "C" {
     pub fn cachers_front(routine: *const u8, argument_count: c_int) -> *const u8;
+    pub fn cachers_namespace() -> SEXP;
     pub fn cachers_set_namespace(environment: SEXP);
     pub fn cachers_has_attributes(object: SEXP) -> c_int;
     pub fn cachers_parent_environment(environment: SEXP) -> SEXP;

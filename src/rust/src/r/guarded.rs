@@ -37,6 +37,12 @@ pub fn set_namespace(environment: Value) {
     unsafe { ffi::cachers_set_namespace(environment.0) }
 }
 
+/// The environment that [`set_namespace`] was given.
+pub fn namespace() -> Value {
+    // SAFETY: C gives the object that it keeps alive.
+    Value(unsafe { ffi::cachers_namespace() })
+}
+
 /// Calls a function that the package's namespace can see. The arguments are not evaluated.
 pub fn call(function: &CStr, arguments: &[Value]) -> Result<Value> {
     let (bytes, length) = (function.as_ptr().cast_mut().cast(), arguments.len() as isize);

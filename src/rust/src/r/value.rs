@@ -302,14 +302,23 @@ impl Value {
         }
     }
 
-    /// Whether the `class` attribute has one of the names in the character vector `classes`.
-    pub fn has_class_among(self, classes: Self) -> bool {
+    /// The `class` attribute, or `NULL`.
+    #[inline]
+    pub fn classes(self) -> Self {
         // SAFETY: looking up this attribute neither allocates nor jumps, on anything but a string.
-        let own = self.has_class().then(|| Self(unsafe { ffi::Rf_getAttrib(self.0, ffi::R_ClassSymbol) }));
-        let classes = classes.plain_strings().unwrap_or_default();
-        own.is_some_and(|own| {
-            own.plain_strings().unwrap_or_default().iter().any(|name| classes.contains(name))
-        })
+        if self.has_class() {
+            Self(unsafe { ffi::Rf_getAttrib(self.0, ffi::R_ClassSymbol) })
+        } else {
+            Self::null()
+        }
+    }
+
+    pub fn inherits(self, class: &str) -> bool {
+        self.classes()
+            .plain_strings()
+            .unwrap_or_default()
+            .iter()
+            .any(|own| own.string_bytes() == class.as_bytes())
     }
 
     pub fn symbol_name(self) -> Option<Self> {

@@ -5,7 +5,6 @@ use crate::answers::{self, columns};
 use crate::cache::Cache;
 use crate::cached::call::PreparedCall;
 use crate::failure::{Result, damaged};
-use crate::inspect::Classes;
 use crate::leaf::Kind;
 use crate::r::record::record;
 use crate::r::{self, Value, boundary};
@@ -38,22 +37,14 @@ impl Handle {
     }
 }
 
-/// `callable` is where Rust finds R functions.
+/// `callable` is where Rust finds R functions, and `known` is the table of names.
 #[extendr]
-fn initialize(
-    callable: Environment,
-    proxy: Strings,
-    viewed: Strings,
-    changing: Strings,
-    shared: Strings,
-) -> Robj {
-    let [proxy, viewed, changing, shared] = [proxy, viewed, changing, shared].map(|names| Value::of(&names));
-    Classes { proxy, viewed, changing, shared }.install();
+fn initialize(callable: Environment, known: List) -> Robj {
     r::set_namespace(Value::of(&callable));
     cachers_core::threads::set_shield(r::signals::shield);
     // A panic is reported as an R error, and R's console is not ours to write to.
     std::panic::set_hook(Box::new(|_| {}));
-    Value::null().into()
+    answer(|| inspect::Known::install(Value::of(&known)).map(|()| Value::null()))
 }
 
 #[extendr]
@@ -85,38 +76,13 @@ fn deep_size(boxed: List) -> Robj {
 }
 
 #[extendr]
-fn mentions(code: Robj) -> Robj {
-    answer(|| crate::cached::syntax::mentions::mentions(Value::of(&code)))
-}
-
-/// The arguments whose code a closure reads.
-#[extendr]
-fn quoted_names(closure: Robj) -> Robj {
-    answer(|| r::character(crate::cached::syntax::usage::usage_of(Value::of(&closure))?.quoted.into_iter()))
-}
-
-/// The settings that the code names outright, with the functions that read them as their names.
-#[extendr]
-fn named_settings(code: Robj) -> Robj {
-    answer(|| {
-        let settings = crate::cached::syntax::usage::usage_of(Value::of(&code))?.settings.into_iter();
-        let (readers, names): (Vec<_>, Vec<_>) =
-            settings.filter_map(|it| Some((it.reader, it.name?))).unzip();
-        let (readers, names) =
-            (r::character(readers.into_iter())?.keep(), r::character(names.into_iter())?.keep());
-        r::set_slot(*names, Value::names_string(), *readers).map(|()| *names)
-    })
+fn scan_code(code: Robj) -> Robj {
+    answer(|| crate::cached::syntax::scanner::facts_to_r(Value::of(&code)))
 }
 
 #[extendr]
 fn local_scope(code: Robj, environment: Environment) -> Robj {
     answer(|| crate::cached::dependencies::scope::local_scope(Value::of(&code), Value::of(&environment)))
-}
-
-/// Whether code that calls these functions may reach a variable that it does not name.
-#[extendr]
-fn is_indirect(called: Strings) -> Robj {
-    answer(|| crate::cached::dependencies::scope::is_any_indirect(Value::of(&called)).map(Value::logical))
 }
 
 #[extendr]
@@ -290,11 +256,8 @@ extendr_module! {
     fn prepare_dir;
     fn public_url;
     fn deep_size;
-    fn mentions;
-    fn quoted_names;
-    fn named_settings;
+    fn scan_code;
     fn local_scope;
-    fn is_indirect;
     fn literals_in;
     fn code_in;
     fn is_alive;

@@ -11,8 +11,8 @@ use crate::cached::dependencies::reader::{Step, step};
 use crate::cached::syntax::mentions::literal;
 use crate::cached::syntax::role::{Fate, Handover, Role};
 use crate::cached::syntax::usage::{Access, Action, Assignment, CallSite, Usage};
-use crate::cached::syntax::vocabulary as known;
 use crate::failure::Result;
+use crate::inspect::Known;
 use crate::r::{self, Kind, Type, Value};
 use foldhash::{HashMap, HashSet};
 use std::rc::Rc;
@@ -173,7 +173,7 @@ impl Flow {
     fn follow(&mut self, number: usize, reader: &mut Reader) -> Result<()> {
         let code = Rc::clone(&self.visits[number].code);
         let mut matters = self.visits[number].is_used
-            || (code.maker.is_none() && code.scope.called.iter().any(|&name| known::FAR_REACHING.has(name)));
+            || (code.maker.is_none() && code.scope.called.iter().any(|&name| Known::FarReaching.has(name)));
         for usage in &code.scope.usages {
             let mut written = Vec::new();
             for assignment in &usage.assignments {

@@ -4,9 +4,9 @@ use crate::cached::dependencies::bindings::{local_chain, user_chain};
 use crate::cached::dependencies::reader::{Code, elements_of};
 use crate::cached::dependencies::references::{ReactiveUse, References};
 use crate::cached::dependencies::scope::Scope;
-use crate::cached::syntax::vocabulary as known;
 use crate::cached::syntax::words::strings_of;
 use crate::failure::Result;
+use crate::inspect::Known;
 use crate::r::record::record;
 use crate::r::{self, Value};
 use foldhash::HashSet;
@@ -188,12 +188,12 @@ impl IndirectUses {
     }
 
     pub fn note_package(&mut self, package: Value) {
-        self.has_date_times |= known::DATE_TIME_PACKAGES.has(package);
+        self.has_date_times |= Known::DateTimePackage.has(package);
     }
 
     pub fn note_function(&mut self, name: Value) {
         self.functions.add([name]);
-        self.has_date_times |= known::DATE_TIME_STARTS.has_start_of(name);
+        self.has_date_times |= Known::DateTimeStart.has_start_of(name);
     }
 
     pub fn note_code(&mut self, code: &Code, is_formula: bool) -> Result<()> {
@@ -210,7 +210,7 @@ impl IndirectUses {
     /// For the user's own code.
     pub fn note_scope(&mut self, scope: &Scope) {
         self.follows_words |= scope.is_indirect;
-        self.has_date_times |= scope.texts.iter().any(|&text| known::DATE_TIME_STARTS.has_start_of(text));
+        self.has_date_times |= scope.texts.iter().any(|&text| Known::DateTimeStart.has_start_of(text));
         self.free_names.add(scope.asked.iter().copied());
         for export in &scope.exports {
             self.note_package(export.detail);
@@ -218,11 +218,11 @@ impl IndirectUses {
         let passed = scope.variables.iter().filter(|variable| variable.value.is_function());
         for name in scope.called.iter().copied().chain(passed.map(|variable| variable.place.name)) {
             self.note_function(name);
-            self.follows_words |= known::TEXT_EVALUATORS.has(name);
-            self.changes_scope |= known::SCOPE_CHANGERS.has(name);
-            self.builds_text |= known::TEXT_BUILDERS.has(name);
-            self.sets_classes |= known::CLASS_SETTERS.has(name);
-            self.reactive_use.isolates |= name.string_bytes() == b"isolate";
+            self.follows_words |= Known::TextEvaluator.has(name);
+            self.changes_scope |= Known::ScopeChanger.has(name);
+            self.builds_text |= Known::TextBuilder.has(name);
+            self.sets_classes |= Known::ClassSetter.has(name);
+            self.reactive_use.isolates |= Known::Isolator.has(name);
         }
         for usage in &scope.usages {
             usage.generics.iter().for_each(|&generic| self.note_function(generic));

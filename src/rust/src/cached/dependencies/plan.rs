@@ -13,8 +13,8 @@ use crate::cached::dependencies::reader::{Problem, Reader, elements_of};
 use crate::cached::dependencies::references::References;
 use crate::cached::dependencies::snapshot::{self, Snapshot};
 use crate::cached::dependencies::uses::uses_of;
-use crate::cached::syntax::usage::usage_of;
 use crate::failure::Result;
+use crate::inspect::Known;
 use crate::inspect::cache_key;
 use crate::r::record::record;
 use crate::r::{self, Value};
@@ -97,13 +97,13 @@ impl Start for Function {
         // A package's code is not followed, but it finds the user's methods.
         if reader.bindings().maker_of(environment)?.is_some() {
             reach.indirect.scopes.add([Value::global_environment()]);
-            let usage = usage_of(self.0)?;
+            let usage = crate::cached::syntax::scanner::scan(self.0)?.usage;
             for &generic in &usage.generics {
                 reach.indirect.note_function(generic);
                 reach.use_package_function(generic, self.0, reader)?;
             }
             let is_time = |access: &crate::cached::syntax::usage::Access| {
-                crate::cached::syntax::vocabulary::DATE_TIME_STARTS.has_start_of(access.root)
+                Known::DateTimeStart.has_start_of(access.root)
             };
             reach.indirect.has_date_times |= usage.accesses.iter().any(is_time);
         }
@@ -180,9 +180,8 @@ fn walk(start: &impl Start, terms: Terms, reader: &mut Reader, outlined: &[Value
     let links = r::list(&links)?.keep();
     let packages =
         r::call(c"package_versions", &[*r::character(packages.items().iter().copied())?.keep()])?.keep();
-    let kinds = untracked.iter().map(|(label, kind)| {
-        (label.clone(), format!("it is or holds a {}", kind.to_text().replace("cachem", "cache")))
-    });
+    let kinds =
+        untracked.iter().map(|(label, kind)| (label.clone(), format!("it is or holds a {}", kind.to_text())));
     let untracked: Vec<_> = reach.untracked.iter().cloned().chain(kinds).collect();
     let to_r = |problem: &Option<Problem>| {
         problem.as_ref().map_or(Ok(Value::null()), Problem::to_r).map(Value::keep)

@@ -347,7 +347,7 @@ pub enum Step {
 
 /// Where `owner$name` leads.
 pub fn step(owner: Value, name: Value, reader: &mut Reader) -> Result<Step> {
-    if reader.probe().has_view(owner) {
+    if reader.probe().has_view(owner)? {
         return Ok(Step::Unknown);
     }
     if owner.is_environment() {

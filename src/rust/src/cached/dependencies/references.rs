@@ -3,8 +3,9 @@
 use crate::cached::dependencies::bindings::{Bindings, environment_of, is_shared};
 use crate::cached::syntax::words::{MOST_NAMES, Words};
 use crate::failure::Result;
+use crate::inspect::Known;
 use crate::inspect::hash::{Context, Guide};
-use crate::inspect::{Classes, Walk};
+use crate::inspect::{ProxyMethods, Walk};
 use crate::r::{self, Kept, Type, Value, record::named_list};
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
@@ -142,7 +143,7 @@ pub struct Probe {
     /// Ends cycles among objects that are no environments.
     pub visited: Option<Kept>,
     spent: usize,
-    classes: Classes,
+    proxy_methods: ProxyMethods,
 }
 
 impl Probe {
@@ -157,7 +158,7 @@ impl Probe {
             refusal: None,
             visited: None,
             spent: 0,
-            classes: Classes::current(),
+            proxy_methods: ProxyMethods::default(),
         }
     }
 
@@ -168,13 +169,14 @@ impl Probe {
     }
 
     pub fn is_changing(&self, object: Value) -> bool {
-        object.has_class_among(self.classes.changing)
+        Known::ChangingClass.has_class_of(object)
     }
 
-    pub fn has_view(&self, object: Value) -> bool {
-        matches!(object.kind(), Type::EXTPTRSXP | Type::WEAKREFSXP)
+    pub fn has_view(&mut self, object: Value) -> Result<bool> {
+        Ok(matches!(object.kind(), Type::EXTPTRSXP | Type::WEAKREFSXP)
             || r::is_slots_only(object)
-            || object.has_class_among(self.classes.viewed)
+            || Known::ViewedClass.has_class_of(object)
+            || self.proxy_methods.has_method(object)?)
     }
 
     fn refuse(&mut self, reason: impl Into<String>) -> Result<Value> {
@@ -214,7 +216,7 @@ impl Guide for Probe {
     const IS_TRACKING: bool = true;
 
     fn proxy(&mut self, walk: &Walk, object: Value) -> Result<Value> {
-        if !self.has_view(object) {
+        if !self.has_view(object)? {
             return Ok(Value::null());
         }
         if !self.spend(VIEW_COST) {
@@ -300,8 +302,7 @@ impl Guide for Probe {
 
 /// Whether this is what a reader of a live part has made, with `as_view()`.
 pub fn is_live_view(object: Value) -> bool {
-    let [_, class, _] = object.labels();
-    class.plain_strings().and_then(<[_]>::first).is_some_and(|name| name.string_bytes() == b"cachers_view")
+    object.inherits("cachers_view")
 }
 
 /// What `as.list(formals(f))` gives.

@@ -4,11 +4,12 @@ use crate::cached::dependencies::bindings::{
     Binding, Bindings, Place, as_string, environment_of, has_name_in_keys,
 };
 use crate::cached::dependencies::steady::{Steadiness, steadiness};
-use crate::cached::syntax::mentions::{Mention, Use, scan};
-use crate::cached::syntax::usage::{Usage, usage_of};
-use crate::cached::syntax::vocabulary as known;
+use crate::cached::syntax::mentions::{Mention, Use};
+use crate::cached::syntax::scanner::{Facts, scan};
+use crate::cached::syntax::usage::Usage;
 use crate::cached::syntax::words::{self, MOST_NAMES, is_word, strings_of};
 use crate::failure::Result;
+use crate::inspect::Known;
 use crate::r::record::record;
 use crate::r::{self, Type, Value};
 use foldhash::{HashMap, HashSet};
@@ -126,10 +127,8 @@ impl Search<'_> {
     }
 
     fn follow_code(&mut self, code: Value) -> Result<()> {
-        if self.purpose != Purpose::CacheKey {
-            self.scope.usages.push(usage_of(code)?);
-        }
-        let mentions = scan(code)?;
+        let Facts { mentions, usage, .. } = scan(code)?;
+        self.scope.usages.extend((self.purpose != Purpose::CacheKey).then_some(usage));
         for mention in &mentions {
             self.follow_mention(*mention, &mentions)?;
         }
@@ -150,7 +149,7 @@ impl Search<'_> {
         }
         let name = r::as_name(name)?;
         let is_indirect = match how {
-            Use::Value => !self.follow_name(name, None)? && known::INDIRECT_AS_VALUE.has(name),
+            Use::Value => !self.follow_name(name, None)? && Known::IndirectAsValue.has(name),
             Use::Field if name.string_bytes() == b".GlobalEnv" && is_word(detail) => {
                 self.follow_name(r::as_name(detail)?, None).map(|_| false)?
             }
@@ -159,13 +158,13 @@ impl Search<'_> {
                 self.scope.called.push(name);
                 // A module holds the functions that it imports in variables of its own.
                 let is_users = self.follow_function(name, true)? && !self.is_imported(name)?;
-                !is_users && (known::INDIRECT.has(name) || self.is_global_spy(name)?)
+                !is_users && (Known::Indirect.has(name) || self.is_global_spy(name)?)
             }
             Use::ShadowedCall => self.follow_function(name, false).map(|_| false)?,
             Use::Export => {
                 self.scope.called.push(name);
                 self.scope.exports.push(Mention { name, how, detail: r::as_name(detail)? });
-                known::INDIRECT.has(name)
+                Known::Indirect.has(name)
             }
             Use::Assigned
                 if !all.iter().any(|other| other.name == mention.name && other.how == Use::Bound) =>
@@ -322,9 +321,9 @@ impl Search<'_> {
         let is_own =
             self.purpose != Purpose::CacheKey && self.bindings.package_of(closure.environment)?.is_none();
         let is_suspect = (is_of_package && !is_own) || {
-            let mentions = scan(value)?;
-            mentions.iter().any(|mention| known::CALLER_READERS.has(mention.name))
-                && !mentions.iter().any(|mention| known::CALL_QUOTERS.has(mention.name))
+            let mentions = scan(value)?.mentions;
+            mentions.iter().any(|mention| Known::CallerReader.has(mention.name))
+                && !mentions.iter().any(|mention| Known::CallQuoter.has(mention.name))
         };
         Ok(is_suspect && ((is_of_package && is_own) || r::call(c"reaches_caller", &[value])?.is_true()))
     }
@@ -359,10 +358,6 @@ pub fn symbols_in_texts(values: &[Value]) -> Result<Vec<Value>> {
         }
     }
     Ok(symbols)
-}
-
-pub fn is_any_indirect(called: Value) -> Result<bool> {
-    Ok(strings_of(called)?.into_iter().any(|name| known::INDIRECT.has(name)))
 }
 
 record! {

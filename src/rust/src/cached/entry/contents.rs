@@ -1,6 +1,7 @@
 //! What a value holds that matters outside it: classes, pointers and texts.
 
 use crate::failure::Result;
+use crate::inspect::Known;
 use crate::inspect::Walk;
 use crate::r::record::record;
 use crate::r::{self, Kind, Type, Value};
@@ -10,13 +11,6 @@ use foldhash::HashSet;
 const DEEPEST_COPY: usize = 200;
 const LONGEST_EXPANSION: usize = 1 << 20;
 
-/// Whatever pointers these hold come through serialization, are made anew, or are not used.
-const SELF_CONTAINED_CLASSES: [&[u8]; 6] =
-    [b"igraph", b"ggproto", b"hashtab", b"promise", b"cachem", b"srcfile"];
-/// A value works without what these attributes and elements lead to.
-const INCIDENTAL_NAMES: [&[u8]; 5] =
-    [b".internal.selfref", b"problems", b".Environment", b"plot_env", b"S7_class"];
-
 /// How far a visit goes beyond lists and calls.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Extent {
@@ -24,22 +18,6 @@ pub enum Extent {
     Fields,
     /// Into attributes too.
     Used,
-}
-
-fn is_incidental(name: Value) -> bool {
-    INCIDENTAL_NAMES.contains(&name.string_bytes())
-}
-
-fn classes_of(value: Value) -> Value {
-    if value.has_class() { value.labels()[1] } else { Value::null() }
-}
-
-pub fn has_class(value: Value, names: &[&[u8]]) -> bool {
-    classes_of(value)
-        .plain_strings()
-        .unwrap_or_default()
-        .iter()
-        .any(|name| names.contains(&name.string_bytes()))
 }
 
 /// `visit` gets each part with its depth, and tells whether to go into it. The parts live as long as `walk`.
@@ -59,9 +37,11 @@ pub fn visit_parts(
         }
         let mut add = |inner: Value| pending.push((inner, depth + 1));
         match part.kind() {
-            Type::VECSXP if extent == Extent::Used && has_class(part, &[b"ggplot"]) => {
+            Type::VECSXP if extent == Extent::Used && Known::PlotClass.has_class_of(part) => {
                 let elements = part.named_elements()?.into_iter();
-                elements.filter(|&(name, _)| !is_incidental(name)).for_each(|(_, element)| add(element));
+                elements
+                    .filter(|&(name, _)| !Known::IncidentalPart.has(name))
+                    .for_each(|(_, element)| add(element));
             }
             Type::VECSXP | Type::EXPRSXP => {
                 (0..part.len()?).try_for_each(|index| part.at(index).map(&mut add))?;
@@ -76,7 +56,7 @@ pub fn visit_parts(
         if extent == Extent::Used && part.kind() != Type::SYMSXP && part.has_attributes() {
             let attributes =
                 if r::any_other_attribute(&[part])? { walk.attributes(part)? } else { Vec::new() };
-            let is_wanted = |&(name, _): &(Value, Value)| !is_incidental(name);
+            let is_wanted = |&(name, _): &(Value, Value)| !Known::IncidentalPart.has(name);
             attributes.into_iter().filter(is_wanted).for_each(|(_, attribute)| add(attribute));
         }
     }
@@ -101,12 +81,12 @@ pub fn contents_of(value: Value) -> Result<Value> {
     let (mut pointer, mut is_copyable, mut has_environment) = (None, true, false);
     let mut walk = Walk::default();
     visit_parts(value, Extent::Used, &mut walk, |part, depth| {
-        let class = classes_of(part);
+        let class = part.classes();
         if class.plain_strings().is_some_and(|names| spellings.insert(names.to_vec())) {
             classes.push(class);
         }
         has_environment |= matches!(part.kind(), Type::ENVSXP | Type::CLOSXP | Type::LANGSXP);
-        if has_class(part, &SELF_CONTAINED_CLASSES) {
+        if Known::SelfContainedClass.has_class_of(part) {
             has_environment = true;
             return Ok(false);
         }
@@ -150,7 +130,7 @@ record! {
     pub struct Literals { texts, databases }
 }
 
-/// The strings that may name files, and the connections to SQLite.
+/// The strings that may name files, and the connections to databases in files.
 pub fn literals_in(value: Value) -> Result<Value> {
     let (mut texts, mut known, mut databases) = (Vec::new(), HashSet::default(), Vec::new());
     let (mut walk, mut count) = (Walk::default(), 0);
@@ -161,8 +141,8 @@ pub fn literals_in(value: Value) -> Result<Value> {
                 texts.extend(Some(part.at(index)?).filter(|&text| known.insert(text)));
             }
         }
-        databases.extend(has_class(part, &[b"SQLiteConnection"]).then_some(part));
-        Ok(count < MOST_PARTS && !part.is_function() && !has_class(part, &[b"cachem", b"ShinySession"]))
+        databases.extend(Known::DatabaseFileClass.has_class_of(part).then_some(part));
+        Ok(count < MOST_PARTS && !part.is_function() && !Known::SharedClass.has_class_of(part))
     })?;
     Literals { texts: *r::character(texts.into_iter())?.keep(), databases: *r::list(&databases)?.keep() }
         .to_r()
@@ -172,7 +152,7 @@ pub fn literals_in(value: Value) -> Result<Value> {
 pub fn code_in(value: Value) -> Result<Value> {
     let (mut walk, mut code) = (Walk::default(), Vec::new());
     visit_parts(value, Extent::Used, &mut walk, |part, _| {
-        code.extend((part.kind() == Type::CLOSXP || has_class(part, &[b"formula"])).then_some(part));
+        code.extend((part.kind() == Type::CLOSXP || part.inherits("formula")).then_some(part));
         Ok(true)
     })?;
     r::list(&code)

@@ -1,14 +1,15 @@
-//! Parts a result from its surroundings, as `cached-surroundings.R` describes.
+//! Parts a result from its surroundings, as `dependency-surroundings.R` describes.
 //!
 //! Of a frame of the user's code that is only a scope, it keeps the variables that the result's code can name. A
 //! package's frames stay whole, since its methods may read any variable there.
 
 use crate::cached::dependencies::bindings::{as_string, environment_of, local_chain};
 use crate::cached::entry::rewrite::{Edge, Graph, Link};
-use crate::cached::syntax::mentions::{Use, scan};
-use crate::cached::syntax::vocabulary as known;
+use crate::cached::syntax::mentions::Use;
+use crate::cached::syntax::scanner::scan;
 use crate::cached::syntax::words::{self, MOST_NAMES, strings_of, to_text};
 use crate::failure::Result;
+use crate::inspect::Known;
 use crate::r::record::record;
 use crate::r::{self, Type, Value};
 use foldhash::{HashMap, HashSet};
@@ -134,8 +135,8 @@ impl Detacher {
             Type::CLOSXP | Type::LANGSXP if is_new => {
                 self.graph.drop_source(object);
                 let scope = environment_of(object)?;
-                // R6's `clone()` would seem to reach all the variables around the class.
-                let is_clone = edge.name.string_bytes() == b"clone" && edge.holder.is_environment();
+                // A method such as `clone()` would seem to reach all the variables around the class.
+                let is_clone = Known::Cloner.has(edge.name) && edge.holder.is_environment();
                 if (scope.is_some() || !is_in_code) && !is_clone {
                     self.note_code(object, scope)?;
                 }
@@ -197,7 +198,7 @@ impl Detacher {
             if edge.holder.is_environment() { self.graph.bindings.maker_of(edge.holder)? } else { None };
         // A model that was given no data has its frame there.
         let is_data = edge.name.string_bytes() == b"data" && edge.holder.has_class();
-        if maker.is_none() && !is_data && edge.name.string_bytes() != b"plot_env" {
+        if maker.is_none() && !is_data && !Known::CallingFramePart.has(edge.name) {
             return Ok(false);
         }
         let is_under_home =
@@ -224,15 +225,15 @@ impl Detacher {
             return Ok(());
         }
         let mut extent = Extent::Named;
-        for mention in scan(code)? {
+        for mention in scan(code)?.mentions {
             let name = mention.name;
             match mention.how {
                 Use::Bound => continue,
                 Use::Text => self.names.extend(words::split(&to_text(name)?).map(Vec::from)),
                 Use::Field if name.string_bytes() == b".env" => self.note_name(mention.detail),
-                Use::Value | Use::Field if !known::INDIRECT_AS_VALUE.has(name) => {}
-                _ if known::FUNCTION_LOOK_UPS.has(name) => extent = extent.max(Extent::AndFunctions),
-                _ if known::INDIRECT.has(name) || known::TEXT_EVALUATORS.has(name) => extent = Extent::Whole,
+                Use::Value | Use::Field if !Known::IndirectAsValue.has(name) => {}
+                _ if Known::FunctionLookUp.has(name) => extent = extent.max(Extent::AndFunctions),
+                _ if Known::Indirect.has(name) || Known::TextEvaluator.has(name) => extent = Extent::Whole,
                 _ => {}
             }
             self.note_name(name);

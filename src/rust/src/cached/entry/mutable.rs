@@ -1,8 +1,9 @@
 //! Whether one holder of a value could change it for all the others.
 
-use crate::cached::entry::contents::has_class;
-use crate::cached::syntax::mentions::{Use, scan};
+use crate::cached::syntax::mentions::Use;
+use crate::cached::syntax::scanner::scan;
 use crate::failure::Result;
+use crate::inspect::Known;
 use crate::inspect::Walk;
 use crate::r::record::record;
 use crate::r::{self, Kind, Type, Value};
@@ -15,33 +16,30 @@ record! {
         /// These two can't be copied.
         has_hash_table,
         has_connection,
-        /// Vertices or edges, which igraph ties to one graph object.
-        has_graph_part,
+        /// A part that only works with one other object, as the vertices of a graph do, or `NULL`.
+        tied,
     }
 }
-
-/// Their environments are no state of the value's own: a graph's identity, or the way to a database.
-const OPAQUE_CLASSES: [&[u8]; 4] = [b"igraph", b"tbl_lazy", b"promise", b"cachem"];
 
 /// `NULL` if there are none. With `counts_frames`, a data frame counts as a table, since `setDT()` makes it one in
 /// place. One inside a model or a plot is not meant for that, and nor is the environment of a formula.
 pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
     let [mut has_reference, mut has_table, mut has_hash_table, mut has_connection] = [false; 4];
-    let mut has_graph_part = false;
+    let mut tied = Value::null();
     let mut walk = Walk::default();
     let mut pending = vec![(value, counts_frames)];
     while let Some((part, counts_frames)) = pending.pop() {
         walk.step()?;
-        let is_frame = has_class(part, &[b"data.frame"]);
+        let is_frame = part.inherits("data.frame");
         match part.kind() {
-            _ if has_class(part, &OPAQUE_CLASSES) => continue,
-            _ if has_class(part, &[b"igraph.vs", b"igraph.es"]) => has_graph_part = true,
+            _ if Known::StatelessClass.has_class_of(part) => continue,
+            _ if Known::TiedClass.has_class_of(part) => tied = part,
             Type::ENVSXP => has_reference |= r::call(c"shared_name", &[part])?.is_null(),
-            Type::INTSXP => has_connection |= has_class(part, &[b"connection"]),
+            Type::INTSXP => has_connection |= part.inherits("connection"),
             Type::CLOSXP => has_reference |= keeps_state(part)?,
             Type::VECSXP => {
-                has_hash_table |= has_class(part, &[b"hashtab"]);
-                has_table |= has_class(part, &[b"data.table"]) || (is_frame && counts_frames);
+                has_hash_table |= part.inherits("hashtab");
+                has_table |= Known::TableClass.has_class_of(part) || (is_frame && counts_frames);
                 let counts_frames = counts_frames && (is_frame || !part.has_class());
                 for index in 0..part.len()? {
                     let element = part.at(index)?;
@@ -59,13 +57,12 @@ pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
             pending.extend(attributes.filter(is_state).map(|(_, attribute)| (attribute, false)));
         }
     }
-    let flags = [has_reference, has_table, has_hash_table, has_connection, has_graph_part];
-    if !flags.contains(&true) {
+    let flags = [has_reference, has_table, has_hash_table, has_connection];
+    if !flags.contains(&true) && tied.is_null() {
         return Ok(Value::null());
     }
-    let [has_reference, has_table, has_hash_table, has_connection, has_graph_part] =
-        flags.map(Value::logical);
-    MutableParts { has_reference, has_table, has_hash_table, has_connection, has_graph_part }.to_r()
+    let [has_reference, has_table, has_hash_table, has_connection] = flags.map(Value::logical);
+    MutableParts { has_reference, has_table, has_hash_table, has_connection, tied }.to_r()
 }
 
 /// It assigns with `<<-`, or uses an environment that lies in its own.
@@ -74,7 +71,7 @@ fn keeps_state(function: Value) -> Result<bool> {
     if home == Value::global_environment() || !r::call(c"shared_name", &[home])?.is_null() {
         return Ok(false);
     }
-    for mention in scan(function)? {
+    for mention in scan(function)?.mentions {
         let is_state = match mention.how {
             Use::Assigned => true,
             Use::Value | Use::Field if r::binds(home, mention.name)? => {

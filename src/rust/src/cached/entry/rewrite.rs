@@ -1,15 +1,11 @@
 //! Copies as little of a value as it takes to put other objects in the place of some that it leads to.
-//! `cached-frames.R` has the functions that this calls.
+//! `result-frames.R` has the functions that this calls.
 
 use crate::cached::dependencies::bindings::{Bindings, is_shared};
-use crate::cached::entry::contents::has_class;
 use crate::failure::Result;
-use crate::inspect::Classes;
+use crate::inspect::Known;
 use crate::r::{self, Kind, Type, Value};
 use foldhash::HashMap;
-
-/// Nothing in these is a part of the value, and a copy would not work.
-const OPAQUE_CLASSES: [&[u8]; 4] = [b"Promise", b"Pool", b"ArrowObject", b"cachers_marker"];
 
 /// How one object leads to another.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -115,10 +111,10 @@ impl Graph {
     }
 
     fn is_leaf(&mut self, object: Value) -> Result<bool> {
-        if has_class(object, &OPAQUE_CLASSES) || has_class(object, &[b"srcref", b"srcfile"]) {
+        if Known::OpaqueClass.has_class_of(object) {
             return Ok(true);
         }
-        if object.has_class_among(Classes::current().shared) {
+        if Known::SharedClass.has_class_of(object) {
             self.opaque.push(object);
             return Ok(true);
         }
@@ -145,7 +141,7 @@ impl Graph {
     pub fn drop_source(&mut self, code: Value) {
         let node = self.nodes.get_mut(&code).expect("a node");
         let has_source = node.attributes.iter().any(|edge| is_source_name(edge.name))
-            || node.parts.iter().any(|edge| has_class(edge.target, &[b"srcref"]));
+            || node.parts.iter().any(|edge| edge.target.inherits("srcref"));
         if has_source {
             node.attributes.retain(|edge| !is_source_name(edge.name));
             (node.is_changed, node.drops_source) = (true, true);

@@ -3,12 +3,11 @@
 
 use crate::answers::{PlainHit, boxed};
 use crate::cache::Cache;
-use crate::cached::call::{Call, Key, Lookup, PreparedCall, effect_of_call, has_data_table};
+use crate::cached::call::{Call, Key, Lookup, PreparedCall, effect_of_call, may_change_in_place};
 use crate::cached::dependencies::plan::{Plan, refresh};
 use crate::cached::dependencies::snapshot::Snapshot;
 use crate::cached::entry::contents::contents_of;
 use crate::cached::entry::mutable::mutable_parts;
-use crate::cached::files::changed_files;
 use crate::failure::{Failure, Result};
 use crate::handle;
 use crate::r::{self, Value, known_symbol};
@@ -54,7 +53,9 @@ pub fn take(state: Value, frame: Value) -> Result<Value> {
         found => found?,
     };
     match found {
-        Some(Hit { value: entry, notes, .. }) if !notes.is_async && is_ready(*entry, prepared)? => {
+        Some(Hit { value: entry, notes, .. })
+            if !notes.is_async && is_ready(*entry, prepared, state, *call.key)? =>
+        {
             prepared.hits.write_double(0, prepared.hits.as_number().unwrap_or_default() + 1.0);
             PreparedCall { last_hit: *call.key, ..PreparedCall::from_r(*record) }.write_to(*record);
             PlainHit { value: value_of(*entry) }.to_r()
@@ -76,7 +77,7 @@ pub fn store_if_plain(handle: Value, lookup: Value, entry: Value, metadata: Valu
     if !is_plain {
         return Ok(false);
     }
-    let entry = if has_data_table()? { r::call(c"with_copied_value", &[entry])? } else { entry }.keep();
+    let entry = if may_change_in_place()? { r::call(c"with_copied_value", &[entry])? } else { entry }.keep();
     let options = options_of_metadata(metadata)?;
     let set = |cache: &Cache| {
         cache.set(Write { key: cache.key(key.key)?, value: *entry, options }, Condition::Always)
@@ -87,13 +88,13 @@ pub fn store_if_plain(handle: Value, lookup: Value, entry: Value, metadata: Valu
     }
 }
 
-/// See `cached-entry.R`.
+/// See `cached-5-store.R`.
 fn value_of(entry: Value) -> Value {
     entry.plain_at(0)
 }
 
 /// Whether the entry holds, and giving its value is all that is left to do.
-fn is_ready(entry: Value, prepared: PreparedCall) -> Result<bool> {
+fn is_ready(entry: Value, prepared: PreparedCall, state: Value, key: Value) -> Result<bool> {
     let names = entry.labels()[0];
     let (&[_, is_visible, needs], Some([_, _, third])) = (entry.plain_elements(), names.plain_strings())
     else {
@@ -109,29 +110,5 @@ fn is_ready(entry: Value, prepared: PreparedCall) -> Result<bool> {
     if r::look_up_field(known_symbol!("depth")?, prepared.session)?.as_number() != Some(0.0) {
         return Ok(false);
     }
-    for (name, need) in needs.named_elements()? {
-        let is_met = match name.string_bytes() {
-            b"deadline" => true,
-            b"ignores_files" => prepared.ignores_files.is_true(),
-            b"files" => prepared.ignores_files.is_true() || changed_files(need, 1)?.is_empty(),
-            b"surroundings" => {
-                need.field("is_at_home")?.is_true() && prepared.environment == Value::global_environment()
-            }
-            b"packages" => are_loaded(need)?,
-            _ => false,
-        };
-        if !is_met {
-            return Ok(false);
-        }
-    }
-    Ok(true)
-}
-
-fn are_loaded(packages: Value) -> Result<bool> {
-    for index in 0..packages.len()? {
-        if !r::call(c"isNamespaceLoaded", &[r::symbol(packages.at(index)?)?])?.is_true() {
-            return Ok(false);
-        }
-    }
-    Ok(true)
+    Ok(needs.is_null() || r::call(c"is_quick_hit", &[needs, state, key])?.is_true())
 }

@@ -1,14 +1,11 @@
-//! The names that a piece of code may look up outside itself.
+//! The names that a piece of code may look up outside itself. These rules also give the scanner its order.
 //!
 //! It errs on one side only: a name is local just where the code is sure to have bound it first.
 
 use crate::failure::Result;
-use crate::inspect::Walk;
+use crate::inspect::Known;
 use crate::r::{self, Type, Value};
 use foldhash::{HashMap, HashSet};
-
-/// Their first argument is the name of what they look up.
-const BY_NAME: [&[u8]; 5] = [b"get", b"get0", b"exists", b"do.call", b"match.fun"];
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Use {
@@ -31,7 +28,7 @@ pub enum Use {
 }
 
 impl Use {
-    fn label(self) -> &'static str {
+    pub fn label(self) -> &'static str {
         match self {
             Self::Value => "value",
             Self::Field => "field",
@@ -64,47 +61,15 @@ enum Task {
     Close,
 }
 
-struct Scanner {
-    walk: Walk,
+#[derive(Default)]
+pub struct MentionRules {
     tasks: Vec<Task>,
     /// The locals in the order they were bound, and where each open scope starts among them.
     locals: Vec<Value>,
     scopes: Vec<usize>,
     local_counts: HashMap<Value, usize>,
-    mentions: Vec<Mention>,
+    pub mentions: Vec<Mention>,
     known: HashSet<Mention>,
-}
-
-/// Each distinct mention in a piece of code, or in a closure.
-pub fn scan(code: Value) -> Result<Vec<Mention>> {
-    let mut scanner = Scanner {
-        walk: Walk::default(),
-        tasks: Vec::new(),
-        locals: Vec::new(),
-        scopes: Vec::new(),
-        local_counts: HashMap::default(),
-        mentions: Vec::new(),
-        known: HashSet::default(),
-    };
-    match code.closure() {
-        Some(closure) => scanner.read_function(closure.formals, closure.body),
-        None => scanner.tasks.push(Task::Read(code)),
-    }
-    while let Some(task) = scanner.tasks.pop() {
-        scanner.walk.step()?;
-        scanner.perform(task)?;
-    }
-    Ok(scanner.mentions)
-}
-
-/// `list(name, use, detail)`: three character vectors, with a row for each distinct mention.
-pub fn mentions(code: Value) -> Result<Value> {
-    let found = scan(code)?;
-    r::list(&[
-        *r::character(found.iter().map(|mention| mention.name))?.keep(),
-        *r::texts(found.iter().map(|mention| mention.how.label()))?.keep(),
-        *r::character(found.iter().map(|mention| mention.detail))?.keep(),
-    ])
 }
 
 /// The name that a symbol or one string spells.
@@ -125,23 +90,38 @@ pub fn is_embrace(code: Value) -> bool {
     matches!(elements(code)[..], [head, inner] if is_brace(head) && inner.kind() == Type::SYMSXP)
 }
 
-impl Scanner {
-    fn perform(&mut self, task: Task) -> Result<()> {
-        match task {
-            Task::Read(code) => return self.read(code),
-            Task::Target(target, is_outer) => return self.assign_to(target, is_outer),
-            Task::Bind(name) => {
-                self.locals.push(name);
-                *self.local_counts.entry(name).or_default() += 1;
-            }
-            Task::Open => self.scopes.push(self.locals.len()),
-            Task::Close => {
-                for name in self.locals.drain(self.scopes.pop().unwrap_or_default()..) {
-                    self.local_counts.entry(name).and_modify(|count| *count -= 1);
+impl MentionRules {
+    pub fn start(&mut self, code: Value) {
+        match code.closure() {
+            Some(closure) => self.read_function(closure.formals, closure.body),
+            None => self.tasks.push(Task::Read(code)),
+        }
+    }
+
+    /// The next piece in the order in which the code runs. Give it to [`Self::read`].
+    pub fn next_piece(&mut self) -> Result<Option<Value>> {
+        while let Some(task) = self.tasks.pop() {
+            match task {
+                Task::Read(code) => return Ok(Some(code)),
+                Task::Target(target, is_outer) => self.assign_to(target, is_outer)?,
+                Task::Bind(name) => {
+                    self.locals.push(name);
+                    *self.local_counts.entry(name).or_default() += 1;
+                }
+                Task::Open => self.scopes.push(self.locals.len()),
+                Task::Close => {
+                    for name in self.locals.drain(self.scopes.pop().unwrap_or_default()..) {
+                        self.local_counts.entry(name).and_modify(|count| *count -= 1);
+                    }
                 }
             }
         }
-        Ok(())
+        Ok(None)
+    }
+
+    /// The count stays at least as high until all that lies inside the last piece has been given.
+    pub fn tasks_left(&self) -> usize {
+        self.tasks.len()
     }
 
     fn is_local(&self, name: Value) -> bool {
@@ -193,7 +173,7 @@ impl Scanner {
         Ok(())
     }
 
-    fn read(&mut self, code: Value) -> Result<()> {
+    pub fn read(&mut self, code: Value) -> Result<()> {
         match code.kind() {
             Type::SYMSXP => self.read_name(code.symbol_name().expect("a symbol"))?,
             Type::STRSXP => literal(code).into_iter().for_each(|text| self.mention(text, Use::Text)),
@@ -252,7 +232,7 @@ impl Scanner {
                 }
                 self.read_each(arguments);
             }
-            (name, [first, ..]) if BY_NAME.contains(&name) && self.read_by_name(function, *first) => {
+            (_, [first, ..]) if Known::ByName.has(function) && self.read_by_name(function, *first) => {
                 self.read_each(arguments);
             }
             (name, _) => {

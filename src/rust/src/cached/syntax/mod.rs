@@ -1,7 +1,7 @@
-//! Reading R code.
+//! Reading R code. `scanner.rs` is the way in, and `inspect/known.rs` has what the names in the code mean.
 
 pub mod mentions;
 pub mod role;
+pub mod scanner;
 pub mod usage;
-pub mod vocabulary;
 pub mod words;

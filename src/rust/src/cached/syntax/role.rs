@@ -1,7 +1,7 @@
 //! What becomes of a value that code reads or assigns. `flow.rs` puts that together for a whole call.
 
 use crate::cached::syntax::mentions::elements;
-use crate::cached::syntax::vocabulary as known;
+use crate::inspect::Known;
 use crate::r::{Type, Value};
 
 /// What becomes of the value of an expression.
@@ -76,7 +76,7 @@ pub fn statements(code: Value) -> Vec<Value> {
 pub fn tests_emptiness(condition: Value) -> bool {
     let mut pending = vec![condition];
     while let Some(code) = pending.pop() {
-        if callee(code).is_some_and(|name| known::EMPTINESS_TESTS.has(name)) {
+        if callee(code).is_some_and(|name| Known::EmptinessTest.has(name)) {
             return true;
         }
         pending.extend(elements(code).into_iter().filter(|part| part.kind() == Type::LANGSXP));

@@ -5,11 +5,10 @@ use crate::cached::syntax::role::{
     Fate, Handover, Role, callee, is_assignment, is_call_to, returns_unless_empty, statements,
     tests_emptiness,
 };
-use crate::cached::syntax::vocabulary as known;
 use crate::failure::Result;
-use crate::inspect::Walk;
+use crate::inspect::Known;
 use crate::r::{self, Type, Value};
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Action {
@@ -27,7 +26,7 @@ pub struct Access {
     pub root: Value,
     pub path: Vec<Value>,
     pub action: Action,
-    /// It stands inside Shiny's `isolate()`.
+    /// The access stands inside a function such as `isolate()`.
     pub is_isolated: bool,
     pub role: Role,
 }
@@ -85,6 +84,8 @@ pub struct Usage {
     pub field_names: Vec<Value>,
     /// The arguments whose code is read.
     pub quoted: Vec<Value>,
+    /// The variables that are handed straight to a function such as `try()`, which matters while they are evaluated.
+    pub run_as_code: Vec<Value>,
     /// What is given to `UseMethod()` or `standardGeneric()`.
     pub generics: Vec<Value>,
     pub settings: Vec<Setting>,
@@ -96,7 +97,7 @@ pub struct Usage {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Surroundings {
+struct Context {
     is_isolated: bool,
     is_formula: bool,
     is_quoted: bool,
@@ -107,26 +108,13 @@ struct Surroundings {
 }
 
 #[derive(Default)]
-struct Scanner {
-    usage: Usage,
-    pending: Vec<(Value, Surroundings)>,
+pub struct UsageRules {
+    pub usage: Usage,
+    /// The parts of the piece that is being read, and the calls among earlier ones that the scanner has yet to reach.
+    pending: Vec<(Value, Context)>,
+    awaited: HashMap<Value, Vec<Context>>,
     seen: HashSet<Access>,
-    around: Surroundings,
-}
-
-/// `code` may be a closure.
-pub fn usage_of(code: Value) -> Result<Usage> {
-    let (mut scanner, mut walk) = (Scanner::default(), Walk::default());
-    match code.closure() {
-        Some(closure) => scanner.read_function(closure.formals, closure.body, Fate::Returned),
-        None => scanner.later([code]),
-    }
-    while let Some((code, around)) = scanner.pending.pop() {
-        walk.step()?;
-        scanner.around = around;
-        scanner.read(code)?;
-    }
-    Ok(scanner.usage)
+    around: Context,
 }
 
 fn is_named(name: Option<Value>, spelling: &str) -> bool {
@@ -167,7 +155,7 @@ fn is_global(code: Value) -> bool {
 fn is_scope(code: Value) -> bool {
     is_global(code)
         || is_named(code.symbol_name(), ".env")
-        || callee(code).is_some_and(|name| known::ENVIRONMENT_GETTERS.has(name))
+        || callee(code).is_some_and(|name| Known::EnvironmentGetter.has(name))
 }
 
 /// The owner and the code for the field, in `owner[[key]]` or `get(key, owner)`.
@@ -197,7 +185,35 @@ fn argument(call: Value, names: &[&str], position: usize) -> Option<Value> {
     by_name.or_else(|| arguments().filter(|(tag, _)| tag.is_null()).nth(position)).map(|(_, value)| value)
 }
 
-impl Scanner {
+impl UsageRules {
+    pub fn start(&mut self, code: Value) -> Result<()> {
+        match code.closure() {
+            Some(closure) => self.read_function(closure.formals, closure.body, Fate::Returned),
+            None => self.later([code]),
+        }
+        self.settle_pending()
+    }
+
+    /// A piece that no context awaits has been dealt with as a part of a larger one, as `a$b` is of `a$b$c`.
+    pub fn read_piece(&mut self, code: Value) -> Result<()> {
+        let Some(context) = self.awaited.get_mut(&code).and_then(Vec::pop) else { return Ok(()) };
+        self.around = context;
+        self.read(code)?;
+        self.settle_pending()
+    }
+
+    fn settle_pending(&mut self) -> Result<()> {
+        while let Some((piece, context)) = self.pending.pop() {
+            if matches!(piece.kind(), Type::LANGSXP | Type::EXPRSXP) {
+                self.awaited.entry(piece).or_default().push(context);
+            } else {
+                self.around = context;
+                self.read(piece)?;
+            }
+        }
+        Ok(())
+    }
+
     fn later(&mut self, pieces: impl IntoIterator<Item = Value, IntoIter: DoubleEndedIterator>) {
         let role = self.around.role.inner(Fate::Used);
         pieces.into_iter().rev().for_each(|piece| self.later_as(piece, role));
@@ -205,7 +221,7 @@ impl Scanner {
 
     /// What is added last is read first.
     fn later_as(&mut self, piece: Value, role: Role) {
-        self.pending.push((piece, Surroundings { role, ..self.around }));
+        self.pending.push((piece, Context { role, ..self.around }));
     }
 
     fn read_function(&mut self, formals: Value, body: Value, fate: Fate) {
@@ -284,7 +300,8 @@ impl Scanner {
         let parts = elements(call);
         let (head, arguments) = (parts[0], &parts[1..]);
         let function = callee(call);
-        self.usage.has_other_delimiters |= call.cells().any(|(tag, _)| is_named(tag.symbol_name(), ".open"));
+        self.usage.has_other_delimiters |=
+            call.cells().filter_map(|(tag, _)| tag.symbol_name()).any(|tag| Known::Delimiter.has(tag));
         let role = self.around.role;
         match (function.as_ref().map_or(&[][..], Value::string_bytes), arguments) {
             (b"function", &[formals, body, ..]) => {
@@ -392,10 +409,10 @@ impl Scanner {
             }
             return Ok(());
         }
-        let is = |names: &known::Names| function.is_some_and(|function| names.has(function));
-        self.around.role.is_test |= is(&known::TYPE_TESTS);
+        let is = |names: Known| function.is_some_and(|function| names.has(function));
+        self.around.role.is_test |= is(Known::TypeTest);
         self.around.role.effect =
-            role.effect.or((role.fate != Fate::Used && !is(&known::PASSING_ON)).then_some(index));
+            role.effect.or((role.fate != Fate::Used && !is(Known::PassingOn)).then_some(index));
         let handled = function.map(|function| self.note_function(function, call)).transpose()?.flatten();
         let keyed = keyed_read(call);
         let mut position = arguments.iter().filter(|(tag, _)| tag.is_null()).count();
@@ -407,10 +424,10 @@ impl Scanner {
                 b"return" if !self.around.is_nested => Fate::Returned,
                 b"on.exit" | b"message" | b"repeat" => Fate::Discarded,
                 b"switch" if at > 0 => role.fate,
-                _ if is(&known::TYPE_TESTS) && is_assignment(argument) && !is_named(function, "is.null") => {
+                _ if is(Known::TypeTest) && is_assignment(argument) && !is_named(function, "is.null") => {
                     Fate::Discarded
                 }
-                _ if is(&known::PASSING_ON) => role.fate,
+                _ if is(Known::PassingOn) => role.fate,
                 _ => Fate::Used,
             };
             let key = keyed.filter(|&(owner, _)| owner == argument).map(|(_, key)| key);
@@ -429,8 +446,15 @@ impl Scanner {
         let first = argument(call, &["x", "what", "text", "generic", "FUN", ".NAME"], 0);
         let name = first.map(literal_name).transpose()?.flatten();
         let is_computed = first.is_some_and(|first| matches!(first.kind(), Type::SYMSXP | Type::LANGSXP));
+        if Known::CodeRunner.has(function) {
+            let is_code = |&(tag, _): &(Value, Value)| {
+                tag.is_null() || is_named(tag.symbol_name(), "expr") || is_named(tag.symbol_name(), "code")
+            };
+            let code = call.cells().skip(1).filter(is_code).last();
+            self.usage.run_as_code.extend(code.and_then(|(_, code)| code.symbol_name()));
+        }
         match function.string_bytes() {
-            b"isolate" => self.around.is_isolated = true,
+            _ if Known::Isolator.has(function) => self.around.is_isolated = true,
             b"UseMethod" | b"standardGeneric" => self.usage.generics.extend(name),
             b"[[" if first.is_some_and(|owner| is_global(owner) || is_named(owner.symbol_name(), ".env")) => {
                 self.usage.computes_variable_names = true;
@@ -445,28 +469,27 @@ impl Scanner {
                 self.access(root, path, action)?;
                 return Ok(Some(owner));
             }
-            _ if known::ARGUMENT_QUOTERS.has(function) => {
+            _ if Known::ArgumentQuoter.has(function) => {
                 let code =
                     argument(call, &["expr", "arg"], 0).filter(|_| is_named(Some(function), "substitute"));
                 self.around.is_substituted |= code.is_none();
-                self.pending
-                    .extend(code.map(|code| (code, Surroundings { is_substituted: true, ..self.around })));
+                self.pending.extend(code.map(|code| (code, Context { is_substituted: true, ..self.around })));
                 return Ok(code);
             }
-            _ if known::CODE_QUOTERS.has(function) => {
+            _ if Known::CodeQuoter.has(function) => {
                 self.around.is_quoted = true;
                 self.around.is_formula |= is_named(Some(function), "~");
             }
-            _ if known::NAMED_SETTINGS.has(function) => self.note_settings(function, first)?,
-            _ if known::SETTINGS.has(function) => {
+            _ if Known::NamedSetting.has(function) => self.note_settings(function, first)?,
+            _ if Known::Setting.has(function) => {
                 self.usage.settings.push(Setting { reader: function, name: Some(function) });
             }
-            _ if known::VARIABLE_LOOK_UPS.has(function) && is_computed => {
+            _ if Known::VariableLookUp.has(function) && is_computed => {
                 let owner = argument(call, &["envir", "pos", "where"], 1);
                 let is_of_object = owner.is_some_and(|owner| !is_global(owner) && callee(owner).is_none());
                 self.usage.computes_variable_names |= !is_of_object;
             }
-            _ if known::FUNCTION_LOOK_UPS.has(function) => {
+            _ if Known::FunctionLookUp.has(function) => {
                 let is_text = |code: Value| match code.symbol_name() {
                     Some(name) => self.usage.locals.contains(&name),
                     None => {
@@ -475,7 +498,7 @@ impl Scanner {
                 };
                 self.usage.computes_function_names |= first.is_some_and(is_text);
             }
-            _ if known::LISTERS.has(function) => {
+            _ if Known::Lister.has(function) => {
                 self.usage.lists_globals |= call.cells().any(|(_, argument)| is_global(argument));
             }
             _ => {}

@@ -8,8 +8,8 @@ use crate::cached::dependencies::reach::{Mode, Reach, Route};
 use crate::cached::dependencies::reader::{Code, Reader, spelt};
 use crate::cached::dependencies::scope::{Scope, Variable};
 use crate::cached::syntax::usage::Access;
-use crate::cached::syntax::vocabulary as known;
 use crate::failure::Result;
+use crate::inspect::Known;
 use crate::r::{self, Value};
 use foldhash::HashSet;
 
@@ -88,7 +88,7 @@ impl Reach {
         self.indirect.calls_generic |= !scope.exports.is_empty();
         for &name in &scope.called {
             let subject = || format!("`{}()`", spelt(name));
-            if known::TIMERS.has(name) {
+            if Known::Timer.has(name) {
                 self.note_effect("timer", subject());
             } else if name.string_bytes() == b"dynGet" {
                 reader.give_up("callers", subject());

@@ -7,9 +7,9 @@ use crate::cached::dependencies::live::Live;
 use crate::cached::dependencies::reach::{Guesses, Mode, Reach};
 use crate::cached::dependencies::reader::{Reader, spelt};
 use crate::cached::syntax::role::{is_call_to, statements};
-use crate::cached::syntax::vocabulary as known;
 use crate::cached::syntax::words::is_word;
 use crate::failure::Result;
+use crate::inspect::Known;
 use crate::r::{self, Value, known_symbol};
 use foldhash::HashSet;
 
@@ -29,8 +29,8 @@ impl Reach {
             self.indirect.generic_tables.push((name, table));
         }
         let label = format!("your methods for `{}`", spelt(name));
-        if function.has_class_among(*r::text("S7_generic")?.keep()) && !self.has_live(&label) {
-            self.add_live(Live::new(label, c"read_s7_methods", vec![reader.hold(function)?]));
+        if Known::GenericClass.has_class_of(function) && !self.has_live(&label) {
+            self.add_live(Live::new(label, c"read_methods", vec![reader.hold(function)?]));
         }
         Ok(())
     }
@@ -90,7 +90,7 @@ impl Reach {
         classes.dedup();
         classes.truncate(MOST_CHECKED_METHODS);
         let base_table = r::look_up_field(known_symbol!(".__S3MethodsTable__.")?, Value::base_environment())?;
-        let common = known::COMMON_GENERICS.iter().map(|generic| (generic.to_owned(), base_table, false));
+        let common = Known::CommonGeneric.names().iter().map(|&generic| (spelt(generic), base_table, false));
         let named =
             self.indirect.generic_tables.iter().map(|&(generic, table)| (spelt(generic), table, true));
         let generics: Vec<_> = named.chain(common).collect();

@@ -29,7 +29,7 @@ impl Reach {
                 && (name.is_some() || access.action == Action::AssignAnyField)
             {
                 let is_session = r::call(c"is_session", &[value])?.is_true();
-                if !value.has_class_among(*r::text("hashtab")?.keep()) {
+                if !value.inherits("hashtab") {
                     self.note_effect(
                         if is_session { "session_write" } else { "reactive_write" },
                         format!("`{path}`"),

@@ -10,6 +10,7 @@ use crate::cached::dependencies::reader::{Reader, spelt};
 use crate::cached::syntax::usage::Setting;
 use crate::cached::syntax::words::Words;
 use crate::failure::Result;
+use crate::inspect::Known;
 use crate::r::{self, Type, Value, known_symbol};
 use std::cell::Cell;
 
@@ -33,13 +34,14 @@ impl Reach {
         if self.indirect.has_date_times && !self.has_live("the time zone") {
             self.add_live(Live::new("the time zone".to_owned(), c"read_time_zone", Vec::new()));
         }
-        let domain = r::name("getDefaultReactiveDomain")?;
-        if self.indirect.functions.has(domain) && !self.has_live("the Shiny session") {
+        let asks_for_session =
+            Known::SessionGetter.names().iter().any(|&name| self.indirect.functions.has(name));
+        if asks_for_session && !self.has_live("the visitor's session") {
             let fields = reader.hold(r::character(self.indirect.field_names.items().iter().copied())?)?;
             let arguments = vec![fields, Value::logical(self.indirect.reactive_use.isolates)];
             self.add_live(Live {
                 is_guarded: true,
-                ..Live::new("the Shiny session".to_owned(), c"read_domain", arguments)
+                ..Live::new("the visitor's session".to_owned(), c"read_domain", arguments)
             });
         }
         for function in self.indirect.setting_readers.items().to_vec() {

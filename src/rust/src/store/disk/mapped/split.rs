@@ -1,7 +1,6 @@
 //! Takes a value apart: its large vectors go into the file, and a copy with marks for them is serialized.
 
 use super::place::Place;
-use crate::cached::entry::contents::has_class;
 use crate::failure::{Failure, Result};
 use crate::r::mapping::TextCode;
 use crate::r::{self, Kept, Kind, Type, Value, stream};
@@ -84,7 +83,7 @@ fn outline_of(
     let (kind, len) = (value.kind(), value.len()?);
     // `data.table::fwrite()` asks R for the memory of these from several threads. For a view, R turns its
     // collector off and on around each request, and the race leaves it off.
-    let may_be_view = position != Position::Cell && !has_class(value, &[b"factor"]);
+    let may_be_view = position != Position::Cell && !value.inherits("factor");
     let mut outline = match kind {
         _ if depth > DEEPEST => return Ok(None),
         Type::VECSXP if !value.is_altrep() => outline_of_list(value, position, writer, depth)?,
@@ -126,7 +125,7 @@ fn outline_of_list(
     depth: usize,
 ) -> Outcome<Option<Kept>> {
     let inside = match position {
-        _ if has_class(list, &[b"data.frame"]) => Position::Column,
+        _ if list.inherits("data.frame") => Position::Column,
         Position::Column => Position::Cell,
         _ => Position::Other,
     };

@@ -1,0 +1,39 @@
+# ggplot2's plots, and the ggproto objects that they are made of.
+
+adapter_ggplot2 <- function() {
+  list(
+    names = list(
+      indirect = "aes_string", text_evaluator = "aes_", watched_package = "ggplot2", frame_keeping_package = "ggplot2",
+      plot_class = "ggplot", self_contained_class = "ggproto", uncopied_class = c("Geom", "Stat"),
+      incidental_part = "plot_env", calling_frame_part = "plot_env"
+    ),
+    views = list(
+      ggplot = function(x, is_whole, visited) plot_parts(x),
+      ggproto = function(x, is_whole, visited) {
+        if (is.environment(x)) seen_before(visited, x, "ggproto") %||% ggproto_parts(x, visited)
+      }
+    )
+  )
+}
+
+# The aesthetics have their own environments. That of the plot is all of the frame in which it was made.
+plot_parts <- function(plot) {
+  parts <- c(if (typeof(plot) == "list") unclass(plot), by_name(attributes(plot)))
+  parts[!names(parts) %in% c("plot_env", "S7_class")]
+}
+
+# ggplot2 keeps the results of building a plot in its layers.
+ggproto_parts <- function(object, visited) {
+  home <- .getNamespace("ggplot2")
+  fields <- function() {
+    names <- all_names(object)
+    mget(names[!startsWith(names, "computed_") & names != "super"], object)
+  }
+  if (identical(home[[class(object)[[1L]]]], object)) {
+    watch_view(visited, function() .subset2(object, "default_aes"))
+    return(list(class(object), .subset2(object, "default_aes"), package_versions("ggplot2")))
+  }
+  watch_view(visited, fields)
+  parent <- .subset2(object, "super")
+  list(class(object), by_name(fields()), if (is.function(parent)) parent())
+}

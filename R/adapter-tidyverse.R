@@ -1,0 +1,28 @@
+# dplyr and the packages around it, and withr.
+
+adapter_tidyverse <- function() {
+  list(
+    names = list(
+      watched_package = c(
+        "dplyr", "forcats", "lubridate", "magrittr", "purrr", "stringr", "tibble", "tidyr", "tidyselect"
+      ),
+      lazy_reader_package = "dplyr",
+      context_reader = c(
+        "n", "row_number", "cur_group", "cur_group_id", "cur_group_rows", "cur_column", "cur_data", "cur_data_all",
+        "pick", "across", "c_across", "if_any", "if_all", "across_setup", "peek_mask", "peek_column", "peek_vars",
+        "peek_data", "context_peek", "starts_with", "ends_with", "contains", "matches", "everything", "last_col",
+        "any_of", "all_of"
+      ),
+      random = c("sample_n", "sample_frac", "slice_sample"), outside = c("collect", "now", "today"),
+      text_evaluator = c("invoke_map", "str_interp"), argument_quoter = c("lazy", "lazy_dots"),
+      text_builder = c("str_c", "str_glue", "str_to_lower", "str_to_upper"), far_reaching = c("cli_abort", "cli_warn"),
+      code_runner = c(
+        "with_seed", "with_options", "with_envvar", "with_dir", "with_timezone", "with_locale", "with_collate"
+      ),
+      setter = c("local_seed", "with_seed", "local_envvar", "local_dir"), seed_setter = "local_seed"
+    ),
+    file_notes = list(
+      withr = list(local_tempfile = ~note_temporary(.value), local_tempdir = ~note_temporary(.value))
+    )
+  )
+}

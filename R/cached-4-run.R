@@ -1,0 +1,171 @@
+# Step 4: running a call that has a key and no entry. A *miss* is an environment with how far it has come.
+
+new_miss <- function(state, lookup, request) {
+  storage <- storage_for(state, request)
+  miss <- environment()
+  miss$f <- state$original
+  miss$has_needs <- FALSE
+  miss$depth <- session$depth
+  miss$store_request <- c(storage$request, list(
+    accepts = function(hit) is_valid(hit$value, state, lookup),
+    write = function(entry, metadata) {
+      miss$is_stored || (is.null(miss$problem) && write_entry(entry, metadata, miss))
+    },
+    still_holds = function() is.null(miss$entry$needs) || is_valid(miss$entry, state, lookup),
+    on_cycle = function() uncached_entry(state, lookup, request)
+  ))
+  miss
+}
+
+# Gives the call of the plain function, to be evaluated at once in `miss$how$env`.
+begin_miss <- function(miss) {
+  session$depth <- miss$depth + 1
+  miss$event_count <- length(session$events)
+  miss$file_count <- session$file_count
+  miss$frame_number <- sys.nframe()
+  # The call may use what an earlier one has filled in, and then needs all that the earlier one did.
+  filling <- miss$request$memo$filling
+  if (!is.null(filling$needs)) for_each_fact(filling, "inherit", miss$state, miss$lookup)
+  for (start in session$steps$start) start(miss)
+  note <- function(warning) {
+    if (is_about_resuming(warning)) invokeRestart("muffleWarning")
+    if (!inherits(warning, "cachers_warning")) miss$warnings <- c(miss$warnings, list(storable_condition(warning)))
+  }
+  how <- miss$how <- invocation(miss$state, miss$lookup, miss$request, miss$f)
+  call <- as.call(list(withCallingHandlers, as.call(list(withVisible, how$call)), warning = note))
+  if (is.null(miss$wrap_call)) call else miss$wrap_call(call)
+}
+
+# Gives the entry, or a promise of it.
+finish_miss <- function(miss, outcome) {
+  storage <- miss$storage
+  for (stop_kind in session$steps$stop) stop_kind(miss, TRUE)
+  miss$has_stopped <- TRUE
+  end_invocation(miss$how)
+  entry <- c(outcome, list(needs = NULL))
+  if (!is.null(miss$warnings)) entry$warnings <- miss$warnings
+  if (miss$has_needs || length(session$events) > miss$event_count || session$file_count > miss$file_count) {
+    entry <- with_needs(entry, miss)
+  }
+  if (!is.null(miss$lookup$frame$.cached_connections)) settle_connections(miss)
+  miss$is_stored <- storage$is_plain && is.null(entry$needs) && is.null(miss$problem) &&
+    .Call(C_store_if_plain, storage$handle, miss$lookup, entry, storage$request$metadata)
+  miss$entry <- entry
+  if (miss$is_stored) entry else checked_entry(entry, miss)
+}
+
+settle_connections <- function(miss) {
+  changes <- connection_changes(miss$lookup$frame)
+  miss$has_made_tables <- "tables" %in% changes
+  if ("settings" %in% changes) miss$problem <- list(reason = "changed", subject = "the settings of a connection")
+}
+
+# Sets `miss$problem` if a hit could not stand for this call.
+checked_entry <- function(entry, miss) {
+  if (miss$storage$expires) add_deadline(own_deadline(miss$state, miss$storage))
+  parts <- mutable_parts(entry$value)
+  miss$problem <- pin_changes(miss, entry$needs) %||%
+    effect_of_call(miss$state, miss$lookup, entry$value, parts) %||% miss$problem
+  if (is.null(miss$problem) && is_promise(entry$value)) {
+    return(when_resolved(promised_entry(entry), function(entry) settled_entry(entry, miss)))
+  }
+  if (!is.null(parts)) entry$is_mutable <- TRUE
+  entry
+}
+
+# Callbacks may have read more of the session. Until it is stored, an entry with environments is its caller's own.
+settled_entry <- function(entry, miss) {
+  entry <- with_needs(entry, miss, names(Filter(function(kind) isTRUE(kind$is_late), session$kinds)))
+  is_plain <- is.null(miss$problem) && !isTRUE(.Call(C_contents_of, entry$value)$has_environment)
+  if (!is_plain || length(ignored_secrets(ignored_arguments(miss))) > 0L) entry$is_private <- TRUE
+  entry
+}
+
+# What the caller is to have, given the hit from `resolve_miss()`.
+result_of_miss <- function(miss, hit) {
+  entry <- miss$entry
+  if (is.null(entry) && is_promise(hit$value)) {
+    return(when_resolved(hit$value, function(entry) joined_result(entry, miss)))
+  }
+  if (is.null(entry) || !is.null(hit$is_stale)) {
+    return(shared_result(hit, miss$state, miss$lookup))
+  }
+  if (!is.null(miss$problem)) note_uncached(miss$state, miss$problem, miss$lookup$key)
+  if (!is.null(miss$state$ignore)) report_unmatched(miss$state, miss$lookup)
+  value <- if (is.object(hit$value)) {
+    when_resolved(hit$value, function(entry) {
+      if (!is.null(miss$problem)) note_uncached(miss$state, miss$problem, miss$lookup$key)
+      replay_entry(entry, miss$state, miss$lookup, FALSE)
+    })
+  } else {
+    entry$value
+  }
+  if (entry$visible) value else invisible(value)
+}
+
+# Only once another caller's promise has settled does it show whether its result is good for this one.
+joined_result <- function(entry, miss) {
+  if (is.null(entry$is_private) && is_valid(entry, miss$state, miss$lookup)) {
+    return(shared_result(list(value = entry), miss$state, miss$lookup))
+  }
+  how <- invocation(miss$state, miss$lookup, miss$request, miss$state$original)
+  on.exit(end_invocation(how))
+  rlang::eval_bare(how$call, how$env)
+}
+
+end_miss <- function(miss) {
+  if (is.null(miss$has_stopped)) for (stop_kind in session$steps$stop) stop_kind(miss, FALSE)
+  session$depth <- miss$depth
+  if (miss$depth == 0 && length(session$events) + session$file_count > 0) forget_events()
+}
+
+# For an asynchronous call from inside itself, as a retry is whose count is ignored.
+uncached_entry <- function(state, lookup, request) {
+  how <- invocation(state, lookup, request, state$original)
+  entry <- withVisible(rlang::eval_bare(how$call, how$env))
+  end_invocation(how)
+  if (is_promise(entry$value)) promised_entry(entry) else entry
+}
+
+# Why a hit could not stand for this call, or `NULL`.
+effect_of_call <- function(state, lookup, value, parts) {
+  sharing <- if (!is.null(parts) || is.environment(value)) sharing_of(value, parts, state, lookup)
+  if (is.null(sharing)) .Call(C_effect_of_call, lookup$prepared, lookup) else sharing
+}
+
+# What a hit could not give, or would give to all callers at once.
+sharing_of <- function(value, parts, state, lookup) {
+  is_same <- function(other) identical(other, value)
+  if (is.environment(value) && (any(vapply(lookup$inputs, is_same, NA)) || is_same(environment(state$original)$self))) {
+    list(reason = "returned", subject = "an object that it was given")
+  } else if (isTRUE(parts$has_hash_table) && state$shares_values) {
+    list(reason = "shared", subject = "a hash table")
+  } else if (!is.null(state$unpack)) {
+    NULL
+  } else if (isTRUE(parts$has_connection)) {
+    list(reason = "shared", subject = "a connection")
+  } else {
+    refusal_of(parts$tied)
+  }
+}
+
+call_uncached <- function(state, lookup, request) {
+  # If the function fails with its argument, the error says enough.
+  if (is.null(lookup$error)) note_uncached(state, lookup$problem)
+  if (!is.null(state$ttl)) add_deadline(deadline_of(state$ttl))
+  how <- invocation(state, lookup, request, state$original)
+  outcome <- resuming(withVisible(rlang::eval_bare(how$call, how$env)))
+  end_invocation(how)
+  if (!is.null(lookup$error)) note_uncached(state, lookup$problem)
+  if (outcome$visible) outcome$value else invisible(outcome$value)
+}
+
+# For an entry whose value is a promise.
+promised_entry <- function(entry) {
+  when_resolved(entry$value, function(value) {
+    entry["value"] <- list(value)
+    entry$is_async <- TRUE
+    if (!is.null(mutable_parts(value))) entry$is_mutable <- TRUE
+    entry
+  })
+}

@@ -1,0 +1,187 @@
+# Step 5: writing the entry to the cache.
+#
+# Stored: `list(value, visible, needs)`, and after those any of `warnings`, `is_async`, `is_mutable`, `is_packed`, and
+# in a cache that is not ours, `owner` and `expires`. `dependencies.R` describes the needs.
+
+# Where and how this call's result is to be stored.
+storage_for <- function(state, request) {
+  memo <- request$memo
+  if (is.null(memo$storage)) memo$storage <- new_storage(state, memo$handle)
+  storage <- memo$storage
+  if (request$action == "refresh" || state$is_foreign || state$is_failing) {
+    storage$request[c("skips_claim", "stale")] <- list(TRUE, 0)
+  }
+  if (request$action == "refresh") {
+    set_failing(state, FALSE)
+    storage$request$timeout <- 0
+  }
+  storage
+}
+
+new_storage <- function(state, handle) {
+  leaves <- leaves_of(state$cache)
+  max_age <- max(vapply(leaves, max_age_of, 0))
+  expires <- max_age < Inf || !is.null(state$ttl)
+  is_memory <- vapply(leaves, inherits, NA, "cache_mem")
+  request <- new_request(state$ttl, 60, state$stale, NULL)
+  request$metadata$owner <- state$owner
+  list(
+    handle = handle, ignores_files = isFALSE(state$files), max_age = max_age, expires = expires,
+    memory_layers = leaves[is_memory], serializes = !all(is_memory),
+    is_plain = !expires && is.null(c(state$keep, state$pack, state$ignore)) && is_plain_memory(state),
+    request = c(request, may_recur = TRUE, on_failure = function(error) note_failure(state, error))
+  )
+}
+
+# The shortcut in Rust can write to a memory cache that runs none of the user's code, and learns no costs.
+is_plain_memory <- function(state) {
+  if (state$is_foreign || !inherits(state$cache, "cache_mem")) {
+    return(FALSE)
+  }
+  settings <- state$cache$info()
+  is.null(settings$size_fn) && !isTRUE(settings$copy) && settings$evict != "cost"
+}
+
+max_age_of <- function(leaf) {
+  info <- method_of(leaf, "info")
+  max_age <- if (!is.null(info)) tryCatch(info()$max_age, error = function(error) NULL)
+  if (is_plain_number(max_age)) max_age else Inf
+}
+
+# When an entry that is written now expires at the latest.
+own_deadline <- function(state, storage) {
+  min(deadline_of(state$ttl), as.double(Sys.time()) + storage$max_age)
+}
+
+deadline_of <- function(ttl) {
+  if (is.object(ttl)) as.double(check_ttl(ttl)) else as.double(Sys.time()) + (ttl %||% Inf)
+}
+
+# Tells whether the store that others look in has taken it.
+write_entry <- function(entry, metadata, miss) {
+  state <- miss$state
+  storage <- miss$storage
+  key <- miss$lookup$key$key
+  if (!is.null(state$keep) && !is_kept(state$keep, entry)) {
+    return(FALSE)
+  }
+  if (!is.null(entry$needs$deadline)) metadata$deadline <- entry$needs$deadline
+  entry <- storable_entry(entry, key, miss)
+  if (!is.null(miss$problem)) {
+    return(FALSE)
+  }
+  # An older result for the same caller must not come back if another caller's takes this place.
+  facts <- varying_facts(entry)
+  if (length(facts) > 0L) remove_quietly(state, variant_key(key, facts))
+  if (state$is_foreign) {
+    entry$owner <- state$owner
+    entry$expires <- min(entry$needs$deadline, Inf)
+    metadata <- NULL
+  }
+  if (storage$serializes && !is.null(entry$needs$pointer)) {
+    return(write_to_memory(entry, key, metadata, state, storage$memory_layers))
+  }
+  # One warning has said that the cache is out of order.
+  !state$is_failing && offer(storage$handle, key, entry, metadata, isTRUE(miss$may_be_deep))
+}
+
+# When R runs out of stack, only `tryCatch()` sees the error, and that is too slow for every write.
+offer <- function(handle, key, entry, metadata, may_be_deep) {
+  if (!may_be_deep) {
+    return(.Call(C_offer, handle, key, entry, metadata))
+  }
+  tryCatch(.Call(C_offer, handle, key, entry, metadata), stackOverflowError = function(error) {
+    raise("value", "It is nested too deeply.")
+  })
+}
+
+remove_quietly <- function(state, key) {
+  if (!state$is_failing && !is.null(method_of(state$cache, "remove"))) .Call(C_remove, memo_of(state)$handle, key)
+}
+
+storable_entry <- function(entry, key, miss) {
+  state <- miss$state
+  storage <- miss$storage
+  entry$is_private <- NULL
+  if (!is.null(state$pack)) entry <- packed_entry(entry, state)
+  contents <- .Call(C_contents_of, entry$value)
+  if (isTRUE(contents$has_environment) || !is.null(state$ignore)) {
+    entry <- detached_entry(entry, miss)
+    contents <- .Call(C_contents_of, entry$value)
+  }
+  if (!is.null(contents)) entry <- with_contents(entry, contents, miss)
+  miss$may_be_deep <- isFALSE(contents$is_copyable)
+  if (state$shares_values) entry <- with_own_value(entry, key, state, !miss$may_be_deep)
+  if (storage$expires) entry$needs$deadline <- min(entry$needs$deadline, own_deadline(state, storage))
+  entry
+}
+
+packed_entry <- function(entry, state) {
+  entry["value"] <- list(state$pack(entry$value))
+  entry$is_mutable <- if (!is.null(mutable_parts(entry$value))) TRUE
+  if (!is.null(state$unpack)) entry$is_packed <- TRUE
+  entry
+}
+
+with_contents <- function(entry, contents, miss) {
+  classes <- if (miss$storage$serializes) intersect(names(session$before_storing), unlist(contents$classes))
+  for (ready in session$before_storing[classes]) entry["value"] <- list(ready(entry$value))
+  for (kind in names(session$steps$record_result)) {
+    entry <- with_fact(entry, kind, session$steps$record_result[[kind]](contents, miss$state))
+  }
+  entry
+}
+
+write_to_memory <- function(entry, key, metadata, state, layers) {
+  problem <- list(reason = "pointer", subject = "a pointer")
+  if (length(layers) == 0L) {
+    note_uncached(state, problem, list(key = key))
+  } else {
+    text <- sprintf("This call of %s is only cached in memory. %s", function_label(state), uncached_reason(problem))
+    inform_once(state, "uncached", text)
+  }
+  # An older result must not come back once this one has left memory.
+  remove_quietly(state, key)
+  for (layer in layers) .Call(C_offer, handle_of(layer), key, entry, metadata)
+  FALSE
+}
+
+# An environment in a condition may lead to all the function's variables, and so may the calls in a backtrace.
+storable_condition <- function(condition) {
+  fields <- unclass(condition)
+  if (!is.list(fields)) {
+    return(simpleWarning(conditionMessage(condition)))
+  }
+  fields["call"] <- list(plain_call(fields$call))
+  if (inherits(fields$parent, "condition")) fields$parent <- storable_condition(fields$parent)
+  is_kept <- vapply(fields, is_plain_value, NA) & names(fields) != "trace"
+  if (!all(is_kept)) {
+    # The message may be made from what is dropped.
+    fields$message <- conditionMessage(condition)
+    is_kept <- c(is_kept, TRUE)[seq_along(fields)] & !names(fields) %in% c("body", "footer", "parent", "use_cli_format")
+  }
+  structure(fields[is_kept], class = class(condition))
+}
+
+# `do.call()` puts functions and values into a call, in place of their names.
+plain_call <- function(code) {
+  if (is.call(code)) {
+    as.call(lapply(unclass(code), plain_call))
+  } else if (is.symbol(code) || is_plain_value(code)) {
+    code
+  } else if (!inherits(code, "srcref")) {
+    as.name(sprintf("<%s>", typeof(code)))
+  }
+}
+
+# data.table changes vectors in place, and gives each group's rows in the same one. The result may hold such a vector.
+with_own_value <- function(entry, key, state, is_copyable) {
+  if (is_copyable && may_change_in_place() && !is.data.frame(entry$value)) entry <- with_copied_value(entry)
+  if (is.null(entry$is_mutable)) entry else unshared_entry(entry, key, state)
+}
+
+# Rust calls this too.
+with_copied_value <- function(entry) {
+  entry["value"] <- list(rlang::duplicate(entry$value))
+  entry
+}
