@@ -53,7 +53,23 @@ impl Copies {
     /// Leaves no copy that is out of date where a read of these keys would find it.
     #[inline]
     pub fn drop_outdated(&self, keys: &[RKey], is_use: bool) -> Result<()> {
-        if self.levels.len() < 2 { Ok(()) } else { self.check(keys, is_use) }
+        match (self.levels.as_slice(), keys) {
+            ([] | [_], _) => Ok(()),
+            ([top, lower], &[key]) if self.needs_no_check(top, lower, key)? => Ok(()),
+            _ => self.check(keys, is_use),
+        }
+    }
+
+    /// The usual case, made quick: memory has no copy, or one whose original the store below has just confirmed.
+    #[inline]
+    fn needs_no_check(&self, top: &Level, lower: &Level, key: RKey) -> Result<bool> {
+        if top.is_shared || top.trusts_copies {
+            return Ok(top.trusts_copies);
+        }
+        let Some(copy) = (self.resolve)(top.handle)?.store.source_in_memory(key) else { return Ok(true) };
+        let lower = (self.resolve)(lower.handle)?;
+        let now = moment_of(&lower);
+        Ok(lower.sightings.borrow().recall(key.key(), now) == Some(Sighting::Original(copy)))
     }
 
     /// The same for a listing.
@@ -175,6 +191,12 @@ impl Check {
     }
 }
 
+#[inline]
+fn moment_of(cache: &Cache) -> Moment {
+    let time = SystemClock.now();
+    Moment { time, epoch: cache.store.epoch(time) }
+}
+
 /// Gives each check this level's answer. A shared store is asked once, and only what it has not just said.
 #[inline]
 fn ask(cache: &Cache, level: &Level, checks: &mut [Check], is_use: bool, may_be_absent: bool) -> Result<()> {
@@ -183,8 +205,7 @@ fn ask(cache: &Cache, level: &Level, checks: &mut [Check], is_use: bool, may_be_
         checks.iter_mut().for_each(|check| check.answer = copy_of(check.key));
         return Ok(());
     }
-    let time = SystemClock.now();
-    let now = Moment { time, epoch: cache.store.epoch(time) };
+    let now = moment_of(cache);
     let mut open = Vec::new();
     for check in checks {
         let recalled = cache.sightings.borrow().recall(check.key.key(), now);
@@ -199,7 +220,7 @@ fn ask(cache: &Cache, level: &Level, checks: &mut [Check], is_use: bool, may_be_
     let answers = cache.store.sight(&open.iter().map(|check| check.key).collect::<Vec<_>>(), is_use)?;
     let mut sightings = cache.sightings.borrow_mut();
     if answers.iter().all(|&answer| answer == Sighting::Unknown) {
-        sightings.note_silence(time, SystemClock.now());
+        sightings.note_silence(now.time, SystemClock.now());
     }
     for (check, answer) in open.into_iter().zip(answers) {
         let before = sightings.note(check.key.key(), answer, now);
