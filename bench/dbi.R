@@ -1,6 +1,6 @@
 # SQLite and PostgreSQL on loopback, beside bare statements on a connection of their own.
 
-for (helper in c("processes", "servers", "dbi")) source(sprintf("tests/testthat/helper-%s.R", helper))
+for (helper in c("available", "processes", "servers", "dbi")) source(sprintf("tests/testthat/helper-%s.R", helper))
 Sys.setenv(NOT_CRAN = "true")
 
 # What a user would write by hand: a table of keys and blobs.

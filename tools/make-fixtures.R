@@ -3,7 +3,7 @@
 # Usage: Rscript tools/make-fixtures.R v<number>
 
 library(cachers)
-for (helper in c("caches", "processes", "servers", "redis", "dbi", "s3", "formats")) {
+for (helper in c("available", "caches", "processes", "servers", "redis", "dbi", "s3", "formats")) {
   source(sprintf("tests/testthat/helper-%s.R", helper))
 }
 Sys.setenv(NOT_CRAN = "true", no_proxy = "127.0.0.1")

@@ -1,7 +1,9 @@
 # The fault tests at length: crowds, 1,500 kills, a race through layers, 20,000 damaged files, and databases.
 
 library(cachers)
-for (helper in c("caches", "processes", "faults", "layers")) source(sprintf("tests/testthat/helper-%s.R", helper))
+for (helper in c("available", "caches", "processes", "faults", "layers")) {
+  source(sprintf("tests/testthat/helper-%s.R", helper))
+}
 set.seed(1)
 
 totals <- new.env()
