@@ -29,15 +29,16 @@ provide() {
 provide "$tools/r" $programs $(printf 'r-%s ' $r_packages)
 # Its files have the same names as some of Redis's.
 provide "$tools/valkey" valkey-server
+provide "$tools/servers" mysql-server=8 minio-server
 
 mkdir -p "$here/checkout"
 # The Makefile has named the library and the build of another R.
 unset R_LIBS CARGO_TARGET_DIR CACHERS_MOTO_PYTHON MAKEFLAGS MAKELEVEL
-export CACHERS_TEST_CURRENT=true VALKEY="$tools/valkey/bin"
+export CACHERS_TEST_CURRENT=true VALKEY="$tools/valkey/bin" SERVERS="$tools/servers/bin"
 exec micromamba run --prefix "$tools/r" sh -ec '
   rsync --archive --delete --exclude=/.git --exclude-from=.gitignore ./ "$0"
   cd "$0"
-  export R_LIBS="$PWD/build/library" CARGO_TARGET_DIR="$PWD/build/cargo"
+  export PATH="$PATH:$SERVERS" R_LIBS="$PWD/build/library" CARGO_TARGET_DIR="$PWD/build/cargo"
   R --version | head -n 1
   rustc --version
   make test-rust install
