@@ -75,7 +75,7 @@ mirror_of <- function(cache, frame) {
   mirror
 }
 
-# Rust calls this. Stands for the cache of a method that is held apart from it, as in `lookup <- cache$get`.
+# Stands for the cache of a method that is held apart from it, as in `lookup <- cache$get`.
 cache_of_frame <- function(frame) {
   if (!binds(frame, "given")) {
     methods <- mget(c("get", "set", "keys", "size", "info"), frame, ifnotfound = list(NULL))

@@ -18,7 +18,6 @@ with_copied_tables <- function(value) {
   map_tables(value, data.table::copy)
 }
 
-# Rust calls this.
 with_usable_tables <- function(value) {
   map_tables(value, ready_for_use)
 }

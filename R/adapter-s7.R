@@ -4,7 +4,7 @@ adapter_s7 <- function() {
   list(names = list(generic_class = "S7_generic", incidental_part = "S7_class"))
 }
 
-# Rust calls this. The user's methods for a package's S7 generic. Its table has a level for each argument.
+# The user's methods for a package's S7 generic. Its table has a level for each argument.
 read_methods <- function(generic) {
   is_users <- function(entry) {
     if (is.function(entry)) is.null(package_of(topenv(environment(entry)))) else length(entry) > 0L

@@ -144,7 +144,6 @@ written_call <- function(state, call, caller) {
   if (is.language(head) && !identical(head, as.name(state$name))) list(deparse(head), written) else written
 }
 
-# Rust calls this.
 as_one_call <- function(pieces) {
   call("(", as.call(c(quote(list), pieces)))
 }

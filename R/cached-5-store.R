@@ -180,7 +180,6 @@ with_own_value <- function(entry, key, state, is_copyable) {
   if (is.null(entry$is_mutable)) entry else unshared_entry(entry, key, state)
 }
 
-# Rust calls this too.
 with_copied_value <- function(entry) {
   entry["value"] <- list(rlang::duplicate(entry$value))
   entry

@@ -36,7 +36,7 @@ memo_of <- function(state) {
   memo
 }
 
-# The function inside a cached or memoised one. Rust calls this too.
+# The function inside a cached or memoised one.
 unwrapped <- function(fn) {
   inner_of <- if (is.function(fn)) for_class(session$wrappers, fn)
   if (is.null(inner_of)) fn else inner_of(fn) %||% fn

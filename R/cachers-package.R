@@ -10,15 +10,14 @@
 #' cachers can use several threads to compress or decompress one large value, or to hash it for [cached()]. The
 #' option `cachers.threads` sets the most that it may use, including R's own, as in `options(cachers.threads = 4)`.
 #' The default is 2. The extra threads end before the call returns.
+#' @importFrom utils object.size
 #' @useDynLib cachers, .registration = TRUE, .fixes = "C_"
 "_PACKAGE"
 
 .onLoad <- function(libname, pkgname) {
-  # Where native code finds the functions that it calls.
-  callable <- list2env(list(bare_object_size = without_structure(utils::object.size)), parent = asNamespace(pkgname))
   load_adapters()
   load_dependency_kinds()
-  .Call(C_initialize, callable, session$known)
+  .Call(C_initialize, asNamespace(pkgname), session$known)
   session$is_loaded <- TRUE
   session$events <- session$swaps <- list()
   session$depth <- session$unwatched_depth <- session$guesses_left <- session$file_count <- 0
@@ -34,11 +33,4 @@
 
 .onUnload <- function(libpath) {
   session$is_loaded <- FALSE
-}
-
-# `object.size()` spends most of a small value's time on giving the result a
-# class. This gives the same function without that step.
-without_structure <- function(fn) {
-  environment(fn) <- list2env(list(structure = function(x, ...) x), parent = environment(fn))
-  fn
 }

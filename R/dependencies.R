@@ -55,7 +55,7 @@ is_valid <- function(entry, state, lookup) {
   is.null(unmet_needs(entry[["needs"]], state, lookup))
 }
 
-# `entry/shortcut.rs` calls this.
+# For `entry/shortcut.rs`.
 is_quick_hit <- function(needs, state, key) {
   for (kind in names(needs)) {
     is_quick <- session$kinds[[kind]]$is_quick

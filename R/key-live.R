@@ -44,7 +44,7 @@ system_time_zone <- function() {
   if (grepl("zoneinfo/", link, fixed = TRUE)) sub(".*zoneinfo/", "", link) else suppressWarnings(Sys.timezone())
 }
 
-# Rust calls this. Only `NULL` for none leaves the key as it is.
+# Only `NULL` for none leaves the key as it is.
 unusual_settings <- function() {
   contrasts <- getOption("contrasts")
   generator <- RNGkind()

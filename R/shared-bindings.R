@@ -98,7 +98,7 @@ promise_code <- function(name, env) {
   rlang::eval_bare(as.call(list(if (name == "...") rlang::enquos0 else rlang::enquo0, as.name(name))), env)
 }
 
-# Rust calls these two. The value in a list, or `NULL` if reading it would evaluate something.
+# The value in a list, or `NULL` if reading it would evaluate something.
 settled_value <- function(name, env) {
   if (name != "..." && !rlang::env_binding_are_lazy(env, name)) list(.subset2(env, name))
 }
@@ -176,7 +176,7 @@ nearest_home <- function(name, env) {
   if (!identical(env, emptyenv())) env
 }
 
-# Rust calls this. The environment that has `package::name`. It loads no package but the user's own.
+# The environment that has `package::name`. It loads no package but the user's own.
 export_home <- function(name, package) {
   home <- .getNamespace(package) %||% if (is_own_package(package) && load_quietly(package)) asNamespace(package)
   if (is.null(home) || binds(home, name)) home else if (binds(parent.env(home), name)) parent.env(home)

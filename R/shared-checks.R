@@ -60,7 +60,7 @@ check_limits <- function(max_size, max_age, max_n, max_idle, evict) {
   )
 }
 
-# Rust calls this too. It gives `NULL`, plain seconds, or a `POSIXct`.
+# It gives `NULL`, plain seconds, or a `POSIXct`.
 check_ttl <- function(ttl) {
   # Version 0.2.0 saved the deadline of a cached function in such a list.
   if (inherits(ttl, "cachers_terms")) ttl <- .POSIXct(ttl$deadline)
@@ -73,7 +73,6 @@ check_ttl <- function(ttl) {
   }
 }
 
-# Rust calls this.
 check_cost <- function(cost) {
   check_seconds(cost, "cost")
 }

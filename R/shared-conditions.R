@@ -64,7 +64,6 @@
 #' tryCatch(cache$get("Not a key"), cachers_error_key = conditionMessage)
 NULL
 
-# Rust calls this too, with the facts of its own errors.
 raise <- function(kind, message, parent = NULL) {
   stop(new_condition("error", kind, message, parent))
 }
@@ -118,7 +117,7 @@ message_of <- function(condition) {
 
 time_limit_messages <- paste("reached", c("elapsed", "CPU", "session elapsed", "session CPU"), "time limit")
 
-# The message of an error that we mean to go on after. Rust calls this too.
+# The message of an error that we mean to go on after.
 #
 # A time limit is raised again instead: R has lifted it, so nothing else would stop the caller. A "TimeoutException"
 # is the end of a limit that the failed code had set for itself, with `R.utils::withTimeout()`.

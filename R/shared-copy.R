@@ -33,7 +33,6 @@ may_change_in_place <- function() {
   any(vapply(known("in_place_package"), isNamespaceLoaded, NA))
 }
 
-# Rust calls this.
 is_own_environment <- function(name, env) {
   value <- if (!bindingIsActive(name, env)) settled_value(name, env)
   is.environment(value[[1L]]) && is.null(shared_name(value[[1L]]))

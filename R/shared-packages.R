@@ -44,7 +44,7 @@ load_quietly <- function(package) {
   isNamespaceLoaded(package) || suppressPackageStartupMessages(requireNamespace(package, quietly = TRUE))
 }
 
-# Rust calls this. A version has the same form whichever way it was read.
+# A version has the same form whichever way it was read.
 package_versions <- function(packages) {
   if (length(packages) == 0L) {
     return(character())

@@ -1,36 +1,28 @@
-# The R side of the functions that Rust calls back: `read_fn`, `write_fn` and `size_fn`.
+# The R side of the user's functions that a store calls: `read_fn`, `write_fn` and `size_fn`.
 
-# extendr hides the caller's handlers, so whatever `fn` signals is caught here
-# and returned as data: `list(value, error, signals, interrupted)`.
-as_catcher <- function(fn) {
-  function(arguments) {
-    signals <- list()
-    hold <- function(condition) {
-      signals[[length(signals) + 1L]] <<- condition
-      tryInvokeRestart(if (inherits(condition, "warning")) "muffleWarning" else "muffleMessage")
-    }
-    outcome <- tryCatch(
-      withCallingHandlers(list(value = call_by_position(fn, arguments)), warning = hold, message = hold),
-      error = function(error) list(error = error),
-      interrupt = function(interrupt) list(interrupted = TRUE)
-    )
-    c(outcome, list(signals = signals))
+# Gives `list(value, error, signals)`. Warnings and messages are held back, since what becomes of them depends on how
+# the call ends.
+outcome_of <- function(code) {
+  signals <- list()
+  hold <- function(condition) {
+    signals[[length(signals) + 1L]] <<- condition
+    tryInvokeRestart(if (inherits(condition, "warning")) "muffleWarning" else "muffleMessage")
   }
-}
-
-call_by_position <- function(fn, arguments) {
-  if (length(arguments) == 1L) fn(arguments[[1L]]) else fn(arguments[[1L]], arguments[[2L]])
+  outcome <- tryCatch(
+    withCallingHandlers(list(value = code), warning = hold, message = hold),
+    error = function(error) list(error = error)
+  )
+  c(outcome, list(signals = signals))
 }
 
 signal_again <- function(outcome) {
   for (signal in outcome[["signals"]]) {
     if (inherits(signal, "warning")) warning(signal) else message(signal)
   }
-  if (isTRUE(outcome[["interrupted"]])) {
-    rlang::interrupt()
-    # Only reached if interrupts are suspended or a handler resumes, but the work was cut short.
-    raise("callback", "`read_fn` or `write_fn` was interrupted.")
-  }
+}
+
+call_write_fn <- function(write_fn, boxed, path) {
+  outcome_of(write_fn(boxed[[1L]], path))
 }
 
 finish_write <- function(outcome, key) {
@@ -38,9 +30,9 @@ finish_write <- function(outcome, key) {
   if (!is.null(outcome[["error"]])) stop_callback("write_fn", key, outcome[["error"]])
 }
 
-# Gives the value in a list, or why there is none. A failed read is a silent
-# miss, so its warnings go into the reason.
-finish_read <- function(outcome) {
+# Gives the value in a list, or why there is none. A failed read is a silent miss, so its warnings go into the reason.
+call_read_fn <- function(read_fn, path) {
+  outcome <- outcome_of(read_fn(path))
   if (!is.null(outcome[["error"]])) {
     causes <- c(tolerated_message(outcome[["error"]]), vapply(outcome[["signals"]], message_of, ""))
     return(paste(causes, collapse = "; "))

@@ -255,7 +255,7 @@ disk_destroy <- function(handle, given) {
   !is.null(remaining)
 }
 
-# Rust calls this, for a bucket and for Redis too.
+# For a bucket and for Redis too.
 warn_of_spared <- function(place, names) {
   caution("files_remain", sprintf(
     "`reset()` left what no cache wrote in %s: %s. To delete one of these, call `remove()` with its key.",

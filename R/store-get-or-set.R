@@ -93,7 +93,6 @@ stale_hit <- function(handle, key, request) {
   if (!is.null(hit) && is_accepted(hit, request)) c(hit, is_stale = TRUE)
 }
 
-# Rust calls this too.
 is_accepted <- function(hit, request) {
   is.null(request$accepts) || request$accepts(hit)
 }
@@ -151,7 +150,6 @@ is_kept <- function(keep, hit) {
   verdict
 }
 
-# Rust calls this too.
 warn_not_stored <- function(key, error) {
   caution("not_stored", paste("The value for key", quoted(key), "was not stored.", tolerated_message(error)), error)
 }

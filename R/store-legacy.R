@@ -120,7 +120,6 @@ legacy_keep <- function(keep, is_sentinel) {
   }
 }
 
-# Rust calls this too.
 storable <- function(value, is_sentinel) {
   if (is_sentinel && is.key_missing(value)) {
     raise("value", "Can't store `key_missing()`, because this cache gives it for a miss.")

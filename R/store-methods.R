@@ -99,7 +99,7 @@ new_stats <- function(hits, misses, sets, evictions, expirations, errors, n, byt
   )
 }
 
-# Rust calls this. The finalizer is an R function, which fails cleanly if our library has been unloaded.
+# The finalizer is an R function, which fails cleanly if our library has been unloaded.
 close_when_collected <- function(engine, also_at_exit) {
   reg.finalizer(engine, close_engine, also_at_exit)
 }

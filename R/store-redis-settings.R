@@ -58,7 +58,7 @@ is_filled_string <- function(x) {
   is_string(x) && nzchar(x)
 }
 
-# Rust calls this. A failure gives `NULL` if it `has_older`, which may still work.
+# A failure gives `NULL` if it `has_older`, which may still work.
 ask_for_password <- function(fn, has_older) {
   given <- tryCatch(call_aside(fn), error = identity)
   if (!inherits(given, "error")) {

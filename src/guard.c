@@ -52,6 +52,10 @@ SEXP cachers_finish(SEXP result) {
   return result;
 }
 
+void cachers_drop_jump(void) {
+  jump_is_held = 0;
+}
+
 static void run_aside(void *data) {
   Guarded *guarded = data;
   continuation = PROTECT(R_MakeUnwindCont());
@@ -94,37 +98,4 @@ SEXP cachers_call(const char *name, R_xlen_t count, const SEXP *arguments) {
   SEXP result = Rf_eval(call, namespace);
   UNPROTECT(1);
   return result;
-}
-
-typedef struct {
-  SEXP call;
-  SEXP frame;
-  SEXP outcome;
-} Trial;
-
-static SEXP evaluate_trial(void *data) {
-  Trial *trial = data;
-  return SET_VECTOR_ELT(trial->outcome, 0, Rf_eval(trial->call, trial->frame));
-}
-
-/* Starts to return from the frame. The guard holds that jump, and it is then dropped. */
-static SEXP end_trial(SEXP error, void *data) {
-  Trial *trial = data;
-  SET_VECTOR_ELT(trial->outcome, 1, error);
-  SEXP leave = PROTECT(Rf_lang1(Rf_eval(Rf_install("return"), R_BaseEnv)));
-  Rf_eval(leave, trial->frame);
-  UNPROTECT(1);
-  return R_NilValue;
-}
-
-static void run_trial(void *data) {
-  R_withCallingErrorHandler(evaluate_trial, data, end_trial, data);
-}
-
-/* Evaluates a call in the frame of a running function, and puts its value or its error into the list
- * `outcome`. It does what tryCatch() would, in a tenth of the time. Gives 0 if it holds another jump. */
-int cachers_try(SEXP call, SEXP frame, SEXP outcome) {
-  Trial trial = {call, frame, outcome};
-  if (!cachers_guard(run_trial, &trial) && VECTOR_ELT(outcome, 1) != R_NilValue) jump_is_held = 0;
-  return !jump_is_held;
 }

@@ -12,6 +12,9 @@ int cachers_guard(void (*body)(void *), void *data);
 /* Ends a routine. If a jump is held, it goes on from here. */
 SEXP cachers_finish(SEXP result);
 
+/* Ends a held jump here. */
+void cachers_drop_jump(void);
+
 /* Where native code finds the package's functions. */
 SEXP cachers_namespace(void);
 
@@ -43,7 +46,10 @@ typedef struct {
   void *data;
   /* While this points to a flag that is set, errors go on to the caller's handlers. It may be NULL. */
   const int *is_suspended;
+  /* The frame of a running R function. If it is NULL, the attempt opens one. */
   SEXP frame;
+  /* With a frame of the caller's: a list of one, which keeps the error alive while R leaves the work. */
+  SEXP error_box;
   int failed;
   /* What the work gave, or its error. Nothing protects it. */
   SEXP result;

@@ -1,4 +1,4 @@
-# Runs lintr on all R code, and checks that the files of R/ call each other in one direction only.
+# Runs lintr on all R code, and checks the rules of layout that CONTRIBUTING.md gives.
 
 library(cachers)
 # So that the linter knows the names that tests and benchmarks take from their helpers.
@@ -13,7 +13,10 @@ lints <- do.call(c, lapply(files, lintr::lint))
 for (lint in lints) cat(sprintf("%s:%d: %s [%s]\n", lint$filename, lint$line_number, lint$message, lint$linter))
 cat(sprintf("lintr: %d files, %d lints\n", length(files), length(lints)))
 
-source("tools/call-cycles.R")
-cycles <- call_cycles(list.files("R", full.names = TRUE))
-writeLines(c(cycles, sprintf("R files: %d calls in circles", length(cycles))))
-quit(status = as.integer(length(lints) + length(cycles) > 0L))
+for (check in c("call-cycles", "callbacks")) source(sprintf("tools/%s.R", check))
+faults <- c(
+  call_cycles(list.files("R", full.names = TRUE)),
+  callback_mismatches("src/rust/src/r/callbacks.rs", asNamespace("cachers"))
+)
+writeLines(c(faults, sprintf("layout: %d faults", length(faults))))
+quit(status = as.integer(length(lints) + length(faults) > 0L))

@@ -62,9 +62,10 @@ test_that("a cached function falls back on a stale result in a read-only view", 
   source <- cache_mem()
   source$set("value", "old")
   fetch <- function() source$get("value", stop("down"))
-  cached(fetch, cache, ttl = 0, stale = 500)()
+  cached(fetch, cache, ttl = 0, stale = 500, ignore = "source")()
   source$reset()
-  expect_warning(value <- cached(fetch, cache_readonly(cache), stale = 500)(), class = "cachers_warning_stale")
+  viewer <- cached(fetch, cache_readonly(cache), stale = 500, ignore = "source")
+  expect_warning(value <- viewer(), class = "cachers_warning_stale")
   expect_identical(value, "old")
 })
 

@@ -39,10 +39,10 @@ test_that("an error from write_fn is the cause, and the old value stays", {
   expect_s3_class(error$parent, "mine")
   expect_cachers_error(cache$set("a", quote(stop(`Encoding<-`("caf\xe9", "latin1")))), "callback", "caf")
   expect_cachers_error(cache$set("a", quote(stop(simpleError("\xff\xfe")))), "callback", "<ff><fe>")
-  expect_cachers_error(cache$set("a", quote(invokeRestart("abort"))), "callback")
+  expect_identical(withRestarts(cache$set("a", quote(invokeRestart("leave"))), leave = function() "left"), "left")
   expect_identical(cache$get("a"), "a")
   expect_setequal(all_files(cache$info()$dir), c(".cachers", "a.[a].txt"))
-  expect_identical(cache$stats()$errors, 4)
+  expect_identical(cache$stats()$errors, 3)
   expect_cachers_error(text_cache(function(value, file) NULL)$set("a", 1), "io", "`write_fn` made no file")
 })
 

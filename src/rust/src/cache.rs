@@ -3,7 +3,7 @@
 use crate::failure::{Failure, Result};
 use crate::leaf::Parts;
 use crate::pending;
-use crate::r::{self, Value};
+use crate::r::{self, Value, callbacks};
 use crate::state::State;
 use crate::store::{Deliver, Hit, RKey, Store, Write};
 use cachers_core::Condition;
@@ -58,8 +58,7 @@ impl Cache {
         }
         let Some(lines) = self.tally.take_lines() else { return Ok(()) };
         let lines = r::texts(lines.iter().map(String::as_str))?.keep();
-        let kind = r::text(&self.state.kind())?.keep();
-        r::call(c"write_log", &[self.state.settings().field("logfile")?, *kind, *lines]).map(drop)
+        callbacks::write_log(self.state.settings().field("logfile")?, &self.state.kind(), *lines)
     }
 
     /// The same for a routine, whose result nothing else keeps alive.

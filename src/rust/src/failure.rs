@@ -38,11 +38,3 @@ impl From<Error> for Failure {
         Self::new(kind, error.message)
     }
 }
-
-/// For calls into R that the core makes. The error is raised at once, and the core sees only that it has to stop.
-impl From<Failure> for Error {
-    fn from(failure: Failure) -> Self {
-        failure.raise();
-        Self::new(ErrorKind::Interrupted, "interrupted")
-    }
-}

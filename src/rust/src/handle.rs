@@ -8,7 +8,7 @@
 use crate::cache::Cache;
 use crate::failure::{Result, damaged};
 use crate::kinds;
-use crate::r::{self, Value};
+use crate::r::{self, Value, callbacks};
 use crate::state::State;
 use std::rc::Rc;
 
@@ -23,7 +23,7 @@ fn start_engine(handle: Value, is_original: bool) -> Result<Rc<Cache>> {
     let [_, state] = handle.pointer_parts().ok_or_else(damaged)?;
     let cache = Rc::new(kinds::open(handle, State::check(state)?, is_original, resolve)?);
     let engine = r::pointer(Value::null())?.keep();
-    r::call(c"close_when_collected", &[*engine, Value::logical(cache.store.as_disk().is_some())])?;
+    callbacks::close_when_collected(*engine, cache.store.as_disk().is_some())?;
     engine.set_pointer_address(Rc::into_raw(Rc::clone(&cache)).cast_mut().cast());
     handle.set_pointer_tag(*engine);
     Ok(cache)

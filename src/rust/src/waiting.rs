@@ -1,7 +1,7 @@
 //! Waiting for another process.
 
 use crate::failure::Result;
-use crate::r;
+use crate::r::callbacks;
 use cachers_core::clock::{Time, to_seconds};
 use cachers_core::stopwatch::{note_wait, work_time};
 
@@ -9,7 +9,7 @@ use cachers_core::stopwatch::{note_wait, work_time};
 /// so that it can be interrupted.
 pub fn wait_for_others(span: Time) -> Result<()> {
     let started = work_time();
-    let slept = r::call(c"Sys.sleep", &[*r::double(to_seconds(span))?.keep()]);
+    let slept = callbacks::sleep(to_seconds(span));
     note_wait(work_time() - started);
     slept.map(drop)
 }

@@ -1,7 +1,7 @@
 //! Reads what R says of a write.
 
 use crate::failure::{Result, damaged};
-use crate::r::{self, Type, Value};
+use crate::r::{Type, Value, callbacks};
 use crate::store::Settings;
 use cachers_core::clock::{self, NEVER};
 use cachers_core::stopwatch::work_time;
@@ -17,14 +17,14 @@ fn plain_seconds(span: Value) -> Option<f64> {
 pub fn options_of(ttl: Value, cost: Value) -> Result<WriteOptions> {
     let mut options = WriteOptions::PLAIN;
     if !ttl.is_null() {
-        let ttl = if plain_seconds(ttl).is_some() { ttl } else { r::call(c"check_ttl", &[ttl])? };
+        let ttl = if plain_seconds(ttl).is_some() { ttl } else { callbacks::check_ttl(ttl)? };
         match ttl.as_number() {
             Some(seconds) => options.ttl = clock::from_seconds(seconds),
             None => options.deadline = clock::from_seconds(ttl.double_at(0).ok_or_else(damaged)?),
         }
     }
     if !cost.is_null() {
-        let checked = || r::call(c"check_cost", &[cost])?.as_number().ok_or_else(damaged);
+        let checked = || callbacks::check_cost(cost)?.ok_or_else(damaged);
         options.notes.cost = cost_from(plain_seconds(cost).map_or_else(checked, Ok)?);
     }
     Ok(options)

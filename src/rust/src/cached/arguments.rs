@@ -13,7 +13,7 @@ use crate::cached::dependencies::steady::{Steadiness, steadiness};
 use crate::cached::syntax::words::strings_of;
 use crate::failure::Result;
 use crate::r::record::{named_list, record};
-use crate::r::{self, Type, Value};
+use crate::r::{self, Type, Value, callbacks};
 use std::hash::{Hash, Hasher};
 
 record! {
@@ -68,7 +68,7 @@ fn code_in(values: &[Value], inputs: Value) -> Result<Value> {
     let is_language = |value: &&Value| matches!(value.kind(), Type::SYMSXP | Type::LANGSXP | Type::EXPRSXP);
     let mut code = symbols_in_texts(values)?;
     code.extend(values.iter().chain(dots.iter().flatten()).filter(is_language));
-    r::call(c"as_one_call", &[*r::list(&code)?.keep()])
+    callbacks::as_one_call(*r::list(&code)?.keep())
 }
 
 impl Arguments {
@@ -118,7 +118,7 @@ impl Arguments {
         for quosure in elements_of(quosures) {
             let expression = quosure.cells().nth(1).map_or_else(Value::null, |(_, expression)| expression);
             let environment = environment_of(quosure)?.expect("a quosure");
-            let wrapped = self.reader.hold(r::call(c"call", &[*r::text("(")?.keep(), expression])?)?;
+            let wrapped = self.reader.hold(callbacks::call_of("(", expression)?)?;
             let variables = self.variables_in(wrapped, environment, Purpose::Argument)?;
             let scope = &self.quoted.last().expect("just searched").0;
             let pending =
@@ -163,7 +163,7 @@ impl Arguments {
         let is_isolated =
             Value::logical(accesses.clone().count() > 0 && accesses.clone().all(|it| it.is_isolated));
         if r::active_function(place.name, place.home)?.is_some() {
-            return r::call(c"read_active", &[*as_string(place.name)?, place.home, is_isolated]);
+            return callbacks::read_active(*as_string(place.name)?, place.home, is_isolated);
         }
         if value == Value::global_environment() {
             self.reader.give_up("global", label_of(place.name, value));
@@ -173,7 +173,7 @@ impl Arguments {
         }
         let paths = accesses.map(|access| self.reader.hold(r::character(access.path.iter().copied())?));
         let paths = r::list(&paths.collect::<Result<Vec<_>>>()?)?.keep();
-        r::call(c"read_changing", &[value, *paths, is_isolated])
+        callbacks::read_changing(value, *paths, is_isolated)
     }
 
     /// `inputs` only serves for its names.

@@ -9,7 +9,7 @@ use crate::cached::dependencies::snapshot::{self, Bound, Snapshot};
 use crate::failure::Result;
 use crate::inspect::Known;
 use crate::r::record::record;
-use crate::r::{self, Kept, Type, Value, known_symbol};
+use crate::r::{self, Kept, Type, Value, callbacks, known_symbol};
 use twox_hash::XxHash3_128;
 
 /// The start of a key shows this much of the key of the code that it belongs to.
@@ -217,7 +217,7 @@ fn random_seed() -> Result<Value> {
 /// Whether a package is loaded that changes plain data frames and vectors in place.
 pub fn may_change_in_place() -> Result<bool> {
     for &package in Known::InPlacePackage.names() {
-        if r::call(c"isNamespaceLoaded", &[r::symbol(package)?])?.is_true() {
+        if callbacks::is_namespace_loaded(r::symbol(package)?)? {
             return Ok(true);
         }
     }

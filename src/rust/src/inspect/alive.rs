@@ -5,7 +5,7 @@
 
 use super::walk::Walk;
 use crate::failure::Result;
-use crate::r::{self, Type, Value, known_symbol};
+use crate::r::{self, Type, Value, callbacks, known_symbol};
 use foldhash::{HashMap, HashSet};
 
 /// The parts of a longer list are not looked at, nor the variables of more modules and objects than this.
@@ -54,7 +54,7 @@ pub fn is_permanent(environment: Value) -> Result<bool> {
 impl Alive {
     pub fn now() -> Result<Self> {
         let walk = Walk::default();
-        let scopes = walk.ask(c"scopes_in_use", &[])?;
+        let scopes = walk.hold(callbacks::scopes_in_use()?)?;
         let [frames, references, packages] = [0, 1, 2].map(|index| scopes.plain_at(index));
         let frames: HashSet<_> = frames.cells().map(|(_, frame)| frame).collect();
         let keys = references.plain_elements().iter().filter_map(|reference| reference.weak_key());
@@ -91,7 +91,7 @@ impl Alive {
         let is_enclosure = self.enclosures.contains(&environment) && !self.is_running(environment);
         // The entry may be sized again when other functions are running.
         if is_enclosure && self.remembered.insert(environment) {
-            r::call(c"remember_scope", &[environment])?;
+            callbacks::remember_scope(environment)?;
         }
         Ok(is_enclosure)
     }
@@ -155,7 +155,7 @@ impl Alive {
     }
 
     fn read_variables(&self, environment: Value, visit: impl FnMut(Value) -> Result<()>) -> Result<()> {
-        let values = r::call(c"settled_variables", &[environment])?.keep();
+        let values = callbacks::settled_variables(environment)?.keep();
         values.plain_elements().iter().copied().try_for_each(visit)?;
         release(*values);
         Ok(())

@@ -1,7 +1,7 @@
 //! What `object.size()` charges for each kind of node.
 
 use crate::failure::Result;
-use crate::r::{self, Kind, Type, Value};
+use crate::r::{Kind, Type, Value, callbacks};
 
 const WORD: u64 = size_of::<usize>() as u64;
 /// Any node but a vector: a cell, a symbol, a closure, an environment.
@@ -31,5 +31,5 @@ pub fn string(string: Value) -> u64 {
 
 /// `attributes()` expands automatic row names, which are stored as two integers.
 pub fn stored_attribute(owner: Value, name: Value, shown: Value) -> Result<Value> {
-    if name.string_bytes() == b"row.names" { r::call(c"stored_row_names", &[owner]) } else { Ok(shown) }
+    if name.string_bytes() == b"row.names" { callbacks::stored_row_names(owner) } else { Ok(shown) }
 }

@@ -5,8 +5,7 @@ use super::known::Known;
 use super::proxy::ProxyMethods;
 use super::walk::Walk;
 use crate::failure::Result;
-use crate::r::{self, Kept, Type, Value};
-use std::ffi::CStr;
+use crate::r::{Kept, Type, Value, callbacks};
 
 /// Leaves functions, environments and special objects to R.
 #[derive(Default)]
@@ -17,12 +16,17 @@ struct AskR {
 }
 
 impl AskR {
-    fn ask(&mut self, walk: &Walk, function: &CStr, value: Value) -> Result<Value> {
+    fn ask(
+        &mut self,
+        walk: &Walk,
+        callback: fn(Value, Value) -> Result<Value>,
+        value: Value,
+    ) -> Result<Value> {
         let visited = match &self.visited {
             Some(visited) => visited,
-            None => self.visited.insert(r::call(c"new_visited", &[])?.keep()),
+            None => self.visited.insert(callbacks::new_visited()?.keep()),
         };
-        walk.ask(function, &[value, **visited])
+        walk.hold(callback(value, **visited)?)
     }
 }
 
@@ -32,18 +36,18 @@ impl Guide for AskR {
     fn proxy(&mut self, walk: &Walk, object: Value) -> Result<Value> {
         let is_pointer = matches!(object.kind(), Type::EXTPTRSXP | Type::WEAKREFSXP);
         if is_pointer || Known::KeyedClass.has_class_of(object) || self.proxy_methods.has_method(object)? {
-            self.ask(walk, c"key_proxy", object)
+            self.ask(walk, callbacks::key_proxy, object)
         } else {
             Ok(Value::null())
         }
     }
 
     fn insides(&mut self, walk: &Walk, value: Value) -> Result<Value> {
-        self.ask(walk, c"key_parts", value)
+        self.ask(walk, callbacks::key_parts, value)
     }
 
     fn formula_scope(&mut self, walk: &Walk, formula: Value, _environment: Value) -> Result<Value> {
-        self.ask(walk, c"formula_scope", formula)
+        self.ask(walk, callbacks::formula_scope, formula)
     }
 }
 

@@ -4,7 +4,7 @@ use super::bytes;
 use super::known::Known;
 use super::walk::Walk;
 use crate::failure::Result;
-use crate::r::{Kind, Type, Value};
+use crate::r::{Kind, Type, Value, callbacks};
 use foldhash::HashSet;
 
 struct Sizer {
@@ -35,7 +35,7 @@ impl Sizer {
             _ if !self.seen.insert(value) => return Ok(0),
             _ if value != self.root && Known::SharedClass.has_class_of(value) => return Ok(0),
             Type::ENVSXP | Type::CLOSXP => {
-                let parts = self.walk.ask(c"held_parts", &[value, self.root])?;
+                let parts = self.walk.hold(callbacks::held_parts(value, self.root)?)?;
                 if parts.is_null() {
                     return Ok(0);
                 }

@@ -2,7 +2,7 @@
 
 use super::numbers::{canonical, canonical_bits, write_in_steps};
 use crate::failure::Result;
-use crate::r::{self, Encoding, Type, Value, Vector};
+use crate::r::{self, Encoding, Type, Value, Vector, callbacks};
 use twox_hash::XxHash3_128;
 
 const BUFFER_LEN: usize = 8 << 10;
@@ -109,7 +109,7 @@ impl Encoder {
             }
             Encoding::CE_NATIVE => match self.native_is_utf8 {
                 Some(known) => known,
-                None => *self.native_is_utf8.insert(r::call(c"native_is_utf8", &[])?.is_true()),
+                None => *self.native_is_utf8.insert(callbacks::native_is_utf8()?),
             },
             _ => false,
         })

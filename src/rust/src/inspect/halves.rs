@@ -2,7 +2,7 @@
 
 use super::numbers::write_in_steps;
 use crate::failure::Result;
-use crate::r::{self, Kind, Value, signals};
+use crate::r::{self, Kind, Value, callbacks, signals};
 use std::thread::{self, Builder};
 use twox_hash::XxHash3_128;
 
@@ -17,7 +17,7 @@ pub fn hash_halves(vector: Value, is_raw_bits: bool) -> Result<[[u8; 16]; 2]> {
     let write = |state: &mut XxHash3_128, bytes: &[u8]| {
         write_in_steps(state, kind, is_raw_bits, bytes, &mut Vec::new())
     };
-    let may_use_thread = r::call(c"thread_limit", &[])?.as_number().is_some_and(|limit| limit >= 2.0);
+    let may_use_thread = callbacks::thread_limit()?.is_some_and(|limit| limit >= 2.0);
     let mut has_used_thread = false;
     if let Some((start, end)) =
         vector.plain_bytes().filter(|_| may_use_thread).map(|bytes| bytes.split_at(middle))

@@ -8,7 +8,7 @@ use super::halves::{LONG_LEN, hash_halves};
 use super::incidental::{Attributes, drop_incidental, is_table, keeps_raw_bits};
 use super::walk::Walk;
 use crate::failure::{Failure, Result};
-use crate::r::{self, Kind, Type, Value, Vector};
+use crate::r::{self, Kind, Type, Value, Vector, callbacks};
 use foldhash::HashMap;
 
 /// In `function(x) x` as a call, the source reference is the cell after the body.
@@ -136,7 +136,7 @@ impl<G: Guide> Hasher<G> {
         self.trail = Some(Vec::new());
         let mut trace = || {
             let refused = r::list(&[self.run(list, false)?.unwrap_or_else(Value::null)])?.keep();
-            Ok(Failure::raised_by(c"stop_unhashable", &[*refused, *self.trail_to_r()?.keep()]))
+            Ok(Failure::raised(callbacks::stop_unhashable(*refused, *self.trail_to_r()?.keep())))
         };
         trace().unwrap_or_else(|failure| failure)
     }

@@ -5,7 +5,7 @@ use super::bytes;
 use super::known::Known;
 use super::walk::Walk;
 use crate::failure::Result;
-use crate::r::{self, Kind, Type, Value};
+use crate::r::{self, Kind, Type, Value, callbacks};
 use foldhash::HashSet;
 
 /// A shorter vector is charged without asking whether a variable elsewhere has it too.
@@ -198,7 +198,7 @@ impl HeldSizer {
         if self.is_alive_anyway(environment)? {
             return Ok(0);
         }
-        let parts = self.walk.ask(c"environment_contents", &[environment])?;
+        let parts = self.walk.hold(callbacks::environment_contents(environment)?)?;
         let [values, deferred] = [0, 1].map(|index| parts.plain_at(index));
         self.variable_lists.push(values);
         let variables = values.named_elements()?;

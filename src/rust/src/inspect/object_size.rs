@@ -8,7 +8,7 @@ use super::alive::is_permanent;
 use super::bytes;
 use super::held_size::holds_environment;
 use crate::failure::Result;
-use crate::r::{self, Kind, Type, Value};
+use crate::r::{self, Kind, Type, Value, callbacks};
 use foldhash::HashSet;
 
 /// The walk may ask R about this many nodes, and one more for each few that it has done by itself.
@@ -40,7 +40,7 @@ pub fn object_size(value: Value) -> Result<Shallow> {
 }
 
 fn size_by_r(value: Value) -> Result<Shallow> {
-    let size = r::call(c"bare_object_size", &[value])?;
+    let size = callbacks::object_size(value)?;
     let bytes = size.plain_bytes().and_then(|bytes| bytes.try_into().ok());
     let size = f64::from_ne_bytes(bytes.expect("object.size() gives one double")) as u64;
     Ok(Shallow { size, holds_environment: holds_environment(value)? })

@@ -3,7 +3,6 @@
 use crate::failure::Result;
 use crate::r::{self, Kept, Type, Value};
 use std::cell::OnceCell;
-use std::ffi::CStr;
 
 const STEPS_PER_POLL: u32 = 1 << 16;
 
@@ -43,11 +42,6 @@ impl Walk {
             self.hold(*list)?;
         }
         Ok(attributes)
-    }
-
-    /// Asks an R function for what the C API does not show.
-    pub fn ask(&self, function: &CStr, arguments: &[Value]) -> Result<Value> {
-        self.hold(r::call(function, arguments)?)
     }
 
     pub fn step(&mut self) -> Result<()> {

@@ -7,7 +7,7 @@ use super::layer::{Link, Resolve};
 use crate::cache::Cache;
 use crate::failure::Result;
 use crate::leaf::Level;
-use crate::r;
+use crate::r::{self, callbacks};
 use crate::store::{Hit, RKey};
 use cachers_core::clock::{Clock, SystemClock};
 use cachers_core::key::KEY_LIMIT;
@@ -155,7 +155,7 @@ impl Copies {
             return self.link(level).with(remove);
         }
         if let Err(error) = r::catching(|| self.link(level).with(remove))? {
-            r::call(c"tolerated_message", &[*error])?;
+            callbacks::tolerated_message(*error)?;
             let mut stuck = self.stuck.borrow_mut();
             if !stuck.contains(&version) {
                 stuck.push(version);

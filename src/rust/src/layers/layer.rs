@@ -2,7 +2,7 @@
 
 use crate::cache::Cache;
 use crate::failure::{Failure, Result};
-use crate::r::{self, Value};
+use crate::r::{Value, callbacks};
 use crate::store::{Settings, Write};
 use cachers_core::Condition;
 use cachers_core::clock::NEVER;
@@ -70,7 +70,7 @@ impl Layer {
 
     pub fn check_value(&self, value: Value) -> Result<()> {
         if self.refuses_sentinel && value.has_class() {
-            r::call(c"storable", &[value, Value::logical(true)])?;
+            callbacks::storable(value, true)?;
         }
         Ok(())
     }

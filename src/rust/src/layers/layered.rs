@@ -6,7 +6,7 @@ use super::locks::{Locks, PATIENCE};
 use super::stack::LayeredStore;
 use crate::cache::Cache;
 use crate::failure::{Failure, Result};
-use crate::r::{self, Value};
+use crate::r::{self, Value, callbacks};
 use crate::store::{Deliver, Glance, Hit, RKey, Store, UNKNOWN_SIZE, Write, get_as_batch};
 use cachers_core::clock::Time;
 use cachers_core::key::OwnedKey;
@@ -117,12 +117,11 @@ impl Store for LayeredStore {
         let (_locks, mut in_lowest) = (self.lock(Some(&[write.key]), PATIENCE)?, None);
         self.write_upwards(&mut [write], |layer, writes| {
             let may_take = in_lowest.is_none() || layer.can_hold(write.options);
-            let is_stored = match r::catching(|| {
-                Ok(may_take && layer.link.with(|cache| cache.offer(writes[0]))?)
-            })? {
-                Ok(is_stored) => is_stored,
-                Err(error) => r::call(c"warn_not_stored", &[*write.key.to_r()?, *error]).map(|_| false)?,
-            };
+            let is_stored =
+                match r::catching(|| Ok(may_take && layer.link.with(|cache| cache.offer(writes[0]))?))? {
+                    Ok(is_stored) => is_stored,
+                    Err(error) => callbacks::warn_not_stored(*write.key.to_r()?, *error).map(|_| false)?,
+                };
             in_lowest.get_or_insert(is_stored);
             Ok(Some(is_stored))
         })?;

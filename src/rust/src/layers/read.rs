@@ -4,7 +4,7 @@ use super::locks::{Locks, PATIENCE};
 use super::stack::LayeredStore;
 use super::write::share_of_time;
 use crate::failure::Result;
-use crate::r::{self, Type, Value};
+use crate::r::{self, Type, Value, callbacks};
 use crate::store::{Deliver, Hit, RKey, Write};
 use cachers_core::clock::{NEVER, Time};
 use cachers_core::stopwatch::work_time;
@@ -82,7 +82,7 @@ impl LayeredStore {
             let fit: Vec<_> = fit.copied().collect();
             // The reader has its values, and a layer that cannot take a copy must not spoil that.
             if let Err(error) = r::catching(|| layer.set(&fit))? {
-                let cause = r::call(c"tolerated_message", &[*error])?.to_text();
+                let cause = callbacks::tolerated_message(*error)?;
                 self.log(|| {
                     fit.iter().map(|copy| format!("Can't copy {} upwards: {cause}", copy.key)).collect()
                 })?;
@@ -94,10 +94,9 @@ impl LayeredStore {
         if index > self.first_shared && is_unguarded {
             let keys: Vec<_> = copies.iter().map(|copy| copy.key).collect();
             let mut check = |at: usize, found: Option<Hit>| {
-                let is_same = found
-                    .map(|hit| r::call(c"is_same_value", &[*hit.value, copies[at].value]))
-                    .transpose()?;
-                if !is_same.is_some_and(Value::is_true) {
+                let is_same =
+                    found.map(|hit| callbacks::is_same_value(*hit.value, copies[at].value)).transpose()?;
+                if is_same != Some(true) {
                     self.forget(&self.layers[..index], &keys[at..=at]);
                 }
                 Ok(())

@@ -5,7 +5,7 @@ use super::layer::{Layer, Link, Resolve, require};
 use super::locks::Locks;
 use crate::failure::{Result, damaged};
 use crate::leaf::{Kind, Parts};
-use crate::r::{self, Value};
+use crate::r::{self, Value, callbacks};
 use crate::store::{RKey, Settings};
 use cachers_core::clock::Time;
 use cachers_core::key::KEY_LIMIT;
@@ -85,7 +85,7 @@ impl LayeredStore {
     pub(super) fn log(&self, lines: impl FnOnce() -> Vec<String>) -> Result<()> {
         let Some(logfile) = self.logfile else { return Ok(()) };
         let lines = r::texts(lines().iter().map(String::as_str))?.keep();
-        r::call(c"write_log", &[logfile, *r::text("cache_layered")?.keep(), *lines]).map(drop)
+        callbacks::write_log(logfile, "cache_layered", *lines)
     }
 
     pub(super) fn lock(&self, keys: Option<&[RKey]>, patience: Duration) -> Result<Locks> {

@@ -3,9 +3,9 @@
 //! A *name* is the string of a symbol. R keeps it for good, and has one for each spelling.
 
 use super::ffi::{self, Operation, Request};
-use super::guarded::{allocate, perform, produce, request, text};
-use super::value::{Kept, Type, Value};
-use crate::failure::{Failure, Result};
+use super::guarded::{perform, produce, request, text};
+use super::value::{Type, Value};
+use crate::failure::Result;
 
 #[derive(Clone, Copy)]
 pub struct Closure {
@@ -189,16 +189,4 @@ impl LookUps {
         })?;
         Ok(Some(done.index as usize).filter(|&index| index < len))
     }
-}
-
-/// Evaluates a call in the frame of a running function. The inner error is R's condition.
-pub fn try_call(call: Value, frame: Value) -> Result<std::result::Result<Kept, Kept>> {
-    assert!(frame.is_environment());
-    let outcome = allocate(Type::VECSXP, 2)?.keep();
-    // SAFETY: live objects of the types that it takes, and no jump leaves `cachers_try`.
-    if unsafe { ffi::cachers_try(call.0, frame.0, outcome.0) } == 0 {
-        return Err(Failure::Jump);
-    }
-    let (value, error) = (outcome.plain_at(0), outcome.plain_at(1));
-    Ok(if error.is_null() { Ok(value.keep()) } else { Err(error.keep()) })
 }

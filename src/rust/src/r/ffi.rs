@@ -79,7 +79,7 @@ unsafe extern "C" {
     pub fn cachers_closure_formals(closure: SEXP) -> SEXP;
     pub fn cachers_closure_environment(closure: SEXP) -> SEXP;
     pub fn cachers_closure_body(closure: SEXP) -> SEXP;
-    pub fn cachers_try(call: SEXP, frame: SEXP, outcome: SEXP) -> c_int;
+    pub fn cachers_try(call: SEXP, frame: SEXP, error_box: SEXP, value: *mut SEXP) -> c_int;
     pub fn cachers_catch(
         run: unsafe extern "C" fn(*mut c_void),
         data: *mut c_void,

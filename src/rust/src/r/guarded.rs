@@ -43,8 +43,8 @@ pub fn namespace() -> Value {
     Value(unsafe { ffi::cachers_namespace() })
 }
 
-/// Calls a function that the package's namespace can see. The arguments are not evaluated.
-pub fn call(function: &CStr, arguments: &[Value]) -> Result<Value> {
+/// For `callbacks.rs`. Calls a function that the package's namespace can see. The arguments are not evaluated.
+pub(super) fn call(function: &CStr, arguments: &[Value]) -> Result<Value> {
     let (bytes, length) = (function.as_ptr().cast_mut().cast(), arguments.len() as isize);
     produce(Request {
         bytes,
@@ -228,21 +228,6 @@ impl Value {
         let found =
             self.named_elements()?.into_iter().find(|(other, _)| other.string_bytes() == name.as_bytes());
         Ok(found.map_or_else(Self::null, |(_, element)| element))
-    }
-}
-
-impl Failure {
-    /// Calls an R function that always raises an error.
-    pub fn raised_by(function: &CStr, arguments: &[Value]) -> Self {
-        call(function, arguments)
-            .err()
-            .unwrap_or_else(|| Self::new("internal", format!("{function:?} returned.")))
-    }
-
-    /// Starts the R error, which leaves a jump held.
-    pub fn raise(self) {
-        let Self::Error { kind, message } = self else { return };
-        let _ = (|| call(c"raise", &[*text(kind)?.keep(), *text(&message)?.keep()]))();
     }
 }
 

@@ -3,7 +3,8 @@
 //! R cannot see what they weigh, and the system allows only so many. So it is told when to look.
 
 use super::ballast::{FileMark, ballast};
-use super::{Kept, Kind, Type, Value, call, make_lease, make_view};
+use super::callbacks;
+use super::{Kept, Kind, Type, Value, make_lease, make_view};
 use crate::failure::Result;
 use cachers_core::disk::MappedFile;
 use memmap2::{MmapMut, MmapOptions};
@@ -115,8 +116,8 @@ fn collect(depth: Depth) -> Result<()> {
     if depth == Depth::Full {
         REQUESTS.store(0, Relaxed);
     }
-    let (verbose, reset) = (Value::logical(false), Value::logical(false));
-    call(c"gc", &[verbose, reset, Value::logical(depth == Depth::Full)]).map(drop)
+    let (verbose, reset) = (false, false);
+    callbacks::collect_garbage(verbose, reset, depth == Depth::Full)
 }
 
 /// The first collection ends leases, and the second finds their owners.

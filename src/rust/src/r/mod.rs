@@ -2,7 +2,7 @@
 
 mod ballast;
 mod boundary;
-pub mod callback;
+pub mod callbacks;
 mod environment;
 pub mod ffi;
 mod guarded;
@@ -21,5 +21,5 @@ pub use environment::*;
 pub use guarded::*;
 pub use lend::{lend, move_to_r, raw_of};
 pub use parts::*;
-pub use recovery::{catching, clean_up};
+pub use recovery::{catching, clean_up, try_call};
 pub use value::{Encoding, Kept, Kind, Type, Value, Vector, na_double};

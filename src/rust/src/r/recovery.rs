@@ -2,7 +2,8 @@
 
 use super::boundary::boundary;
 use super::ffi;
-use super::value::{Kept, Value};
+use super::guarded::allocate;
+use super::value::{Kept, Type, Value};
 use crate::failure::{Failure, Result};
 use std::ffi::c_void;
 
@@ -31,6 +32,18 @@ pub fn catching<T: Copy>(work: impl FnOnce() -> Result<T>) -> Result<std::result
         return Err(Failure::Jump);
     }
     Ok(result.ok_or_else(|| error.keep()))
+}
+
+/// The same for a call, which is evaluated in the frame of a running function.
+pub fn try_call(call: Value, frame: Value) -> Result<std::result::Result<Kept, Kept>> {
+    assert!(frame.is_environment());
+    let (error_box, mut value) = (allocate(Type::VECSXP, 1)?.keep(), Value::null());
+    // SAFETY: live objects of the types that it takes, and no jump leaves `cachers_try`.
+    if unsafe { ffi::cachers_try(call.0, frame.0, error_box.0, &raw mut value.0) } == 0 {
+        return Err(Failure::Jump);
+    }
+    let error = error_box.plain_at(0);
+    Ok(if error.is_null() { Ok(value.keep()) } else { Err(error.keep()) })
 }
 
 /// Runs even while a jump is held, which then goes on. Its own failure is dropped.

@@ -1,7 +1,8 @@
 //! Runs R's serializer against the core's readers and writers, through `stream.c`.
 
+use super::callbacks;
 use super::ffi::{self, Stream};
-use super::{Kept, Type, Value, call, list, raw};
+use super::{Kept, Type, Value, list, raw};
 use crate::failure::{Failure, Result};
 use cachers_core::entry::EntryWriter;
 use cachers_core::{Error, ErrorKind};
@@ -96,7 +97,7 @@ fn serialize_into(
     match run(ffi::cachers_serialize, value, aside, windows)? {
         Outcome::Done { unused, saw_reference, .. } => Ok(Ok((unused, saw_reference))),
         Outcome::IoFailed(failure) => Ok(Err(failure)),
-        Outcome::Refused(error) => Err(Failure::raised_by(c"stop_unserializable", &[key, *error])),
+        Outcome::Refused(error) => Err(Failure::raised(callbacks::stop_unserializable(key, *error))),
     }
 }
 
@@ -122,7 +123,7 @@ pub fn holds_reference(key: Value, value: Value) -> Result<bool> {
 
 /// `list(bytes, aside)`: a copy of the value that nothing can change. See `shared-copy.R`.
 pub fn freeze(key: Value, value: Value) -> Result<Value> {
-    let aside = call(c"new_aside", &[])?.keep();
+    let aside = callbacks::new_aside()?.keep();
     let mut bytes = Vec::new();
     let written = serialize_into(key, value, *aside, &mut || {
         let filled = bytes.len();
@@ -169,7 +170,7 @@ fn unserialize_with(mut reader: impl BufRead, aside: Value) -> Result<cachers_co
         Outcome::Done { value, .. } => Ok(value),
         Outcome::IoFailed(failure) => Err(failure.into()),
         Outcome::Refused(error) => {
-            Err(Error::new(ErrorKind::Unsupported, call(c"tolerated_message", &[*error])?.to_text()))
+            Err(Error::new(ErrorKind::Unsupported, callbacks::tolerated_message(*error)?))
         }
     })
 }

@@ -305,8 +305,8 @@ impl Value {
     /// The `class` attribute, or `NULL`.
     #[inline]
     pub fn classes(self) -> Self {
-        // SAFETY: looking up this attribute neither allocates nor jumps, on anything but a string.
         if self.has_class() {
+            // SAFETY: looking up this attribute neither allocates nor jumps, on anything but a string.
             Self(unsafe { ffi::Rf_getAttrib(self.0, ffi::R_ClassSymbol) })
         } else {
             Self::null()

@@ -9,7 +9,7 @@ use crate::handle;
 use crate::leaf::Kind;
 use crate::pending::{self, Pending};
 use crate::r::record::record;
-use crate::r::{self, Type, Value};
+use crate::r::{self, Type, Value, callbacks};
 use crate::store::{Hit, Settings, Write};
 use crate::write_options::{options_of, options_of_metadata};
 use cachers_core::Condition;
@@ -158,7 +158,7 @@ fn for_get_or_set() -> Vec<Func> {
         /// Gives another process's result, or the stale hit `old`, or `NULL` if the caller is to compute.
         fn await_claim(cache, key, frame, request, old) {
             let (key, fields) = (cache.key(key)?, Settings::new(request)?);
-            let accepts = |hit: &Hit| Ok(r::call(c"is_accepted", &[*boxed(Some(hit))?.keep(), request])?.is_true());
+            let accepts = |hit: &Hit| callbacks::is_accepted(*boxed(Some(hit))?.keep(), request);
             let (timeout, stale) = (fields.span("timeout")?, fields.span("stale")?);
             let patience = Patience { timeout, stale, has_stale: !old.is_null(), accepts: &accepts };
             match in_lowest(cache, |lowest| computing::claim(lowest, key, frame, &patience))? {

@@ -3,12 +3,11 @@
 use super::Settings;
 use crate::failure::{Failure, Result, damaged};
 use crate::r::record::record;
-use crate::r::{self, Kept, Type, Value};
+use crate::r::{self, Type, Value, callbacks};
 use cachers_core::clock::SystemClock;
 use cachers_core::random::random;
 use cachers_core::sql::{Cell, Connection, Dialect, Fault, Opened, Parameter, Reply, Sql, Statement, base64};
 use std::cell::Cell as Flag;
-use std::ffi::CStr;
 
 record! {
     /// What R says of a call. `fault` names a [`Fault`], and `words` are then the driver's.
@@ -38,18 +37,16 @@ impl From<Failure> for Fault {
 
 impl DbiConnection {
     /// A fork has another, so that it never finds its parent's connection.
-    fn link_name(&self) -> Result<Kept> {
-        r::text(&format!("{} {}", std::process::id(), self.id)).map(Value::keep)
+    fn link_name(&self) -> String {
+        format!("{} {}", std::process::id(), self.id)
     }
 
     fn call<T>(
         &self,
-        function: &CStr,
-        arguments: &[Value],
+        callback: impl FnOnce(&str) -> Result<Value>,
         read: impl FnOnce(Answer) -> Result<T>,
     ) -> std::result::Result<T, Fault> {
-        let name = self.link_name()?;
-        let list = r::call(function, &[&[*name], arguments].concat())?.keep();
+        let list = callback(&self.link_name())?.keep();
         let answer = Answer::from_names(*list)?;
         match answer.fault.to_text().as_str() {
             "" => Ok(read(answer)?),
@@ -64,7 +61,8 @@ impl DbiConnection {
 impl Connection for DbiConnection {
     fn open(&self) -> std::result::Result<Opened, Fault> {
         self.was_opened.set(true);
-        self.call(c"dbi_open", &[self.settings, Value::logical(self.is_original)], |answer| {
+        let open = |name: &str| callbacks::dbi_open(name, self.settings, self.is_original);
+        self.call(open, |answer| {
             Ok(Opened {
                 dialect: Dialect::named(&answer.dialect.to_text()).ok_or_else(damaged)?,
                 passes_text: answer.passes_text.is_true(),
@@ -80,15 +78,15 @@ impl Connection for DbiConnection {
             None => Value::null(),
         }
         .keep();
-        let text = r::text(&statement.text)?.keep();
-        self.call(c"dbi_run", &[*text, *parameter, Value::logical(statement.gives_rows)], |answer| {
+        let run = |name: &str| callbacks::dbi_run(name, &statement.text, *parameter, statement.gives_rows);
+        self.call(run, |answer| {
             let changed_rows = answer.changed_rows.as_number().unwrap_or_default() as u64;
             Ok(Reply { rows: rows_of(answer.rows)?, changed_rows })
         })
     }
 
     fn close(&self) -> cachers_core::Result<()> {
-        Ok(self.link_name().and_then(|name| r::call(c"dbi_close", &[*name])).map(drop)?)
+        Ok(callbacks::dbi_close(&self.link_name())?)
     }
 }
 

@@ -6,9 +6,8 @@ mod outage;
 use super::settings::{paths_to_r, threads, threads_to_read};
 use super::{Hit, Hold, RKey, Settings, Store, warn_of_spared};
 use crate::failure::{Failure, Result};
-use crate::r::callback::call_back;
 use crate::r::signals::QuietWrites;
-use crate::r::{self, Kept, Type, Value, stream};
+use crate::r::{self, Kept, Type, Value, callbacks, stream};
 use cachers_core::clock::Time;
 use cachers_core::disk::{self, Destruction, Disk, Found, Options, Privacy};
 use cachers_core::entry::{EntryWriter, Packing};
@@ -155,7 +154,7 @@ impl DiskStore {
     /// disk fills as they close a file, and what they leave could be read as another value.
     fn doubts_directory(&self, outcome: Value) -> Result<bool> {
         let only_signalled = outcome.field("error")?.is_null() && outcome.field("signals")?.len()? > 0;
-        Ok((only_signalled || self.watch.is_some()) && !outcome.field("interrupted")?.is_true())
+        Ok(only_signalled || self.watch.is_some())
     }
 
     /// Also tells whether the value holds a reference object, if anybody wants to know.
@@ -173,13 +172,12 @@ impl DiskStore {
         let stored = if let Some(write_fn) = self.write_fn {
             holds_reference = self.warn_ref_objects && stream::holds_reference(*name, value)?;
             self.disk.write_custom(key.key(), options, condition, |path| {
-                let outcome = call_back(write_fn, *r::list(&[value, *path_to_r(path)?])?.keep())?;
+                let outcome =
+                    callbacks::call_write_fn(write_fn, *r::list(&[value])?.keep(), *path_to_r(path)?)?.keep();
                 if self.doubts_directory(*outcome)? {
                     self.disk.check_writable(key.key())?;
                 }
-                r::call(c"finish_write", &[*outcome, *name])
-                    .map(drop)
-                    .inspect_err(|_| self.disk.tally().errors.bump())
+                callbacks::finish_write(*outcome, *name).inspect_err(|_| self.disk.tally().errors.bump())
             })?
         } else {
             let packing = Packing { compress: self.compress, threads: threads()? };
@@ -198,8 +196,7 @@ impl DiskStore {
 }
 
 fn read_custom(read_fn: Value, found: &Found) -> Result<cachers_core::Result<Kept>> {
-    let outcome = call_back(read_fn, *r::list(&[*path_to_r(found.path())?])?.keep())?;
-    let result = r::call(c"finish_read", &[*outcome])?.keep();
+    let result = callbacks::call_read_fn(read_fn, *path_to_r(found.path())?)?.keep();
     Ok(match result.kind() {
         Type::VECSXP => Ok(result.at(0)?.keep()),
         _ => Err(Error::new(ErrorKind::Unsupported, format!("`read_fn` failed: {}", result.to_text()))),
@@ -234,7 +231,7 @@ impl Store for DiskStore {
         };
         self.watch.iter().filter(|_| stored).for_each(Watch::note_stored);
         if stored && holds_reference && self.warn_ref_objects {
-            r::call(c"warn_reference_object", &[*key.to_r()?])?;
+            callbacks::warn_reference_object(*key.to_r()?)?;
         }
         Ok(stored)
     }

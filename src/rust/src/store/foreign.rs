@@ -3,7 +3,7 @@
 use super::{Deliver, Hit, RKey, Store, UNKNOWN_SIZE, UNKNOWN_TIME, get_as_batch};
 use crate::failure::Result;
 use crate::r::record::record;
-use crate::r::{self, Kept, Value};
+use crate::r::{self, Value, callbacks};
 use cachers_core::clock::{Clock, NEVER, SystemClock, Time, from_seconds, to_seconds};
 use cachers_core::key::{KEY_LIMIT, Key, OwnedKey};
 use cachers_core::limits::EntryInfo;
@@ -20,14 +20,18 @@ pub struct ForeignStore {
 
 impl ForeignStore {
     /// Calls the method of this name, with the key if there is one.
-    fn call(&self, function: &std::ffi::CStr, method: &str, key: Option<RKey>) -> Result<Kept> {
-        let (method, key) = (r::text(method)?.keep(), key.map(RKey::to_r).transpose()?);
-        r::call(function, &[self.cache, *method, key.as_deref().copied().unwrap_or_else(Value::null)])
-            .map(Value::keep)
+    fn call<T>(
+        &self,
+        callback: fn(Value, &str, Value) -> Result<T>,
+        method: &str,
+        key: Option<RKey>,
+    ) -> Result<T> {
+        let key = key.map(RKey::to_r).transpose()?;
+        callback(self.cache, method, key.as_deref().copied().unwrap_or_else(Value::null))
     }
 
     fn describe(&self, method: &str, key: Option<RKey>) -> Result<Vec<EntryInfo>> {
-        let list = self.call(c"foreign_columns", method, key)?;
+        let list = self.call(callbacks::foreign_columns, method, key)?.keep();
         let columns = Columns::from_names(*list)?;
         let rows = valid_keys(columns.key)?.into_iter().map(|(row, key)| {
             let number = |column: Value| column.double_at(row).filter(|number| !number.is_nan());
@@ -67,12 +71,12 @@ impl Store for ForeignStore {
 
     fn get_many(&self, keys: &[RKey], deliver: Deliver<'_>) -> Result<()> {
         let strings = r::character(keys.iter().map(|key| key.string))?.keep();
-        let found = r::call(c"foreign_get_many", &[self.cache, *strings])?.keep();
+        let found = callbacks::foreign_get_many(self.cache, *strings)?.keep();
         (0..keys.len()).try_for_each(|index| deliver(index, hit_from(found.at(index)?)?))
     }
 
     fn take(&self, key: RKey) -> Result<Option<Hit>> {
-        hit_from(*self.call(c"foreign_lookup", "take", Some(key))?)
+        hit_from(*self.call(callbacks::foreign_lookup, "take", Some(key))?.keep())
     }
 
     fn set(&self, key: RKey, value: Value, options: WriteOptions, condition: Condition) -> Result<bool> {
@@ -81,14 +85,14 @@ impl Store for ForeignStore {
         } else {
             options.deadline.saturating_sub(SystemClock.now())
         };
-        let seconds = r::double(to_seconds(options.ttl.min(left).max(0)))?.keep();
-        let method = r::text(if condition == Condition::Always { "set" } else { "set_if_absent" })?.keep();
+        let seconds = to_seconds(options.ttl.min(left).max(0));
+        let method = if condition == Condition::Always { "set" } else { "set_if_absent" };
         let boxed = r::list(&[value])?.keep();
-        Ok(r::call(c"foreign_set", &[self.cache, *method, *key.to_r()?, *boxed, *seconds])?.is_true())
+        callbacks::foreign_set(self.cache, method, *key.to_r()?, *boxed, seconds)
     }
 
     fn exists(&self, key: RKey) -> Result<bool> {
-        Ok(r::call(c"foreign_exists", &[self.cache, *key.to_r()?])?.is_true())
+        callbacks::foreign_exists(self.cache, *key.to_r()?)
     }
 
     fn info(&self, key: RKey) -> Result<Option<EntryInfo>> {
@@ -96,19 +100,19 @@ impl Store for ForeignStore {
     }
 
     fn remove(&self, key: RKey) -> Result<()> {
-        self.call(c"foreign_call", "remove", Some(key)).map(drop)
+        self.call(callbacks::foreign_call, "remove", Some(key))
     }
 
     fn reset(&self) -> Result<()> {
-        self.call(c"foreign_call", "reset", None).map(drop)
+        self.call(callbacks::foreign_call, "reset", None)
     }
 
     fn prune(&self) -> Result<()> {
-        self.call(c"foreign_call", "prune", None).map(drop)
+        self.call(callbacks::foreign_call, "prune", None)
     }
 
     fn keys(&self) -> Result<Vec<OwnedKey>> {
-        let strings = r::call(c"foreign_keys", &[self.cache])?.keep();
+        let strings = callbacks::foreign_keys(self.cache)?.keep();
         Ok(valid_keys(*strings)?.into_iter().map(|(_, key)| key).collect())
     }
 

@@ -1,7 +1,7 @@
 //! Keys that come from R.
 
 use crate::failure::{Failure, Result};
-use crate::r::{self, Type, Value};
+use crate::r::{self, Type, Value, callbacks};
 use cachers_core::key::Key;
 use std::fmt;
 
@@ -63,10 +63,7 @@ fn as_vector(string: Value) -> Result<Value> {
 
 #[cold]
 fn refuse(key: Value, limit: usize) -> Failure {
-    match r::double(limit as f64) {
-        Ok(limit) => Failure::raised_by(c"stop_invalid_key", &[key, *limit.keep()]),
-        Err(failure) => failure,
-    }
+    Failure::raised(callbacks::stop_invalid_key(key, limit as f64))
 }
 
 impl fmt::Display for RKey {

@@ -6,7 +6,7 @@ use super::{Hit, RKey, Settings, Store};
 use crate::cached::entry::mutable::mutable_parts;
 use crate::failure::{Result, damaged};
 use crate::inspect::{HeldSizer, Shallow, Support, object_size};
-use crate::r::{self, Kept, Type, Value, stream};
+use crate::r::{self, Kept, Type, Value, callbacks, stream};
 use crate::state::State;
 use cachers_core::clock::Time;
 use cachers_core::key::OwnedKey;
@@ -63,7 +63,7 @@ impl MemoryStore {
     #[inline]
     fn size_of(&self, key: RKey, value: Value) -> Result<(u64, Vec<Support>)> {
         if let Some(size_fn) = self.size_fn {
-            let size = r::call(c"call_size_fn", &[size_fn, *key.to_r()?, *r::list(&[value])?.keep()])?;
+            let size = callbacks::call_size_fn(size_fn, *key.to_r()?, *r::list(&[value])?.keep())?;
             return Ok((size.as_number().ok_or_else(damaged)?.ceil() as u64, Vec::new()));
         }
         let Shallow { size, holds_environment } = object_size(value)?;
@@ -114,7 +114,7 @@ fn with_usable_tables(copy: Kept) -> Result<Kept> {
     if copy.kind() != Type::VECSXP || mutable_parts(*copy, false)?.is_null() {
         return Ok(copy);
     }
-    r::call(c"with_usable_tables", &[*copy]).map(Value::keep)
+    callbacks::with_usable_tables(*copy).map(Value::keep)
 }
 
 impl Store for MemoryStore {

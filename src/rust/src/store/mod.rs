@@ -19,7 +19,7 @@ pub use key::RKey;
 pub use settings::Settings;
 
 use crate::failure::Result;
-use crate::r::{self, Kept, Value};
+use crate::r::{self, Kept, Value, callbacks};
 use cachers_core::clock::{MILLISECOND, Time};
 use cachers_core::disk::LockFile;
 use cachers_core::key::{KEY_LIMIT, OwnedKey};
@@ -206,7 +206,7 @@ fn warn_of_spared(place: &str, names: Spared) -> Result<()> {
         return Ok(());
     }
     let names = settings::paths_to_r(names.iter().map(AsRef::as_ref))?.keep();
-    r::call(c"warn_of_spared", &[*r::text(place)?.keep(), *names]).map(drop)
+    callbacks::warn_of_spared(place, *names)
 }
 
 fn poll_now_and_then(index: usize) -> Result<()> {

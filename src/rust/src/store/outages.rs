@@ -2,13 +2,12 @@
 
 use super::Settings;
 use crate::failure::Result;
-use crate::r::{self, Value};
+use crate::r::{self, Value, callbacks};
 use cachers_core::outage::{Call, Partial, Warned};
 use cachers_core::tally::Tally;
 use cachers_core::version::Sighting;
 use cachers_core::{Error, ErrorKind, Host};
 use std::cell::RefCell;
-use std::ffi::CStr;
 use std::rc::Rc;
 
 pub struct Outages {
@@ -46,7 +45,7 @@ impl Outages {
     pub fn sight(&self, count: usize, ask: impl FnOnce() -> Result<Vec<Sighting>>) -> Result<Vec<Sighting>> {
         let mut sightings = Vec::new();
         if let Err(error) = r::catching(|| ask().map(|answers| sightings = answers))? {
-            let cause = r::call(c"tolerated_message", &[*error])?.to_text();
+            let cause = callbacks::tolerated_message(*error)?;
             self.tally.tolerated(format_args!("error: {cause}"));
         }
         sightings.resize(count, Sighting::Unknown);
@@ -61,8 +60,8 @@ impl Outages {
         let is_news = self.warned.borrow_mut().is_news(sort, &error);
         match error.kind {
             _ if !is_news => Ok(()),
-            ErrorKind::TooLarge => warn(c"warn_too_large", &error.message),
-            _ => warn(c"warn_unavailable", &error.message),
+            ErrorKind::TooLarge => callbacks::warn_too_large(&error.message),
+            _ => callbacks::warn_unavailable(&error.message),
         }
     }
 }
@@ -70,8 +69,4 @@ impl Outages {
 /// `failure` is `NULL`, or says how the user's function failed to sign in. Its service may be down, so that is an outage.
 pub fn check_no_failure(failure: Value) -> cachers_core::Result<()> {
     if failure.is_null() { Ok(()) } else { Err(Error::new(ErrorKind::Unavailable, failure.to_text())) }
-}
-
-pub fn warn(function: &CStr, message: &str) -> Result<()> {
-    r::call(function, &[*r::text(message)?.keep()]).map(drop)
 }

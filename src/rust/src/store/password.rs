@@ -4,7 +4,7 @@ use super::Settings;
 use super::outages::check_no_failure;
 use crate::failure::{Result, damaged};
 use crate::r::record::record;
-use crate::r::{self, Value, signals};
+use crate::r::{Value, callbacks, signals};
 use cachers_core::random::random;
 use cachers_core::redis::{Login, Password, PasswordSource};
 use std::cell::RefCell;
@@ -47,8 +47,7 @@ fn text_of(bytes: Value) -> Option<String> {
 
 fn ask(id: u64, has_older: bool) -> Result<cachers_core::Result<Option<Login>>> {
     let function = FUNCTIONS.with(|functions| functions.borrow().get(&id).copied()).ok_or_else(damaged)?;
-    let list =
-        signals::undeferred(|| r::call(c"ask_for_password", &[function, Value::logical(has_older)]))?.keep();
+    let list = signals::undeferred(|| callbacks::ask_for_password(function, has_older))?.keep();
     let given = Given::from_names(*list)?;
     let login = |password| Login { user: text_of(given.user), password: Some(password) };
     Ok(check_no_failure(given.failure).map(|()| text_of(given.password).map(login)))

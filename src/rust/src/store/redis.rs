@@ -1,12 +1,12 @@
 //! The store behind `cache_redis()`, and what it does in an outage.
 
-use super::outages::{Outages, warn};
+use super::outages::Outages;
 use super::packing::{Packer, set_in_batches, unpack};
 use super::password::{Registration, password};
 use super::{Deliver, Hit, Hold, RKey, Settings, Store, Write, warn_of_spared};
 use crate::failure::Result;
 use crate::r::signals::QuietWrites;
-use crate::r::{self, Value};
+use crate::r::{self, Value, callbacks};
 use cachers_core::clock::{NEVER, Time};
 use cachers_core::entry::Packed;
 use cachers_core::key::OwnedKey;
@@ -98,7 +98,7 @@ impl RedisStore {
     ) -> Result<T> {
         let done = self.outages.settle(sort, self.insist(call))?;
         if let Some(notice) = self.redis.take_notice() {
-            warn(c"warn_no_scripts", &notice)?;
+            callbacks::warn_no_scripts(&notice)?;
         }
         Ok(done)
     }

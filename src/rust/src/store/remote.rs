@@ -1,10 +1,10 @@
 //! The store behind `cache_dbi()` and `cache_s3()`.
 
-use super::outages::{Outages, warn};
+use super::outages::Outages;
 use super::packing::{Packer, set_in_batches, unpack};
 use super::{Deliver, Glance, Held, Hit, Hold, RKey, Settings, Store, Write, warn_of_spared};
 use crate::failure::Result;
-use crate::r::{self, Value};
+use crate::r::{self, Value, callbacks};
 use cachers_core::clock::{MILLISECOND, Time};
 use cachers_core::entry::Packed;
 use cachers_core::key::OwnedKey;
@@ -73,7 +73,7 @@ impl RemoteStore {
     }
 
     fn tell_of_limits(&self) -> Result<()> {
-        self.remote.take_notices().iter().try_for_each(|notice| warn(c"warn_over_limit", notice))
+        self.remote.take_notices().iter().try_for_each(|notice| callbacks::warn_over_limit(notice))
     }
 
     /// A damaged or foreign value is a miss.
@@ -175,7 +175,7 @@ impl Store for RemoteStore {
         let claim = match self.insist(|remote| remote.claim(key.key(), length)) {
             Err(error) if error.kind == ErrorKind::Incapable => {
                 if !self.has_told_of_no_locks.replace(true) {
-                    warn(c"warn_unlocked", &error.message)?;
+                    callbacks::warn_unlocked(&error.message)?;
                 }
                 None
             }

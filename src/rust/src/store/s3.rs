@@ -4,7 +4,7 @@ use super::Settings;
 use super::outages::check_no_failure;
 use crate::failure::{Result, damaged};
 use crate::r::record::record;
-use crate::r::{self, Type, Value};
+use crate::r::{self, Type, Value, callbacks};
 use cachers_core::clock::{Clock, SystemClock, Time, from_seconds};
 use cachers_core::entry::Payload;
 use cachers_core::s3::{
@@ -93,9 +93,7 @@ impl Curl {
         if let Some((credentials, _)) = usable.as_ref().filter(|&&(_, renew_at)| now < renew_at) {
             return Ok(Ok(credentials.clone()));
         }
-        let list =
-            r::call(c"locate_credentials", &[self.source, Value::logical(usable.is_some()), self.endpoint])?
-                .keep();
+        let list = callbacks::locate_credentials(self.source, usable.is_some(), self.endpoint)?.keep();
         let located = Located::from_names(*list)?;
         if let Err(outage) = check_no_failure(located.failure) {
             return Ok(Err(outage));
@@ -134,7 +132,7 @@ impl Curl {
         // A finalizer may send requests of its own in between.
         let outer = BODIES
             .with(|bodies| bodies.replace(requests.iter().map(|request| request.body.clone()).collect()));
-        let answers = r::call(c"send_requests", &[*list, *patience]);
+        let answers = callbacks::send_requests(*list, *patience);
         BODIES.with(|bodies| bodies.replace(outer));
         let answers = answers?.keep();
         (0..requests.len()).map(|index| Incoming::from_names(answers.at(index)?).map(answer_of)).collect()

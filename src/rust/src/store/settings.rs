@@ -1,7 +1,7 @@
 //! Reads the settings that a constructor checked. Their names are part of the stored format.
 
 use crate::failure::{Result, damaged};
-use crate::r::{self, Encoding, Value};
+use crate::r::{self, Encoding, Value, callbacks};
 use cachers_core::clock::{self, Time};
 use cachers_core::entry;
 use cachers_core::ledger::Policy;
@@ -96,7 +96,7 @@ pub fn paths_to_r<'a>(paths: impl ExactSizeIterator<Item = &'a OsStr>) -> Result
 
 /// The most threads that may work on one value.
 pub fn threads() -> Result<usize> {
-    Ok(r::call(c"thread_limit", &[])?.as_number().map_or(1, |threads| threads as usize))
+    Ok(callbacks::thread_limit()?.map_or(1, |threads| threads as usize))
 }
 
 /// A small entry needs no thread, and is spared the look at the option.

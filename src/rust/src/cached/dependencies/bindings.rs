@@ -3,7 +3,7 @@
 use crate::failure::Result;
 use crate::inspect::Walk;
 use crate::r::record::record;
-use crate::r::{self, Value, known_symbol};
+use crate::r::{self, Value, callbacks, known_symbol};
 use foldhash::HashMap;
 
 /// One variable, or one field of an environment.
@@ -74,7 +74,7 @@ pub fn is_namespace(environment: Value) -> Result<bool> {
 }
 
 pub fn namespace_name(namespace: Value) -> Result<Value> {
-    r::as_name(r::call(c"getNamespaceName", &[namespace])?.keep().plain_at(0))
+    r::as_name(callbacks::namespace_name(namespace)?.keep().plain_at(0))
 }
 
 pub fn binds_symbol(environment: Value, symbol: Value) -> Result<bool> {
@@ -96,8 +96,7 @@ pub fn local_chain(environment: Value) -> Result<(Vec<Value>, Value)> {
 /// The environments in which the user's own variables may be, the nearest first.
 pub fn user_chain(environment: Value) -> Result<Vec<Value>> {
     let (mut chain, top) = local_chain(environment)?;
-    if top == Value::global_environment() || (is_namespace(top)? && r::call(c"package_of", &[top])?.is_null())
-    {
+    if top == Value::global_environment() || (is_namespace(top)? && callbacks::package_of(top)?.is_null()) {
         chain.push(top);
     }
     Ok(chain)
@@ -147,7 +146,7 @@ impl Bindings {
         let package = if [Value::base_environment(), Value::base_namespace()].contains(&environment) {
             known_symbol!("base")?.symbol_name()
         } else if environment != Value::global_environment() && is_shared(environment)? {
-            let name = r::call(c"package_of", &[environment])?.keep();
+            let name = callbacks::package_of(environment)?.keep();
             name.plain_strings().map(|name| r::as_name(name[0])).transpose()?
         } else {
             None
@@ -190,7 +189,7 @@ impl Bindings {
         if place.home != Value::global_environment() && is_shared(place.home)? {
             return r::look_up_field(r::symbol(place.name)?, place.home).map(Binding::Value);
         }
-        let boxed = self.walk.ask(c"settled_value", &[*as_string(place.name)?, place.home])?;
+        let boxed = self.walk.hold(callbacks::settled_value(*as_string(place.name)?, place.home)?)?;
         Ok(if boxed.is_null() { Binding::Promise } else { Binding::Value(boxed.plain_at(0)) })
     }
 
@@ -198,14 +197,16 @@ impl Bindings {
     pub fn value(&mut self, place: Place) -> Result<Value> {
         match self.peek(place)? {
             Binding::Value(value) | Binding::Active(value) => Ok(value),
-            Binding::Promise => self.walk.ask(c"promise_value", &[*as_string(place.name)?, place.home]),
+            Binding::Promise => {
+                self.walk.hold(callbacks::promise_value(*as_string(place.name)?, place.home)?)
+            }
         }
     }
 
     /// The quosure of a promise, or for `...` a list of them. `None` if all has been evaluated.
     pub fn pending_code(&mut self, place: Place) -> Result<Option<Value>> {
         let Binding::Promise = self.peek(place)? else { return Ok(None) };
-        let code = self.walk.ask(c"pending_code", &[*as_string(place.name)?, place.home])?;
+        let code = self.walk.hold(callbacks::pending_code(*as_string(place.name)?, place.home)?)?;
         Ok(Some(code).filter(|code| !code.is_null()))
     }
 

@@ -7,7 +7,7 @@ use crate::cached::dependencies::snapshot::Snapshot;
 use crate::failure::Result;
 use crate::inspect::Walk;
 use crate::r::record::{named_list, record};
-use crate::r::{self, Kept, Kind, Type, Value};
+use crate::r::{self, Kept, Kind, Type, Value, callbacks};
 use foldhash::HashMap;
 
 record! {
@@ -78,7 +78,7 @@ pub fn changes(snapshot: Snapshot, flow: Value) -> Result<Value> {
         let is_fill =
             keeps_a_value && after.is_some() && !overwritten.covers(place) && (has_room || is_by_package);
         let is_same = match before.zip(after) {
-            Some((before, after)) => r::call(c"identical", &[before, after])?.is_true(),
+            Some((before, after)) => callbacks::identical(before, after)?,
             None => false,
         };
         if is_same {

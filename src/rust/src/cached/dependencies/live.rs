@@ -1,5 +1,5 @@
 //! *Live* parts, which are read at each call because no variable shows that they have changed: reactive values,
-//! active bindings, options and the like. The functions that read them are in `key-live.R`.
+//! active bindings, options and the like.
 
 use crate::cached::dependencies::bindings::Bindings;
 use crate::cached::dependencies::reader::{Reader, Reading};
@@ -9,13 +9,60 @@ use crate::cached::syntax::words::Words;
 use crate::failure::Result;
 use crate::inspect::Walk;
 use crate::r::record::record;
-use crate::r::{self, Type, Value};
-use std::ffi::{CStr, CString};
+use crate::r::{self, Type, Value, callbacks};
 use std::hash::{Hash, Hasher};
+
+/// Where the value of a live part comes from.
+#[derive(Clone, Copy)]
+pub enum Source {
+    Active,
+    Changing,
+    Domain,
+    Methods,
+    Outline,
+    Setting,
+    SettingsAmong,
+    TimeZone,
+}
+
+impl Source {
+    /// In the order above.
+    const ALL: [Self; 8] = [
+        Self::Active,
+        Self::Changing,
+        Self::Domain,
+        Self::Methods,
+        Self::Outline,
+        Self::Setting,
+        Self::SettingsAmong,
+        Self::TimeZone,
+    ];
+
+    /// Gives the value in a list. The arguments are those of the callback.
+    fn read(self, arguments: &[Value]) -> Result<Value> {
+        match (self, arguments) {
+            (Self::Active, &[name, home, is_isolated]) => callbacks::read_active(name, home, is_isolated),
+            (Self::Changing, &[object, paths, is_isolated]) => {
+                callbacks::read_changing(object, paths, is_isolated)
+            }
+            (Self::Domain, &[fields, is_isolated]) => callbacks::read_domain(fields, is_isolated),
+            (Self::Methods, &[generic]) => callbacks::read_methods(generic),
+            (Self::Outline, &[namespace]) => callbacks::read_outline(namespace),
+            (Self::Setting, &[reader, name, is_isolated]) => {
+                callbacks::read_setting(reader, name, is_isolated)
+            }
+            (Self::SettingsAmong, &[reader, words, builds_names]) => {
+                callbacks::read_settings_among(reader, words, builds_names)
+            }
+            (Self::TimeZone, []) => callbacks::read_time_zone(),
+            _ => unreachable!("a live part has the arguments of its source"),
+        }
+    }
+}
 
 pub struct Live {
     pub label: String,
-    pub reader: &'static CStr,
+    pub source: Source,
     pub arguments: Vec<Value>,
     /// A call that changes it is not stored.
     pub is_guarded: bool,
@@ -27,7 +74,7 @@ record! {
     pub struct LiveRecord {
         /// Which of the plan's parts it is.
         index,
-        reader,
+        source,
         arguments,
         is_guarded,
         /// The last value in a list, and a sample of it if the same object must give the same hash.
@@ -40,12 +87,12 @@ record! {
 }
 
 impl Live {
-    pub fn new(label: String, reader: &'static CStr, arguments: Vec<Value>) -> Self {
-        Self { label, reader, arguments, is_guarded: false, outcome: None }
+    pub fn new(label: String, source: Source, arguments: Vec<Value>) -> Self {
+        Self { label, source, arguments, is_guarded: false, outcome: None }
     }
 
     pub fn read(&mut self, reader: &mut Reader) -> Result<()> {
-        let boxed = reader.hold(r::call(self.reader, &self.arguments)?)?;
+        let boxed = reader.hold(self.source.read(&self.arguments)?)?;
         self.outcome = Some((boxed, reader.read(boxed.plain_at(0), Depth::Whole, &self.label)?));
         Ok(())
     }
@@ -54,7 +101,7 @@ impl Live {
         let (boxed, reading) = self.outcome.as_ref().expect("it has been read");
         LiveRecord {
             index: *r::double(index as f64)?.keep(),
-            reader: *r::text(&self.reader.to_string_lossy())?.keep(),
+            source: *r::integer(self.source as i32)?.keep(),
             arguments: *r::list(&self.arguments)?.keep(),
             is_guarded: Value::logical(self.is_guarded),
             boxed: *boxed,
@@ -144,8 +191,8 @@ pub enum Update {
 /// `record` is a [`LiveRecord`], which is brought up to date.
 pub fn read_again(record: Value, names: impl FnOnce() -> NameRule) -> Result<Update> {
     let live = LiveRecord::from_r(record);
-    let function = CString::new(live.reader.to_text()).expect("the name of a function");
-    let boxed = r::call(&function, &crate::cached::dependencies::reader::elements_of(live.arguments))?.keep();
+    let source = Source::ALL[live.source.as_number().expect("the number of a source") as usize];
+    let boxed = source.read(live.arguments.plain_elements())?.keep();
     let now = leaves(*boxed)?;
     if !live.sample.is_null()
         && now == leaves(live.boxed)?

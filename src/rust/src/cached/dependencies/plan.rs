@@ -17,7 +17,7 @@ use crate::failure::Result;
 use crate::inspect::Known;
 use crate::inspect::cache_key;
 use crate::r::record::record;
-use crate::r::{self, Value};
+use crate::r::{self, Value, callbacks};
 use data_encoding::HEXLOWER;
 use foldhash::HashSet;
 
@@ -179,7 +179,7 @@ fn walk(start: &impl Start, terms: Terms, reader: &mut Reader, outlined: &[Value
     links.push(terms.salt);
     let links = r::list(&links)?.keep();
     let packages =
-        r::call(c"package_versions", &[*r::character(packages.items().iter().copied())?.keep()])?.keep();
+        callbacks::package_versions(*r::character(packages.items().iter().copied())?.keep())?.keep();
     let kinds =
         untracked.iter().map(|(label, kind)| (label.clone(), format!("it is or holds a {}", kind.to_text())));
     let untracked: Vec<_> = reach.untracked.iter().cloned().chain(kinds).collect();
@@ -246,7 +246,7 @@ fn take_snapshot(reader: &mut Reader, reach: &Reach, guesses: &Guesses) -> Resul
             settled.extend((!is_nearest).then_some(variable.place));
         }
         for export in code.scope.exports.iter().filter(|export| seen.insert((export.detail, Value::null()))) {
-            let loaded = r::call(c"call", &[*r::text(".getNamespace")?.keep(), *as_string(export.detail)?])?;
+            let loaded = callbacks::call_of(".getNamespace", *as_string(export.detail)?)?;
             variables.push((reader.hold(loaded)?, Value::base_environment()));
         }
     }

@@ -11,7 +11,7 @@ use crate::cached::dependencies::snapshot::sample;
 use crate::failure::Result;
 use crate::inspect::hash::{Digest, Hasher};
 use crate::r::record::record;
-use crate::r::{self, Type, Value, known_symbol};
+use crate::r::{self, Type, Value, callbacks, known_symbol};
 use foldhash::HashMap;
 use std::rc::Rc;
 
@@ -261,7 +261,7 @@ impl Reader {
             if !self.spend(ENVIRONMENT_COST + FIELD_COST * count, label) {
                 return Ok(None);
             }
-            let fields = self.hold(r::call(c"fields_of", &[environment])?)?;
+            let fields = self.hold(callbacks::fields_of(environment)?)?;
             self.environments.insert(environment, Fields::from_r(fields));
         }
         Ok(self.environments.get(&environment).copied())
@@ -305,7 +305,7 @@ impl Reader {
         if maker.is_none() && is_namespace(top)? {
             let count = self.package_code_counts.entry(top).or_default();
             *count += 1;
-            if *count == MOST_LIBRARY_CODE && r::call(c"may_be_library", &[top])?.is_true() {
+            if *count == MOST_LIBRARY_CODE && callbacks::may_be_library(top)? {
                 self.give_up("budget", label);
             }
         }
@@ -316,7 +316,7 @@ impl Reader {
 
     /// `None` if the export counts by its package.
     pub fn own_export(&mut self, package: Value, name: Value) -> Result<Option<Variable>> {
-        let home = r::call(c"export_home", &[*as_string(name)?, *as_string(package)?])?;
+        let home = callbacks::export_home(*as_string(name)?, *as_string(package)?)?;
         if home.is_null() {
             return Ok(None);
         }

@@ -6,7 +6,7 @@ use crate::failure::Result;
 use crate::inspect::Known;
 use crate::inspect::hash::{Context, Guide};
 use crate::inspect::{ProxyMethods, Walk};
-use crate::r::{self, Kept, Type, Value, record::named_list};
+use crate::r::{self, Kept, Type, Value, callbacks, record::named_list};
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
 use std::hash::{BuildHasher, Hash, Hasher};
@@ -123,8 +123,7 @@ impl ReactiveUse {
         if !self.isolates && !self.assigns_fields {
             return Ok(None);
         }
-        let flags = [self.isolates, self.assigns_fields].map(Value::logical);
-        let is_unsafe = r::call(c"is_unsafe_to_read", &[object, flags[0], flags[1]])?.is_true();
+        let is_unsafe = callbacks::is_unsafe_to_read(object, self.isolates, self.assigns_fields)?;
         Ok(is_unsafe.then(|| "whole_reactive".to_owned()))
     }
 }
@@ -193,7 +192,7 @@ impl Probe {
 
     fn environment_insides(&mut self, walk: &Walk, environment: Value) -> Result<Value> {
         if is_shared(environment)? {
-            return walk.ask(c"shared_name", &[environment]);
+            return walk.hold(callbacks::shared_name(environment)?);
         }
         if self.depth == Depth::Surface {
             self.references.environments.push(environment);
@@ -205,10 +204,10 @@ impl Probe {
         }
         if self.depth == Depth::Whole {
             self.references.whole_environments.push(environment);
-            return walk.ask(c"whole_environment", &[environment]);
+            return walk.hold(callbacks::whole_environment(environment)?);
         }
         let left_out = self.left_out_fields.get(&environment).map_or(&[][..], Vec::as_slice);
-        walk.ask(c"functions_in", &[environment, *r::character(left_out.iter().copied())?.keep()])
+        walk.hold(callbacks::functions_in(environment, *r::character(left_out.iter().copied())?.keep())?)
     }
 }
 
@@ -234,10 +233,9 @@ impl Guide for Probe {
         }
         let visited = match &self.visited {
             Some(visited) => visited,
-            None => self.visited.insert(r::call(c"new_visited", &[])?.keep()),
+            None => self.visited.insert(callbacks::new_visited()?.keep()),
         };
-        let view =
-            walk.ask(c"tracked_view", &[object, **visited, Value::logical(self.depth == Depth::Whole)])?;
+        let view = walk.hold(callbacks::tracked_view(object, **visited, self.depth == Depth::Whole)?)?;
         if view.kind() == Type::STRSXP {
             return self.refuse(view.to_text());
         }
@@ -257,15 +255,15 @@ impl Guide for Probe {
         if value.is_environment() {
             return self.environment_insides(walk, value);
         }
-        let Some(closure) = value.closure() else { return walk.ask(c"primitive_name", &[value]) };
+        let Some(closure) = value.closure() else { return walk.hold(callbacks::primitive_name(value)?) };
         if !self.spend(CODE_COST) {
             return self.refuse("budget");
         }
         let is_cache_method = !is_shared(closure.environment)?
             && closure.environment.parent_environment().map_or(Ok(false), is_shared)?
-            && r::call(c"is_cache_frame", &[closure.environment])?.is_true();
+            && callbacks::is_cache_frame(closure.environment)?;
         let scope = if is_cache_method {
-            walk.ask(c"cache_of_frame", &[closure.environment])?
+            walk.hold(callbacks::cache_of_frame(closure.environment)?)?
         } else {
             self.scope_of(walk, value, closure.environment)?
         };

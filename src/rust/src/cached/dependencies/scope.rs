@@ -11,7 +11,7 @@ use crate::cached::syntax::words::{self, MOST_NAMES, is_word, strings_of};
 use crate::failure::Result;
 use crate::inspect::Known;
 use crate::r::record::record;
-use crate::r::{self, Type, Value};
+use crate::r::{self, Type, Value, callbacks};
 use foldhash::{HashMap, HashSet};
 
 const LONGEST_SYMBOL: usize = 10_000;
@@ -325,7 +325,7 @@ impl Search<'_> {
             mentions.iter().any(|mention| Known::CallerReader.has(mention.name))
                 && !mentions.iter().any(|mention| Known::CallQuoter.has(mention.name))
         };
-        Ok(is_suspect && ((is_of_package && is_own) || r::call(c"reaches_caller", &[value])?.is_true()))
+        Ok(is_suspect && ((is_of_package && is_own) || callbacks::reaches_caller(value)?))
     }
 }
 

@@ -8,7 +8,7 @@ use crate::cached::syntax::scanner::{Facts, scan};
 use crate::cached::syntax::usage::Action;
 use crate::failure::Result;
 use crate::inspect::Known;
-use crate::r::{self, Type, Value};
+use crate::r::{self, Type, Value, callbacks};
 use foldhash::HashSet;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -73,7 +73,7 @@ fn function_named(name: Value, environment: Value, bindings: &mut Bindings) -> R
     while let Some(home) = start.map(|start| r::home_of(name, start)).transpose()?.flatten() {
         match bindings.peek(Place { home, name })? {
             Binding::Value(value) if value.is_function() && value.has_class() => {
-                return bindings.walk.ask(c"unwrapped", &[value]).map(Some);
+                return bindings.walk.hold(callbacks::unwrapped(value)?).map(Some);
             }
             Binding::Value(value) if value.is_function() => return Ok(Some(value)),
             _ => start = home.parent_environment(),

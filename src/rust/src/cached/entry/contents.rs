@@ -4,7 +4,7 @@ use crate::failure::Result;
 use crate::inspect::Known;
 use crate::inspect::Walk;
 use crate::r::record::record;
-use crate::r::{self, Kind, Type, Value};
+use crate::r::{self, Kind, Type, Value, callbacks};
 use foldhash::HashSet;
 
 /// R copies a value by recursion, and expands a sequence as it does.
@@ -48,7 +48,7 @@ pub fn visit_parts(
             }
             Type::LANGSXP | Type::LISTSXP => part.cells().for_each(|(_, element)| add(element)),
             Type::ENVSXP | Type::CLOSXP => {
-                let held = walk.ask(c"held_values", &[part])?;
+                let held = walk.hold(callbacks::held_values(part)?)?;
                 held.plain_elements().iter().copied().for_each(&mut add);
             }
             _ => {}

@@ -11,7 +11,7 @@ use crate::cached::syntax::words::{self, MOST_NAMES, strings_of, to_text};
 use crate::failure::Result;
 use crate::inspect::Known;
 use crate::r::record::record;
-use crate::r::{self, Type, Value};
+use crate::r::{self, Type, Value, callbacks};
 use foldhash::{HashMap, HashSet};
 
 record! {
@@ -165,8 +165,11 @@ impl Detacher {
         let count = self.markers.len();
         let number = *self.marker_numbers.entry((position, is_formula && is_global)).or_insert(count);
         if number == count {
-            let marker =
-                if is_global { edge.target } else { self.graph.bindings.walk.ask(c"new_marker", &[])? };
+            let marker = if is_global {
+                edge.target
+            } else {
+                self.graph.bindings.walk.hold(callbacks::new_marker()?)?
+            };
             self.markers.push((marker, position, is_formula));
         }
         Ok(Some(self.markers[number].0))
@@ -204,8 +207,7 @@ impl Detacher {
         let is_under_home =
             edge.target.parent_environment().is_some_and(|it| self.positions.contains_key(&it));
         let (name, maker) = (as_string(edge.name)?, as_string(maker.unwrap_or_else(Value::blank_string))?);
-        Ok(r::call(c"is_incidental_frame", &[edge.target, *name, *maker, Value::logical(is_under_home)])?
-            .is_true())
+        callbacks::is_incidental_frame(edge.target, *name, *maker, is_under_home)
     }
 
     fn note_name(&mut self, name: Value) {
@@ -258,7 +260,7 @@ impl Detacher {
             let may_be_called =
                 |name: &Value| extent == Extent::AndFunctions || may_be_method(name.string_bytes());
             let functions = if untaken.iter().any(may_be_called) {
-                strings_of(self.graph.bindings.walk.ask(c"function_names", &[environment])?)?
+                strings_of(self.graph.bindings.walk.hold(callbacks::function_names(environment)?)?)?
             } else {
                 Vec::new()
             };
@@ -287,7 +289,7 @@ impl Detacher {
             markers: *r::list(&markers)?.keep(),
             numbers: *column(|(_, position, _)| position.index as f64 + 1.0)?,
             ups: *column(|(_, position, _)| position.up.map_or_else(r::na_double, |up| up as f64))?,
-            are_formulas: *r::call(c"as.logical", &[*r::list(&are_formulas)?.keep()])?.keep(),
+            are_formulas: *callbacks::as_logical(*r::list(&are_formulas)?.keep())?.keep(),
             unknown: *r::list(&self.graph.opaque)?.keep(),
             texts: *r::list(&self.texts)?.keep(),
             value: *self.graph.rewritten(root)?.keep(),

@@ -6,7 +6,7 @@ use crate::failure::Result;
 use crate::inspect::Known;
 use crate::inspect::Walk;
 use crate::r::record::record;
-use crate::r::{self, Kind, Type, Value};
+use crate::r::{self, Kind, Type, Value, callbacks};
 
 record! {
     pub struct MutableParts {
@@ -34,7 +34,7 @@ pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
         match part.kind() {
             _ if Known::StatelessClass.has_class_of(part) => continue,
             _ if Known::TiedClass.has_class_of(part) => tied = part,
-            Type::ENVSXP => has_reference |= r::call(c"shared_name", &[part])?.is_null(),
+            Type::ENVSXP => has_reference |= callbacks::shared_name(part)?.is_null(),
             Type::INTSXP => has_connection |= part.inherits("connection"),
             Type::CLOSXP => has_reference |= keeps_state(part)?,
             Type::VECSXP => {
@@ -68,15 +68,14 @@ pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
 /// It assigns with `<<-`, or uses an environment that lies in its own.
 fn keeps_state(function: Value) -> Result<bool> {
     let home = function.closure().expect("a closure").environment;
-    if home == Value::global_environment() || !r::call(c"shared_name", &[home])?.is_null() {
+    if home == Value::global_environment() || !callbacks::shared_name(home)?.is_null() {
         return Ok(false);
     }
     for mention in scan(function)?.mentions {
         let is_state = match mention.how {
             Use::Assigned => true,
             Use::Value | Use::Field if r::binds(home, mention.name)? => {
-                r::call(c"is_own_environment", &[*r::character(std::iter::once(mention.name))?.keep(), home])?
-                    .is_true()
+                callbacks::is_own_environment(*r::character(std::iter::once(mention.name))?.keep(), home)?
             }
             _ => false,
         };

@@ -4,7 +4,7 @@
 use crate::cached::dependencies::bindings::{Bindings, is_shared};
 use crate::failure::Result;
 use crate::inspect::Known;
-use crate::r::{self, Kind, Type, Value};
+use crate::r::{self, Kind, Type, Value, callbacks};
 use foldhash::HashMap;
 
 /// How one object leads to another.
@@ -122,7 +122,7 @@ impl Graph {
             Type::ENVSXP if is_shared(object)? => true,
             Type::ENVSXP => {
                 let is_cache = object.parent_environment().map_or(Ok(false), is_shared)?
-                    && r::call(c"is_cache_frame", &[object])?.is_true();
+                    && callbacks::is_cache_frame(object)?;
                 self.opaque.extend(is_cache.then_some(object));
                 is_cache
             }
@@ -154,7 +154,7 @@ impl Graph {
             return Ok(());
         }
         let names = r::character(names.iter().copied())?.keep();
-        let rows = self.bindings.walk.ask(c"variable_rows", &[environment, *names, call])?;
+        let rows = self.bindings.walk.hold(callbacks::variable_rows(environment, *names, call)?)?;
         let [names, kinds, values] = [0, 1, 2].map(|column| rows.plain_at(column));
         let node = self.nodes.get_mut(&environment).expect("a node");
         for index in 0..values.len()? {
@@ -174,7 +174,7 @@ impl Graph {
         // Only environments can form a cycle, so they are made first and filled last.
         let environments = || changed.iter().copied().filter(|object| object.is_environment());
         for environment in environments() {
-            copies.insert(environment, self.bindings.walk.ask(c"new_shell", &[])?);
+            copies.insert(environment, self.bindings.walk.hold(callbacks::new_shell()?)?);
         }
         let mut pending = changed.clone();
         while let Some(&object) = pending.last() {
@@ -231,7 +231,7 @@ impl Graph {
             parts.iter().enumerate().for_each(|(index, &part)| copy.set(index, part));
             copy
         } else {
-            walk.ask(c"with_parts", &[object, *r::list(&parts)?.keep(), Value::logical(node.drops_source)])?
+            walk.hold(callbacks::with_parts(object, *r::list(&parts)?.keep(), node.drops_source)?)?
         };
         self.set_attributes(copy, node, copies).map(|()| copy)
     }
@@ -252,7 +252,7 @@ impl Graph {
         let names = r::character(node.parts[1..].iter().map(|edge| edge.name))?.keep();
         let (kinds, values) =
             (r::character(node.kinds.iter().copied())?.keep(), r::list(&parts[1..])?.keep());
-        r::call(c"fill_shell", &[copies[&environment], environment, parts[0], *names, *kinds, *values])?;
+        callbacks::fill_shell(copies[&environment], environment, parts[0], *names, *kinds, *values)?;
         self.set_attributes(copies[&environment], node, copies)
     }
 }

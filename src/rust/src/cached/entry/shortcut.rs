@@ -10,7 +10,7 @@ use crate::cached::entry::contents::contents_of;
 use crate::cached::entry::mutable::mutable_parts;
 use crate::failure::{Failure, Result};
 use crate::handle;
-use crate::r::{self, Value, known_symbol};
+use crate::r::{self, Value, callbacks, known_symbol};
 use crate::store::{Hit, Write};
 use crate::write_options::options_of_metadata;
 use cachers_core::Condition;
@@ -77,7 +77,7 @@ pub fn store_if_plain(handle: Value, lookup: Value, entry: Value, metadata: Valu
     if !is_plain {
         return Ok(false);
     }
-    let entry = if may_change_in_place()? { r::call(c"with_copied_value", &[entry])? } else { entry }.keep();
+    let entry = if may_change_in_place()? { callbacks::with_copied_value(entry)? } else { entry }.keep();
     let options = options_of_metadata(metadata)?;
     let set = |cache: &Cache| {
         cache.set(Write { key: cache.key(key.key)?, value: *entry, options }, Condition::Always)
@@ -110,5 +110,5 @@ fn is_ready(entry: Value, prepared: PreparedCall, state: Value, key: Value) -> R
     if r::look_up_field(known_symbol!("depth")?, prepared.session)?.as_number() != Some(0.0) {
         return Ok(false);
     }
-    Ok(needs.is_null() || r::call(c"is_quick_hit", &[needs, state, key])?.is_true())
+    Ok(needs.is_null() || callbacks::is_quick_hit(needs, state, key)?)
 }

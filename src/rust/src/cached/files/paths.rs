@@ -1,7 +1,7 @@
 //! From R's strings to paths, and back.
 
 use crate::failure::Result;
-use crate::r::{self, Encoding, Value};
+use crate::r::{self, Encoding, Value, callbacks};
 use std::path::{Path, PathBuf};
 
 const LONGEST_PATH: usize = 4096;
@@ -22,19 +22,19 @@ pub fn bytes_from(path: &Path) -> Vec<u8> {
     return path.to_string_lossy().replace('\\', "/").into_bytes();
 }
 
-fn through_r(function: &std::ffi::CStr, string: Value) -> Result<Vec<u8>> {
-    let text = r::call(function, &[*r::character(std::iter::once(string))?.keep()])?;
+fn through_r(callback: fn(Value) -> Result<Value>, string: Value) -> Result<Vec<u8>> {
+    let text = callback(*r::character(std::iter::once(string))?.keep())?;
     Ok(text.at(0)?.string_bytes().to_vec())
 }
 
 pub fn native_bytes(string: Value) -> Result<Vec<u8>> {
     let is_native = string.string_bytes().is_ascii() || string.encoding() == Encoding::CE_NATIVE;
-    if is_native { Ok(string.string_bytes().to_vec()) } else { through_r(c"native_text", string) }
+    if is_native { Ok(string.string_bytes().to_vec()) } else { through_r(callbacks::native_text, string) }
 }
 
 pub fn expanded(string: Value) -> Result<PathBuf> {
     let has_tilde = string.string_bytes().starts_with(b"~");
-    let bytes = if has_tilde { through_r(c"native_path", string) } else { native_bytes(string) }?;
+    let bytes = if has_tilde { through_r(callbacks::native_path, string) } else { native_bytes(string) }?;
     Ok(path_from(bytes.strip_prefix(FILE_SCHEME).unwrap_or(&bytes)))
 }
 

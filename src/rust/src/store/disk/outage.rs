@@ -1,7 +1,7 @@
 //! What `on_error = "warn"` does when a directory cannot serve.
 
 use crate::failure::{Failure, Result};
-use crate::r;
+use crate::r::callbacks;
 use cachers_core::disk::Disk;
 use std::cell::Cell;
 
@@ -49,7 +49,7 @@ impl Watch {
         self.is_prepared.set(disk.prepare().is_ok());
         if self.warned_of.get().is_none() {
             self.warned_of.set(Some(if self.is_prepared.get() { meaning } else { Outage::Down }));
-            r::call(c"warn_unavailable", &[*r::text(&cause)?.keep()])?;
+            callbacks::warn_unavailable(&cause)?;
         }
         Ok(None)
     }

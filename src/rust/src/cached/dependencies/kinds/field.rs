@@ -5,13 +5,13 @@
 
 use crate::cached::dependencies::bindings::{Place, is_shared};
 use crate::cached::dependencies::flow::any_field;
-use crate::cached::dependencies::live::Live;
+use crate::cached::dependencies::live::{Live, Source};
 use crate::cached::dependencies::reach::{Extra, Reach, Route};
 use crate::cached::dependencies::reader::Reader;
 use crate::cached::dependencies::reader::{Step, step};
 use crate::cached::syntax::usage::Access;
 use crate::failure::Result;
-use crate::r::{self, Value};
+use crate::r::{self, Value, callbacks};
 
 /// An environment with more fields is hashed as one part.
 pub const MOST_MEMBERS: usize = 1000;
@@ -76,7 +76,7 @@ impl Reach {
         let is_among_functions = (value.is_function() || value.is_environment())
             && !self.left_out.contains(&any_field(home))
             && !is_shared(home)?
-            && r::call(c"lists_functions", &[home])?.is_true();
+            && callbacks::lists_functions(home)?;
         self.extras.push(Extra::Field {
             label: format!("field {}", route.label()),
             value,
@@ -89,7 +89,7 @@ impl Reach {
         if self.done.insert((place.home, place.name, route.mode)) {
             let name = reader.hold(r::character(std::iter::once(place.name))?)?;
             let arguments = vec![name, place.home, Value::logical(route.mode.is_isolated)];
-            self.add_live(Live::new(format!("active binding {}", route.label()), c"read_active", arguments));
+            self.add_live(Live::new(format!("active binding {}", route.label()), Source::Active, arguments));
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 //! Recorded, checked and described as variables are. The snapshot also lists the names in each scope, to see a new one.
 
 use crate::cached::dependencies::bindings::{Place, local_chain};
-use crate::cached::dependencies::live::Live;
+use crate::cached::dependencies::live::{Live, Source};
 use crate::cached::dependencies::reach::{Guesses, Mode, Reach};
 use crate::cached::dependencies::reader::{Reader, spelt};
 use crate::cached::syntax::role::{is_call_to, statements};
@@ -30,7 +30,7 @@ impl Reach {
         }
         let label = format!("your methods for `{}`", spelt(name));
         if Known::GenericClass.has_class_of(function) && !self.has_live(&label) {
-            self.add_live(Live::new(label, c"read_methods", vec![reader.hold(function)?]));
+            self.add_live(Live::new(label, Source::Methods, vec![reader.hold(function)?]));
         }
         Ok(())
     }

@@ -8,12 +8,12 @@
 //! settings that this names, and its plain state.
 
 use crate::cached::dependencies::bindings::{Place, namespace_name};
-use crate::cached::dependencies::live::Live;
+use crate::cached::dependencies::live::{Live, Source};
 use crate::cached::dependencies::reach::{Mode, Reach, Route};
 use crate::cached::dependencies::reader::{Code, Reader, spelt};
 use crate::cached::dependencies::scope::Variable;
 use crate::failure::Result;
-use crate::r::{self, Value};
+use crate::r::{Value, callbacks};
 
 impl Reach {
     /// A package's function counts by the package, but the user may have given it methods.
@@ -28,9 +28,9 @@ impl Reach {
     pub fn use_outline(&mut self, namespace: Value, reader: &mut Reader) -> Result<()> {
         let package = spelt(namespace_name(namespace)?);
         let label = format!("the code and settings of `{package}`");
-        self.add_live(Live::new(label, c"read_outline", vec![namespace]));
+        self.add_live(Live::new(label, Source::Outline, vec![namespace]));
         let owner = Route { path: package, environment: namespace, mode: Mode::UNSURE };
-        for (name, home) in reader.hold(r::call(c"outline_state", &[namespace])?)?.named_elements()? {
+        for (name, home) in reader.hold(callbacks::outline_state(namespace)?)?.named_elements()? {
             self.use_field(Place { home, name }, &owner.to_field(name), reader)?;
         }
         Ok(())
@@ -45,7 +45,7 @@ pub fn library_over_budget(reader: &Reader) -> Result<Option<Value>> {
     let mut counts: Vec<_> = reader.package_code_counts.iter().collect();
     counts.sort_unstable_by_key(|&(_, &count)| std::cmp::Reverse(count));
     for (&namespace, _) in counts {
-        if r::call(c"may_be_library", &[namespace])?.is_true() {
+        if callbacks::may_be_library(namespace)? {
             return Ok(Some(namespace));
         }
     }

@@ -3,14 +3,14 @@
 //! Recorded and checked as live parts, by the fields that the code reads. Described as "reactive `name`".
 
 use crate::cached::dependencies::bindings::Binding;
-use crate::cached::dependencies::live::Live;
+use crate::cached::dependencies::live::{Live, Source};
 use crate::cached::dependencies::reach::{Reach, Route};
 use crate::cached::dependencies::reader::Reader;
 use crate::cached::dependencies::reader::{Step, spelt, step};
 use crate::cached::dependencies::scope::Variable;
 use crate::cached::syntax::usage::{Access, Action};
 use crate::failure::Result;
-use crate::r::{self, Value};
+use crate::r::{self, Value, callbacks};
 
 impl Reach {
     /// A hit would not write to a reactive value or to the session.
@@ -28,7 +28,7 @@ impl Reach {
             if reader.probe().is_changing(value)
                 && (name.is_some() || access.action == Action::AssignAnyField)
             {
-                let is_session = r::call(c"is_session", &[value])?.is_true();
+                let is_session = callbacks::is_session(value)?;
                 if !value.inherits("hashtab") {
                     self.note_effect(
                         if is_session { "session_write" } else { "reactive_write" },
@@ -99,8 +99,8 @@ impl Reach {
             let paths = identity.1.iter().map(|path| reader.hold(r::character(path.iter().copied())?));
             let paths = reader.hold(r::list(&paths.collect::<Result<Vec<_>>>()?)?)?;
             let arguments = vec![object, paths, Value::logical(is_isolated)];
-            let is_guarded = is_handed_on || r::call(c"is_session", &[object])?.is_true();
-            let live = Live::new(format!("reactive {}", route.label()), c"read_changing", arguments);
+            let is_guarded = is_handed_on || callbacks::is_session(object)?;
+            let live = Live::new(format!("reactive {}", route.label()), Source::Changing, arguments);
             let index = self.add_live(Live { is_guarded, ..live });
             self.live_indices.insert(identity, index);
             first = first.or(Some(index));

@@ -4,14 +4,14 @@
 //! "`getOption("digits")`".
 
 use crate::cached::dependencies::bindings::as_string;
-use crate::cached::dependencies::live::Live;
+use crate::cached::dependencies::live::{Live, Source};
 use crate::cached::dependencies::reach::{Mode, Reach};
 use crate::cached::dependencies::reader::{Reader, spelt};
 use crate::cached::syntax::usage::Setting;
 use crate::cached::syntax::words::Words;
 use crate::failure::Result;
 use crate::inspect::Known;
-use crate::r::{self, Type, Value, known_symbol};
+use crate::r::{self, Type, Value, callbacks, known_symbol};
 use std::cell::Cell;
 
 impl Reach {
@@ -24,7 +24,7 @@ impl Reach {
             } else if !self.has_live(&label) {
                 let [function, name] = [function, name].map(|it| reader.hold(*as_string(it)?));
                 let arguments = vec![function?, name?, Value::logical(mode.is_isolated)];
-                self.add_live(Live::new(label, c"read_setting", arguments));
+                self.add_live(Live::new(label, Source::Setting, arguments));
             }
         }
         Ok(())
@@ -32,7 +32,7 @@ impl Reach {
 
     pub fn guess_settings(&mut self, words: &Words, reader: &mut Reader) -> Result<()> {
         if self.indirect.has_date_times && !self.has_live("the time zone") {
-            self.add_live(Live::new("the time zone".to_owned(), c"read_time_zone", Vec::new()));
+            self.add_live(Live::new("the time zone".to_owned(), Source::TimeZone, Vec::new()));
         }
         let asks_for_session =
             Known::SessionGetter.names().iter().any(|&name| self.indirect.functions.has(name));
@@ -41,7 +41,7 @@ impl Reach {
             let arguments = vec![fields, Value::logical(self.indirect.reactive_use.isolates)];
             self.add_live(Live {
                 is_guarded: true,
-                ..Live::new("the visitor's session".to_owned(), c"read_domain", arguments)
+                ..Live::new("the visitor's session".to_owned(), Source::Domain, arguments)
             });
         }
         for function in self.indirect.setting_readers.items().to_vec() {
@@ -53,7 +53,7 @@ impl Reach {
                     words,
                     Value::logical(self.indirect.builds_text),
                 ];
-                self.add_live(Live::new(label, c"read_settings_among", arguments));
+                self.add_live(Live::new(label, Source::SettingsAmong, arguments));
             }
         }
         Ok(())
@@ -83,7 +83,7 @@ pub fn unusual_settings(is_thorough: bool) -> Result<Value> {
     let are_usual =
         |names: &[Value]| names.iter().map(Value::string_bytes).eq([&b"contr.treatment"[..], b"contr.poly"]);
     let is_usual = is_usual_generator && contrasts.plain_strings().is_some_and(are_usual);
-    let settings = if is_usual { Value::null() } else { r::call(c"unusual_settings", &[])? };
+    let settings = if is_usual { Value::null() } else { callbacks::unusual_settings()? };
     WAS_USUAL_WITHOUT_SEED.set(code.is_none() && settings.is_null());
     Ok(settings)
 }
