@@ -94,10 +94,6 @@ impl TestClock {
         Self(std::rc::Rc::new((1_700_000_000 * SECOND + 1).into()))
     }
 
-    pub fn host(&self) -> crate::Host {
-        crate::Host { clock: Box::new(self.clone()), tally: Default::default(), poll: || Ok(()) }
-    }
-
     pub fn shift(&self, span: Time) {
         self.0.set(self.0.get() + span);
     }

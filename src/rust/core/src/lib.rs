@@ -39,6 +39,13 @@ pub struct Host {
     pub poll: Poll,
 }
 
+#[cfg(test)]
+impl clock::TestClock {
+    pub fn host(&self) -> Host {
+        Host { clock: Box::new(self.clone()), tally: Default::default(), poll: || Ok(()) }
+    }
+}
+
 /// Whether a write may replace an entry.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Condition {

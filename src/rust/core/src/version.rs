@@ -1,15 +1,11 @@
 //! Versions, by which a copy in an upper layer is compared with the entry that it was made from.
 
+pub use crate::write_options::Version;
+
 use crate::entry::Stamp;
 use crate::key::Key;
 use libdeflater::Crc;
 use std::num::NonZeroU64;
-
-/// Names one write of one key. A copy has the version of its original.
-///
-/// Stored in copies, so how it is worked out never changes. It takes only what entries of every format have.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Version(pub NonZeroU64);
 
 impl Version {
     /// For an entry with our header.

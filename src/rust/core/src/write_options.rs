@@ -1,8 +1,13 @@
 //! What a writer asks for an entry: how long it lives, and the notes that are kept with it.
 
 use crate::clock::{NEVER, Time};
-use crate::version::Version;
 use std::num::NonZeroU64;
+
+/// Names one write of one key. A copy has the version of its original.
+///
+/// Stored in copies, so how `version.rs` works it out never changes. It takes only what entries of every format have.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Version(pub NonZeroU64);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct WriteOptions {

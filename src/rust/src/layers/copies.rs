@@ -5,8 +5,8 @@
 
 use super::layer::{Link, Resolve};
 use crate::cache::Cache;
+use crate::cache::leaf::Level;
 use crate::failure::Result;
-use crate::leaf::Level;
 use crate::r::{self, callbacks};
 use crate::store::{Hit, RKey};
 use cachers_core::clock::{Clock, SystemClock};

@@ -5,10 +5,10 @@
 //! `reset()` can take them all.
 
 use super::layer::Link;
+use crate::cache::waiting::wait_for_others;
 use crate::failure::{Failure, Result};
 use crate::r;
 use crate::store::{Hold, RKey};
-use crate::waiting::wait_for_others;
 use cachers_core::Claim;
 use cachers_core::clock::{MILLISECOND, Time};
 use std::cell::RefCell;

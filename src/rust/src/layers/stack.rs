@@ -3,8 +3,8 @@
 use super::copies::Copies;
 use super::layer::{Layer, Link, Resolve, require};
 use super::locks::Locks;
+use crate::cache::leaf::{Kind, Parts};
 use crate::failure::{Result, damaged};
-use crate::leaf::{Kind, Parts};
 use crate::r::{self, Value, callbacks};
 use crate::store::{RKey, Settings};
 use cachers_core::clock::Time;

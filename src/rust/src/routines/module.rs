@@ -1,16 +1,17 @@
 //! The routines that are not called once for each entry. R has checked their arguments, so that
 //! extendr's conversions cannot fail, and each body runs in [`answer`] or [`Handle::answer`].
 
-use crate::answers::{self, columns};
 use crate::cache::Cache;
+use crate::cache::answers::{self, columns};
+use crate::cache::handle;
+use crate::cache::leaf::Kind;
 use crate::cached::call::PreparedCall;
 use crate::failure::{Result, damaged};
-use crate::leaf::Kind;
+use crate::inspect;
 use crate::r::record::record;
 use crate::r::{self, Value, boundary};
 use crate::store::disk::{self, DiskStore};
 use crate::store::{Settings, redis};
-use crate::{handle, inspect};
 use cachers_core::clock::{NEVER, to_seconds};
 use extendr_api::{Environment, List, Robj, Strings, extendr, extendr_module};
 
@@ -33,7 +34,7 @@ impl Handle {
     }
 
     fn answer_on_disk(&self, method: impl FnOnce(&DiskStore) -> Result<Value>) -> Robj {
-        self.answer(|cache| method(cache.store.as_disk().ok_or_else(damaged)?))
+        self.answer(|cache| method(cache.store.downcast().ok_or_else(damaged)?))
     }
 }
 

@@ -1,17 +1,17 @@
 //! The routines that are called once for each entry.
 
 use super::bare::routines;
-use crate::answers::{Batch, boxed, columns};
 use crate::cache::Cache;
-use crate::computing::{self, Outcome, Patience};
+use crate::cache::answers::{Batch, boxed, columns};
+use crate::cache::computing::{self, Outcome, Patience};
+use crate::cache::handle;
+use crate::cache::leaf::Kind;
+use crate::cache::pending::{self, Pending};
+use crate::cache::write_options::{options_of, options_of_metadata};
 use crate::failure::Result;
-use crate::handle;
-use crate::leaf::Kind;
-use crate::pending::{self, Pending};
 use crate::r::record::record;
 use crate::r::{self, Type, Value, callbacks};
 use crate::store::{Hit, Settings, Write};
-use crate::write_options::{options_of, options_of_metadata};
 use cachers_core::Condition;
 use cachers_core::clock::{Time, from_seconds, to_seconds};
 use cachers_core::stopwatch::work_time;

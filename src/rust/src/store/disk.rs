@@ -296,7 +296,7 @@ impl Store for DiskStore {
         DISK_KEY_LIMIT
     }
 
-    fn as_disk(&self) -> Option<&DiskStore> {
+    fn as_any(&self) -> Option<&dyn std::any::Any> {
         Some(self)
     }
 }

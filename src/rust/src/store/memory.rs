@@ -3,11 +3,11 @@
 use super::pages::Pages;
 use super::recount::Recount;
 use super::{Hit, RKey, Settings, Store};
+use crate::cache::state::State;
 use crate::cached::entry::mutable::mutable_parts;
 use crate::failure::{Result, damaged};
 use crate::inspect::{HeldSizer, Shallow, Support, object_size};
 use crate::r::{self, Kept, Type, Value, callbacks, stream};
-use crate::state::State;
 use cachers_core::clock::Time;
 use cachers_core::key::OwnedKey;
 use cachers_core::ledger::Slot;

@@ -29,6 +29,7 @@ use cachers_core::tally::Counts;
 use cachers_core::version::{Sighting, Version};
 use cachers_core::write_options::{Notes, WriteOptions};
 use cachers_core::{Claim, Condition, Spared, Totals};
+use std::any::Any;
 
 pub struct Glance {
     pub totals: Option<Totals>,
@@ -185,8 +186,15 @@ pub trait Store {
         false
     }
 
-    fn as_disk(&self) -> Option<&disk::DiskStore> {
+    /// From a store that has methods of its own.
+    fn as_any(&self) -> Option<&dyn Any> {
         None
+    }
+}
+
+impl dyn Store {
+    pub fn downcast<T: 'static>(&self) -> Option<&T> {
+        self.as_any()?.downcast_ref()
     }
 }
 

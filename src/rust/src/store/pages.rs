@@ -9,10 +9,10 @@
 //! places of a ring of ghosts that runs through all the records, each with its number from 1.
 
 use super::RKey;
+use crate::cache::state::State;
 use crate::failure::{Result, damaged};
 use crate::r::page::{PAGE_LEN, Page};
 use crate::r::{self, Type, Value};
-use crate::state::State;
 use cachers_core::clock::Time;
 use cachers_core::key::KEY_LIMIT;
 use cachers_core::ledger::{Ghost, Slot, Standing};

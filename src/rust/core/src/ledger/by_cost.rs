@@ -3,8 +3,8 @@
 use super::history::{Ghost, History};
 use super::queue::Queue;
 use super::shadow::Shadow;
+use super::slots::{Slot, grow};
 use super::standing::{DOOMED, LOWEST_FLOOR, Standing, are_sound, log_cost, one_more_use};
-use super::{Slot, grow};
 use crate::clock::Time;
 use crate::key::Key;
 use crate::limits::{Limits, Record};

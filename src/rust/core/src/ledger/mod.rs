@@ -7,12 +7,14 @@ mod cost_tests;
 mod history;
 mod queue;
 mod shadow;
+mod slots;
 mod standing;
 #[cfg(test)]
 mod tests;
 
 pub use crate::limits::Policy;
 pub use history::Ghost;
+pub use slots::Slot;
 pub use standing::Standing;
 
 use crate::clock::{NEVER, Time};
@@ -22,10 +24,8 @@ use crate::tally::Cause;
 use by_cost::{ByCost, Scale, User};
 use hashbrown::HashTable;
 use queue::Queue;
+use slots::grow;
 use std::hash::BuildHasher;
-
-/// An entry's place in the ledger. It stays the same until the entry is removed, and is reused.
-pub type Slot = u32;
 
 /// What it takes to put an entry back.
 pub type Saved<'a> = (Key<'a>, Record, Option<Standing>);
@@ -51,14 +51,6 @@ pub struct Ledger<T> {
     /// Wider than a size, since sizes come from users' functions and from files.
     bytes: u128,
     key_bytes: u64,
-}
-
-/// Pushes, growing by an eighth: doubling would waste up to half of a large index.
-fn grow<T>(items: &mut Vec<T>, item: T) {
-    if items.len() == items.capacity() {
-        items.reserve_exact(items.len() / 8 + 8);
-    }
-    items.push(item);
 }
 
 fn row_at<T>(rows: &[Option<Row<T>>], slot: Slot) -> &Row<T> {

@@ -3,7 +3,7 @@
 //! A slot whose rank is the highest so far joins the end of a linked list. Any other is a
 //! straggler and goes into a tree. With one `max_age` and one process there are no stragglers.
 
-use super::{Slot, grow};
+use super::slots::{Slot, grow};
 use std::collections::BTreeSet;
 
 const END: Slot = Slot::MAX;

@@ -5,7 +5,7 @@
 //! While it does better, no entry that it holds is evicted, and the ranks only choose among the others.
 
 use super::queue::Queue;
-use super::{Slot, grow};
+use super::slots::{Slot, grow};
 use crate::clock::Time;
 use crate::limits::Limits;
 use foldhash::HashMap;

@@ -4,7 +4,7 @@ use super::authors::Authors;
 use super::driver::{Driver, Item, Part};
 use super::notices::Notices;
 use super::pace::Pace;
-use super::uses::Uses;
+use super::unsent::Uses;
 use crate::clock::{NEVER, Time};
 use crate::entry::{Stamp, peek_stamp};
 use crate::limits::{Limits, Record};

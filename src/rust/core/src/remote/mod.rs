@@ -19,6 +19,7 @@ mod take;
 #[cfg(test)]
 mod tests;
 mod trim;
+mod unsent;
 mod uses;
 mod write;
 

@@ -2,41 +2,16 @@
 
 use super::BATCH_LEN;
 use super::client::{Dated, Remote};
-use super::driver::{Item, ItemId, Overview};
+use super::driver::{Item, Overview};
+use super::unsent::Use;
 use crate::clock::{NEVER, SECOND, Time};
 use crate::{ErrorKind, Result};
-use std::collections::BTreeMap;
 
 /// The server's time of use may lag by this much, and is written at most this often.
 const INTERVAL: Time = SECOND;
 /// How long a server that takes no writes from us is left alone.
 const INTERVAL_AFTER_REFUSAL: Time = 60 * SECOND;
 const MOST_KEPT: usize = 10_000;
-
-struct Use {
-    version: String,
-    time: Time,
-}
-
-#[derive(Default)]
-pub struct Uses {
-    unsent: BTreeMap<String, Use>,
-    /// One of them is further ahead of the server's record than it may be.
-    is_overdue: bool,
-    /// By our clock.
-    last_sent: Time,
-    was_refused: bool,
-}
-
-impl Uses {
-    pub fn last(&self, id: &ItemId) -> Option<Time> {
-        self.unsent.get(&id.name).filter(|own| own.version == id.version).map(|own| own.time)
-    }
-
-    fn has_rested(&self, span: Time, now: Time) -> bool {
-        !(0..span).contains(&now.saturating_sub(self.last_sent))
-    }
-}
 
 impl Remote {
     pub(super) fn note_use(&self, item: &Item, dated: &Dated) {

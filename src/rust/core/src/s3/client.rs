@@ -1,7 +1,6 @@
 //! Gets requests answered: follows the bucket's region, renews credentials, and tries again where that can help.
 
 use super::extra_headers::ExtraHeaders;
-use super::listing::Heads;
 use super::location::Location;
 use super::refusal::Refusal;
 use super::request::Request;
@@ -10,11 +9,27 @@ use crate::clock::{Clock, SECOND, Time};
 use crate::outage::Backoff;
 use crate::{Error, ErrorKind, Poll, Result};
 use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
 use std::time::Duration;
 
 const MOST_MOVES: usize = 2;
 /// New credentials seldom have more rights, and getting them may take a prompt.
 const BETWEEN_RENEWALS_FOR_RIGHTS: Time = 600 * SECOND;
+
+/// The heads that the last listing read, by name. A listing has no heads, and each takes a request.
+pub type Heads = HashMap<String, Known>;
+
+pub struct Known {
+    pub version: String,
+    pub size: u64,
+    pub head: Vec<u8>,
+}
+
+impl Known {
+    pub fn is_of(&self, version: &str) -> bool {
+        !version.is_empty() && self.version == version
+    }
+}
 
 pub struct S3 {
     pub(super) location: Location,

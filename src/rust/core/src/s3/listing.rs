@@ -1,6 +1,6 @@
 //! Lists the cache's objects, page by page.
 
-use super::client::S3;
+use super::client::{Heads, Known, S3};
 use super::refusal::{children, parse_xml, text_of};
 use super::request::Request;
 use super::transport::bare_etag;
@@ -8,25 +8,10 @@ use crate::remote::{BATCH_LEN, Driver, Item, ItemId, Listed, Part};
 use crate::{ErrorKind, Result};
 use percent_encoding::percent_decode_str;
 use roxmltree::Node;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 /// Where a page starts, as parameters.
 type Position = Vec<(&'static str, String)>;
-
-/// The heads that the last listing read, by name. A listing has no heads, and each takes a request.
-pub type Heads = HashMap<String, Known>;
-
-pub struct Known {
-    version: String,
-    size: u64,
-    head: Vec<u8>,
-}
-
-impl Known {
-    fn is_of(&self, version: &str) -> bool {
-        !version.is_empty() && self.version == version
-    }
-}
 
 impl S3 {
     /// Of what is directly in the folder, and has a name that begins with `start`.

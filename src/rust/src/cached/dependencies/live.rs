@@ -4,7 +4,7 @@
 use crate::cached::dependencies::bindings::Bindings;
 use crate::cached::dependencies::reader::{Reader, Reading};
 use crate::cached::dependencies::references::{Depth, References, is_live_view, new_fingerprint};
-use crate::cached::dependencies::snapshot::sample;
+use crate::cached::dependencies::sample::sample;
 use crate::cached::syntax::words::Words;
 use crate::failure::Result;
 use crate::inspect::Walk;

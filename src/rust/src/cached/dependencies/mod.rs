@@ -25,6 +25,7 @@ pub mod plan;
 pub mod reach;
 pub mod reader;
 pub mod references;
+pub mod sample;
 pub mod scope;
 pub mod snapshot;
 pub mod steady;

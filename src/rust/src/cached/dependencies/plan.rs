@@ -11,6 +11,7 @@ use crate::cached::dependencies::parts::{Parts, Source};
 use crate::cached::dependencies::reach::{Guesses, Mode, Reach, Route};
 use crate::cached::dependencies::reader::{Problem, Reader, elements_of};
 use crate::cached::dependencies::references::References;
+use crate::cached::dependencies::sample;
 use crate::cached::dependencies::snapshot::{self, Snapshot};
 use crate::cached::dependencies::uses::uses_of;
 use crate::failure::Result;
@@ -274,7 +275,7 @@ fn take_snapshot(reader: &mut Reader, reach: &Reach, guesses: &Guesses) -> Resul
         fields: *snapshot::bind_places(reach.fields.iter().chain(&reader.bindings().filled).copied())?.keep(),
         guessed: *snapshot::bind_places(guessed)?.keep(),
         data: *list_or_null(&data)?,
-        sample: *r::raw(&snapshot::sample(&data))?.keep(),
+        sample: *r::raw(&sample::sample(&data))?.keep(),
         tables: *list_or_null(&tables)?,
         table_hashes: *r::raw(&table_hashes)?.keep(),
         whole_environments: *snapshot::list_names(&reach.whole_environments)?.keep(),

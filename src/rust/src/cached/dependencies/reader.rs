@@ -6,8 +6,8 @@ use crate::cached::dependencies::bindings::{
 use crate::cached::dependencies::references::{
     Depth, ENVIRONMENT_COST, FIELD_COST, Probe, References, identity_of,
 };
+use crate::cached::dependencies::sample::sample;
 use crate::cached::dependencies::scope::{Purpose, Scope, Variable, search};
-use crate::cached::dependencies::snapshot::sample;
 use crate::failure::Result;
 use crate::inspect::hash::{Digest, Hasher};
 use crate::r::record::record;

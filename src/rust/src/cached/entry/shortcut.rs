@@ -1,18 +1,18 @@
 //! The usual call of a cached function: a hit in a cache of ours, and the end of a miss in memory.
 //! In R, the steps take three times as long.
 
-use crate::answers::{PlainHit, boxed};
 use crate::cache::Cache;
+use crate::cache::answers::{PlainHit, boxed};
+use crate::cache::handle;
+use crate::cache::write_options::options_of_metadata;
 use crate::cached::call::{Call, Key, Lookup, PreparedCall, effect_of_call, may_change_in_place};
 use crate::cached::dependencies::plan::{Plan, refresh};
 use crate::cached::dependencies::snapshot::Snapshot;
 use crate::cached::entry::contents::contents_of;
 use crate::cached::entry::mutable::mutable_parts;
 use crate::failure::{Failure, Result};
-use crate::handle;
 use crate::r::{self, Value, callbacks, known_symbol};
 use crate::store::{Hit, Write};
-use crate::write_options::options_of_metadata;
 use cachers_core::Condition;
 
 /// In `state`, `memo` is a weak reference to an environment whose `routine` is a [`PreparedCall`]. `frame` is that of

@@ -3,10 +3,10 @@
 //! The `cache` here is the lowest layer, which decides who computes.
 
 use crate::cache::Cache;
+use crate::cache::waiting::wait_for_others;
 use crate::failure::{Failure, Result};
 use crate::r::Value;
 use crate::store::{Hit, Hold, RKey};
-use crate::waiting::wait_for_others;
 use cachers_core::Claim;
 use cachers_core::clock::{Clock, MILLISECOND, SystemClock, Time};
 use cachers_core::key::OwnedKey;

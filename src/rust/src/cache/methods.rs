@@ -1,10 +1,10 @@
 //! What every kind of store shares: checking keys, counting, timing and logging.
 
+use crate::cache::leaf::Parts;
+use crate::cache::pending;
+use crate::cache::state::State;
 use crate::failure::{Failure, Result};
-use crate::leaf::Parts;
-use crate::pending;
 use crate::r::{self, Value, callbacks};
-use crate::state::State;
 use crate::store::{Deliver, Hit, RKey, Store, Write};
 use cachers_core::Condition;
 use cachers_core::clock::{Clock, NEVER, SystemClock, Time};

@@ -1,11 +1,11 @@
 //! Opens each kind of cache from its state.
 
 use crate::cache::Cache;
+use crate::cache::leaf::{Kind, Leaf, Level, Parts};
+use crate::cache::state::State;
 use crate::failure::{Failure, Result, damaged};
 use crate::layers::{LayeredStore, Link, ReadOnlyStore, Resolve};
-use crate::leaf::{Kind, Leaf, Level, Parts};
 use crate::r::{self, Value};
-use crate::state::State;
 use crate::store::disk::DiskStore;
 use crate::store::foreign::ForeignStore;
 use crate::store::memory::MemoryStore;

@@ -1,7 +1,7 @@
 //! The promises that `get_or_set()` is waiting for in this process. Any change to a key takes its promise off the
 //! list, so that the promise is neither shared nor stored afterwards.
 
-use crate::leaf::Parts;
+use crate::cache::leaf::Parts;
 use crate::r::Value;
 use cachers_core::key::{Key, OwnedKey};
 use extendr_api::Robj;

@@ -6,10 +6,11 @@
 //! the engine, so that it does not keep the values alive for one more collection.
 
 use crate::cache::Cache;
+use crate::cache::kinds;
+use crate::cache::state::State;
 use crate::failure::{Result, damaged};
-use crate::kinds;
 use crate::r::{self, Value, callbacks};
-use crate::state::State;
+use crate::store::disk::DiskStore;
 use std::rc::Rc;
 
 pub fn create(kind: &str, settings: Value) -> Result<Value> {
@@ -23,7 +24,7 @@ fn start_engine(handle: Value, is_original: bool) -> Result<Rc<Cache>> {
     let [_, state] = handle.pointer_parts().ok_or_else(damaged)?;
     let cache = Rc::new(kinds::open(handle, State::check(state)?, is_original, resolve)?);
     let engine = r::pointer(Value::null())?.keep();
-    callbacks::close_when_collected(*engine, cache.store.as_disk().is_some())?;
+    callbacks::close_when_collected(*engine, cache.store.downcast::<DiskStore>().is_some())?;
     engine.set_pointer_address(Rc::into_raw(Rc::clone(&cache)).cast_mut().cast());
     handle.set_pointer_tag(*engine);
     Ok(cache)
