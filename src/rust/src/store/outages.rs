@@ -10,6 +10,52 @@ use cachers_core::{Error, ErrorKind, Host};
 use std::cell::RefCell;
 use std::rc::Rc;
 
+/// The ways in which a store calls its server.
+pub trait OnServer {
+    type Client;
+
+    fn outages(&self) -> &Outages;
+    fn with_client<T>(&self, call: impl FnOnce(&Self::Client) -> T) -> T;
+    /// Whether no outage is known.
+    fn is_whole(&self) -> bool;
+
+    /// Tells the user of anything that the last call has shown.
+    fn give_notices(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// For calls that must never pretend to have worked.
+    fn insist<T>(
+        &self,
+        call: impl FnOnce(&Self::Client) -> cachers_core::Result<T>,
+    ) -> cachers_core::Result<T> {
+        self.with_client(call).inspect(|_| {
+            if self.is_whole() {
+                self.outages().note_end();
+            }
+        })
+    }
+
+    /// Gives the default in an outage that the app is to ride out.
+    fn attempt<T: Default>(
+        &self,
+        sort: Call,
+        call: impl FnOnce(&Self::Client) -> cachers_core::Result<T>,
+    ) -> Result<T> {
+        self.attempt_all(sort, |client| call(client).map(Partial::whole))
+    }
+
+    /// Gives as much as could be done.
+    fn attempt_all<T: Default>(
+        &self,
+        sort: Call,
+        call: impl FnOnce(&Self::Client) -> cachers_core::Result<Partial<T>>,
+    ) -> Result<T> {
+        let done = self.outages().settle(sort, self.insist(call))?;
+        self.give_notices().map(|()| done)
+    }
+}
+
 pub struct Outages {
     /// `on_error = "warn"`.
     carries_on: bool,
@@ -27,7 +73,7 @@ impl Outages {
     }
 
     /// The next outage gets a warning of its own.
-    pub fn note_end(&self) {
+    fn note_end(&self) {
         self.warned.borrow_mut().note_end_of_outage();
     }
 

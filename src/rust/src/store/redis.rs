@@ -1,6 +1,6 @@
 //! The store behind `cache_redis()`, and what it does in an outage.
 
-use super::outages::Outages;
+use super::outages::{OnServer, Outages};
 use super::packing::{Packer, set_in_batches, unpack};
 use super::password::{Registration, password};
 use super::{Deliver, Hit, Hold, RKey, Settings, Store, Write, warn_of_spared};
@@ -11,7 +11,7 @@ use cachers_core::clock::{NEVER, Time};
 use cachers_core::entry::Packed;
 use cachers_core::key::OwnedKey;
 use cachers_core::limits::{EntryInfo, Limits};
-use cachers_core::outage::{Call, Partial};
+use cachers_core::outage::Call;
 use cachers_core::redis::{CEILING, DEFAULT_LIFE, Password, Reading, Redis, Server, TlsOptions};
 use cachers_core::version::Sighting;
 use cachers_core::write_options::WriteOptions;
@@ -71,38 +71,6 @@ impl RedisStore {
         })
     }
 
-    /// For calls that must never pretend to have worked.
-    fn insist<T>(&self, call: impl FnOnce(&Redis) -> cachers_core::Result<T>) -> cachers_core::Result<T> {
-        let _quiet = QuietWrites::to_sockets();
-        let result = call(&self.redis);
-        if result.is_ok() && self.redis.is_whole() {
-            self.outages.note_end();
-        }
-        result
-    }
-
-    /// Gives the default in an outage that the app is to ride out.
-    fn attempt<T: Default>(
-        &self,
-        sort: Call,
-        call: impl FnOnce(&Redis) -> cachers_core::Result<T>,
-    ) -> Result<T> {
-        self.attempt_all(sort, |redis| call(redis).map(Partial::whole))
-    }
-
-    /// Gives as much as could be done.
-    fn attempt_all<T: Default>(
-        &self,
-        sort: Call,
-        call: impl FnOnce(&Redis) -> cachers_core::Result<Partial<T>>,
-    ) -> Result<T> {
-        let done = self.outages.settle(sort, self.insist(call))?;
-        if let Some(notice) = self.redis.take_notice() {
-            callbacks::warn_no_scripts(&notice)?;
-        }
-        Ok(done)
-    }
-
     /// The inner error is for a value that is too large.
     fn pack<'a>(&self, write: &'a Write) -> Result<cachers_core::Result<Packed<'a>>> {
         self.packer.pack(write, self.redis.stamp(write.options), CEILING)
@@ -119,6 +87,27 @@ impl RedisStore {
             }
         });
         Ok(outcome.ok())
+    }
+}
+
+impl OnServer for RedisStore {
+    type Client = Redis;
+
+    fn outages(&self) -> &Outages {
+        &self.outages
+    }
+
+    fn with_client<T>(&self, call: impl FnOnce(&Redis) -> T) -> T {
+        let _quiet = QuietWrites::to_sockets();
+        call(&self.redis)
+    }
+
+    fn is_whole(&self) -> bool {
+        self.redis.is_whole()
+    }
+
+    fn give_notices(&self) -> Result<()> {
+        self.redis.take_notice().map_or(Ok(()), |notice| callbacks::warn_no_scripts(&notice))
     }
 }
 

@@ -1,6 +1,6 @@
 //! The store behind `cache_dbi()` and `cache_s3()`.
 
-use super::outages::Outages;
+use super::outages::{OnServer, Outages};
 use super::packing::{Packer, set_in_batches, unpack};
 use super::{Deliver, Glance, Held, Hit, Hold, RKey, Settings, Store, Write, warn_of_spared};
 use crate::failure::Result;
@@ -41,24 +41,6 @@ impl RemoteStore {
         Self { sends_vectors: true, ..self }
     }
 
-    /// For calls that must never pretend to have worked.
-    fn insist<T>(&self, call: impl FnOnce(&Remote) -> cachers_core::Result<T>) -> cachers_core::Result<T> {
-        call(&self.remote).inspect(|_| {
-            if self.remote.is_whole() {
-                self.outages.note_end();
-            }
-        })
-    }
-
-    /// Gives the default in an outage that the app is to ride out.
-    fn attempt<T: Default>(
-        &self,
-        sort: Call,
-        call: impl FnOnce(&Remote) -> cachers_core::Result<T>,
-    ) -> Result<T> {
-        self.outages.settle(sort, self.insist(call).map(Partial::whole))
-    }
-
     /// The inner error is for a value that is too large, or an outage.
     fn pack<'a>(&self, write: &'a Write) -> Result<cachers_core::Result<Packed<'a>>> {
         let packed = match self.remote.ceiling() {
@@ -83,6 +65,22 @@ impl RemoteStore {
             Ok(hit) => Ok(Some(hit)),
             Err(error) => Ok(self.remote.reject(key.key(), found, &error).map(|()| None)?),
         }
+    }
+}
+
+impl OnServer for RemoteStore {
+    type Client = Remote;
+
+    fn outages(&self) -> &Outages {
+        &self.outages
+    }
+
+    fn with_client<T>(&self, call: impl FnOnce(&Remote) -> T) -> T {
+        call(&self.remote)
+    }
+
+    fn is_whole(&self) -> bool {
+        self.remote.is_whole()
     }
 }
 
