@@ -129,20 +129,20 @@ cache_redis <- function(url = Sys.getenv("REDIS_URL", "redis://127.0.0.1:6379"),
     timeout = check_timeout(timeout),
     on_error = check_choice(on_error, "on_error", c("warn", "stop")),
     cluster = check_flag(cluster, "cluster"),
-    ca_pem = tls$ca, cert_pem = tls$cert, key_pem = tls$key,
+    ca_pem = tls$ca_file, cert_pem = tls$cert_file, key_pem = tls$key_file,
     trusts_anyone = !check_flag(verify, "verify"),
     compress = check_flag(compress, "compress"),
     logfile = check_logfile(logfile), password = check_password(password)
   )
+  handle <- open_redis(settings, is_from_environment)
   given <- list(
-    url = public_url(settings, is_from_environment), prefix = prefix,
+    url = public_url(handle), prefix = prefix,
     max_age = in_seconds(max_age %||% Inf), max_idle = in_seconds(max_idle),
     missing = if (base::missing(missing)) default_quosure else rlang::enquo(missing),
     timeout = in_seconds(timeout), on_error = settings$on_error, cluster = cluster, ca_file = ca_file,
     compress = compress, logfile = logfile, cert_file = cert_file, key_file = key_file, verify = verify
   )
-  warn_of_parameters(urls, given$url)
-  new_cache("cache_redis", store_methods(.Call(C_open, "cache_redis", settings), given))
+  new_cache("cache_redis", store_methods(handle, given))
 }
 
 warn_no_scripts <- function(cause) {

@@ -103,10 +103,10 @@ test_that("files that cannot work are refused by name, and no key is shown", {
   processx::run("openssl", c("pkey", "-in", own$key, "-aes128", "-passout", "pass:secret", "-out", locked))
   damaged <- withr::local_tempfile(lines = c(key[1:2], "!", key[-(1:2)]))
   cases <- list(
-    "`ca_file` holds a private key" = list(ca_file = own$key),
+    "`ca_file`: it holds a private key" = list(ca_file = own$key),
     "`cert_file` must be a readable" = list(cert_file = tempfile(), key_file = own$key),
     "`key_file` needs a `cert_file`" = list(key_file = own$key),
-    "`key_file` must be the path of a readable" = list(cert_file = own$cert),
+    "`key_file`: it holds no private key" = list(cert_file = own$cert),
     "`key_file` must be the path of a readable" = list(cert_file = own$cert, key_file = key[[2L]]),
     "not its text" = list(cert_file = own$cert, key_file = paste(key, collapse = "\n"), timeout = 0),
     "not its text" = list(cert_file = key),

@@ -183,7 +183,7 @@ test_that("a cached function may use a cache that v1 saved", {
 test_that("the routines that saved methods and saved exported functions call take the same arguments", {
   counts <- c(
     get = 2L, get_or = 3L, set = 4L, set_if_absent = 4L, take = 2L, exists = 2L, remove = 2L, keys = 1L, size = 1L,
-    reset = 1L, prune = 1L, is_destroyed = 2L, open = 2L, public_url = 1L, cache_key = 2L, deep_size = 1L,
+    reset = 1L, prune = 1L, is_destroyed = 2L, open = 2L, cache_key = 2L, deep_size = 1L,
     set_with_cost = 5L, top_hit = 2L
   )
   routines <- mget(paste0("C_", names(counts)), asNamespace("cachers"))

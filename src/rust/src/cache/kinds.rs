@@ -9,7 +9,7 @@ use crate::r::{self, Value};
 use crate::store::disk::DiskStore;
 use crate::store::foreign::ForeignStore;
 use crate::store::memory::MemoryStore;
-use crate::store::redis::{self, RedisStore};
+use crate::store::redis::RedisStore;
 use crate::store::remote::RemoteStore;
 use crate::store::{Settings, Store, dbi, s3};
 use cachers_core::Host;
@@ -48,8 +48,9 @@ pub fn open(handle: Value, state: State, is_original: bool, resolve: Resolve) ->
             (Box::new(DiskStore::open(&settings, is_original, host)?), leaf(Kind::Shared, place))
         }
         "cache_redis" => {
-            let place = format!("{} {:?}", redis::public_url(&settings)?, settings.bytes("prefix")?);
-            (Box::new(RedisStore::open(&settings, host)?), leaf(Kind::Shared, place))
+            let store = RedisStore::open(&settings, host)?;
+            let place = format!("{} {:?}", store.server().public_url(), settings.bytes("prefix")?);
+            (Box::new(store), leaf(Kind::Shared, place))
         }
         "cache_dbi" => {
             let driver = dbi::driver(state.settings(), &settings, is_original)?;

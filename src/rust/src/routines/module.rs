@@ -10,8 +10,9 @@ use crate::failure::{Result, damaged};
 use crate::inspect;
 use crate::r::record::record;
 use crate::r::{self, Value, boundary};
+use crate::store::Settings;
 use crate::store::disk::{self, DiskStore};
-use crate::store::{Settings, redis};
+use crate::store::redis::RedisStore;
 use cachers_core::clock::{NEVER, to_seconds};
 use extendr_api::{Environment, List, Robj, Strings, extendr, extendr_module};
 
@@ -66,9 +67,14 @@ fn prepare_dir(settings: List) -> Robj {
     answer(|| disk::prepare(&Settings::new(Value::of(&settings))?).map(|()| Value::null()))
 }
 
+/// The URL of a Redis cache without its password, and the parameters in it that have no effect.
 #[extendr]
-fn public_url(settings: List) -> Robj {
-    answer(|| r::text(&redis::public_url(&Settings::new(Value::of(&settings))?)?))
+fn describe_url(cache: Handle) -> Robj {
+    cache.answer(|cache| {
+        let server = cache.store.downcast::<RedisStore>().ok_or_else(damaged)?.server();
+        let ignored = r::texts(server.ignored_parameters().iter().map(String::as_str))?.keep();
+        r::list(&[*r::text(&server.public_url())?.keep(), *ignored])
+    })
 }
 
 #[extendr]
@@ -255,7 +261,7 @@ extendr_module! {
     fn open;
     fn close;
     fn prepare_dir;
-    fn public_url;
+    fn describe_url;
     fn deep_size;
     fn scan_code;
     fn local_scope;

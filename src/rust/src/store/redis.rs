@@ -24,11 +24,6 @@ pub struct RedisStore {
     _password: Option<Registration>,
 }
 
-/// The URL without its password.
-pub fn public_url(settings: &Settings) -> Result<String> {
-    Ok(server(settings, password(settings)?.0)?.public_url())
-}
-
 /// A setting that a saved cache lacks means what the default does.
 fn server(settings: &Settings, password: Option<Password>) -> Result<Server> {
     let pem = |name| settings.optional(name).map(|_| settings.bytes(name)).transpose();
@@ -69,6 +64,10 @@ impl RedisStore {
                 host,
             ),
         })
+    }
+
+    pub fn server(&self) -> &Server {
+        self.redis.server()
     }
 
     /// The inner error is for a value that is too large.
@@ -201,6 +200,10 @@ impl Store for RedisStore {
 
     fn totals(&self, is_exact: bool) -> Result<Option<Totals>> {
         if is_exact { self.attempt(Call::List, |redis| redis.totals().map(Some)) } else { Ok(None) }
+    }
+
+    fn as_any(&self) -> Option<&dyn std::any::Any> {
+        Some(self)
     }
 
     /// In an outage, everybody computes.

@@ -81,6 +81,10 @@ impl Redis {
         }
     }
 
+    pub fn server(&self) -> &Server {
+        &self.server
+    }
+
     pub fn tally(&self) -> &Tally {
         &self.host.tally
     }

@@ -2,9 +2,9 @@
 //!
 //! No message made here quotes the text, which may be a key.
 
-use rustls::pki_types::pem::PemObject;
+use data_encoding::BASE64_NOPAD;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use x509_cert::der::{Decode, Header, Reader, SliceReader};
+use x509_cert::der::{Decode, Header, Reader, SliceReader, Tag};
 
 /// Completes "Can't use the file: ...".
 pub type Cause = String;
@@ -25,8 +25,26 @@ fn damaged(number: usize) -> Cause {
     format!("its block number {number} is damaged or cut short")
 }
 
+/// Each is a DER sequence, and its first element tells which.
+fn binary_format(bytes: &[u8]) -> Option<&'static str> {
+    let mut reader = SliceReader::new(bytes).ok()?;
+    Header::decode(&mut reader).ok().filter(|header| header.tag == Tag::Sequence)?;
+    Some(match reader.read_slice(3_u8.into()).ok()? {
+        [6, ..] => "PKCS#7. Convert it with `openssl pkcs7 -inform DER -print_certs`",
+        [2, 1, 3] => "PKCS#12. Convert it with `openssl pkcs12 -nodes`",
+        [2, ..] => "DER. Convert it with `openssl pkey -inform DER`",
+        _ => "DER. Convert it with `openssl x509 -inform DER`",
+    })
+}
+
 fn blocks_in(pem: &[u8]) -> Result<Vec<Block>, Cause> {
-    let text = String::from_utf8_lossy(pem).replace("\\r", " ").replace("\\n", " ");
+    // Windows editors add a byte-order mark, or save as UTF-16. PEM itself is ASCII.
+    let text: String =
+        pem.iter().filter(|byte| (1..128).contains(*byte)).map(|&byte| char::from(byte)).collect();
+    let text = text.replace("\\r", " ").replace("\\n", " ");
+    if let Some(format) = binary_format(pem).filter(|_| !text.contains(BEGIN)) {
+        return Err(format!("it must be PEM text, but it is {format}"));
+    }
     let mut pieces = text.split(BEGIN);
     if pieces.next().is_some_and(|before| before.contains(END)) {
         return Err(damaged(1));
@@ -43,14 +61,28 @@ fn blocks_in(pem: &[u8]) -> Result<Vec<Block>, Cause> {
 }
 
 impl Block {
-    /// The text in its one plain form, under this label.
-    fn tidy(&self, label: &str) -> String {
-        let is_noise = |letter: char| letter.is_whitespace() || matches!(letter, '"' | '\'' | ',' | '\\');
-        format!("{BEGIN}{label}{DASHES}\n{}\n{END}{label}{DASHES}\n", self.body.replace(is_noise, ""))
+    fn der(&self) -> Option<Vec<u8>> {
+        let is_noise =
+            |letter: char| letter.is_whitespace() || matches!(letter, '"' | '\'' | ',' | '\\' | '=');
+        BASE64_NOPAD.decode(self.body.replace(is_noise, "").as_bytes()).ok()
+    }
+
+    fn is_key(&self) -> bool {
+        self.label.ends_with("PRIVATE KEY")
+    }
+
+    fn key(&self) -> Option<PrivateKeyDer<'static>> {
+        let der = self.der().filter(|der| len_of_first(der) == Some(der.len()))?;
+        match self.label.as_str() {
+            "PRIVATE KEY" => Some(PrivateKeyDer::Pkcs8(der.into())),
+            "RSA PRIVATE KEY" => Some(PrivateKeyDer::Pkcs1(der.into())),
+            "EC PRIVATE KEY" => Some(PrivateKeyDer::Sec1(der.into())),
+            _ => None,
+        }
     }
 
     fn certificate(&self) -> Option<CertificateDer<'static>> {
-        let der = CertificateDer::from_pem_slice(self.tidy("CERTIFICATE").as_bytes()).ok()?;
+        let der = self.der()?;
         let len = len_of_first(&der)?;
         // OpenSSL puts its own settings behind a trusted one.
         let is_whole = len == der.len() || (len < der.len() && self.label.starts_with("TRUSTED"));
@@ -67,28 +99,30 @@ fn len_of_first(der: &[u8]) -> Option<usize> {
 
 pub fn certificates_in(pem: &[u8]) -> Result<Vec<CertificateDer<'static>>, Cause> {
     let mut certificates = Vec::new();
-    for block in blocks_in(pem)? {
+    let blocks = blocks_in(pem)?;
+    for block in &blocks {
         if CERTIFICATE_LABELS.contains(&block.label.as_str()) {
             certificates.push(block.certificate().ok_or_else(|| damaged(block.number))?);
         } else if matches!(block.label.as_str(), "PKCS7" | "CMS") {
             return Err("it holds PKCS#7. Convert it with `openssl pkcs7 -print_certs`".into());
         }
     }
-    if certificates.is_empty() { Err("it holds no certificate".into()) } else { Ok(certificates) }
+    match (certificates.is_empty(), blocks.iter().any(Block::is_key)) {
+        (false, _) => Ok(certificates),
+        (true, false) => Err("it holds no certificate".into()),
+        (true, true) => Err("it holds a private key, and no certificate. Two files may be swapped".into()),
+    }
 }
 
 pub fn key_in(pem: &[u8]) -> Result<PrivateKeyDer<'static>, Cause> {
-    let is_key = |block: &Block| block.label.ends_with("PRIVATE KEY");
-    let block = blocks_in(pem)?.into_iter().find(is_key).ok_or("it holds no private key")?;
+    let block = blocks_in(pem)?.into_iter().find(Block::is_key).ok_or("it holds no private key")?;
     if block.label.starts_with("ENCRYPTED") || block.body.contains("Proc-Type") {
         return Err("the key is encrypted. Take its passphrase off with `openssl pkey`".into());
     }
     if block.label.starts_with("OPENSSH") {
         return Err("it is a key for SSH, and not for TLS".into());
     }
-    let key = PrivateKeyDer::from_pem_slice(block.tidy(&block.label).as_bytes()).ok();
-    key.filter(|key| len_of_first(key.secret_der()) == Some(key.secret_der().len()))
-        .ok_or_else(|| damaged(block.number))
+    block.key().ok_or_else(|| damaged(block.number))
 }
 
 #[cfg(test)]

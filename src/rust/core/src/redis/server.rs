@@ -61,6 +61,11 @@ impl Server {
         self.location.public_url()
     }
 
+    /// The parameters of the URLs that have no effect, as a message may show them.
+    pub fn ignored_parameters(&self) -> &[String] {
+        &self.location.ignored
+    }
+
     /// The addresses in the URLs. There is at least one.
     pub(super) fn seeds(&self) -> &[Address] {
         &self.location.seeds

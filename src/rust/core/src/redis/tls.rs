@@ -67,13 +67,13 @@ fn unusable(argument: &str, why: impl std::fmt::Display) -> Error {
 fn identity(certificates: &[u8], key: &[u8]) -> Result<Arc<CertifiedKey>> {
     /// The object identifier of the curve P-521.
     const P521: [u8; 7] = [6, 5, 0x2b, 0x81, 4, 0, 0x23];
+    let mut chain = pem::certificates_in(certificates).map_err(|why| unusable("cert_file", why))?;
     let der = pem::key_in(key).map_err(|why| unusable("key_file", why))?;
     let key = ring::sign::any_supported_type(&der).map_err(|_| {
         let is_p521 = der.secret_der().windows(P521.len()).any(|part| part == P521);
         let what = if is_p521 { "a P-521 key is not supported. It" } else { "it" };
         unusable("key_file", format!("{what} must be RSA of 2048 bits or more, P-256, P-384 or Ed25519"))
     })?;
-    let mut chain = pem::certificates_in(certificates).map_err(|why| unusable("cert_file", why))?;
     // One that we cannot parse is for the server to judge.
     let may_be_ours = |certificate: &CertificateDer<'_>| {
         public_key_of(certificate).zip(key.public_key()).is_none_or(|(theirs, ours)| theirs == *ours)

@@ -16,6 +16,8 @@ pub struct Location {
     pub uses_tls: bool,
     pub login: Login,
     pub database: i64,
+    /// The parameters that have no effect, as a message may show them.
+    pub ignored: Vec<String>,
 }
 
 fn malformed() -> Error {
@@ -25,9 +27,27 @@ fn malformed() -> Error {
     )
 }
 
+/// A password may have a comma too, so only one before a scheme ends a URL.
+fn urls_in(text: &str) -> Vec<&str> {
+    let starts_url = |rest: &str| {
+        ["redis://", "rediss://", "valkey://", "valkeys://"].iter().any(|scheme| rest.starts_with(scheme))
+    };
+    let (mut urls, mut start) = (Vec::new(), 0);
+    for (comma, _) in text.match_indices(',') {
+        let rest = text[comma + 1..].trim_start();
+        if starts_url(rest) {
+            urls.push(&text[start..comma]);
+            start = text.len() - rest.len();
+        }
+    }
+    urls.push(&text[start..]);
+    urls
+}
+
 impl Location {
-    /// The user name and password need to be in only one of the URLs.
+    /// The user name and password need to be in only one of the URLs. A text may list several, with commas.
     pub fn parse(urls: &[&str], is_cluster: bool, is_password_apart: bool) -> Result<Self> {
+        let urls: Vec<_> = urls.iter().flat_map(|text| urls_in(text)).collect();
         let mut each = urls.iter().map(|url| Self::parse_one(url, is_password_apart));
         let mut all = each.next().ok_or_else(malformed)??;
         if urls.len() > 1 && !is_cluster {
@@ -45,6 +65,7 @@ impl Location {
             }
             all.database |= other.database;
             all.seeds.extend(other.seeds);
+            all.ignored.extend(other.ignored);
         }
         if is_cluster && (all.database != 0 || all.seeds.iter().any(|seed| seed.host().is_none())) {
             return Err(Error::invalid(
@@ -91,7 +112,15 @@ impl Location {
                 }
             }
         }
-        Ok(Self { seeds: vec![seed], uses_tls, login, database })
+        let is_honoured = |name: &str, value: &str| match (seed.host(), name.to_ascii_lowercase().as_str()) {
+            (None, _) => ["db", "user", "pass"].contains(&name),
+            (_, "db") => value.parse() == Ok(database),
+            (_, "ssl" | "tls") => parse_flag(name, value).is_ok_and(|flag| flag == uses_tls),
+            _ => false,
+        };
+        let ignored = parts.query_pairs().filter(|(name, value)| !is_honoured(name, value));
+        let ignored = ignored.map(|(name, value)| describe_parameter(&name, &value)).collect();
+        Ok(Self { seeds: vec![seed], uses_tls, login, database, ignored })
     }
 
     /// The URLs without their password, with commas between them.
@@ -104,6 +133,13 @@ impl Location {
         };
         self.seeds.iter().map(show).collect::<Vec<_>>().join(",")
     }
+}
+
+/// A word on its own may be part of a password.
+fn describe_parameter(name: &str, value: &str) -> String {
+    let is_name = name.starts_with(|first: char| first.is_ascii_alphabetic())
+        && name.chars().all(|letter| letter.is_ascii_alphanumeric() || "_.-".contains(letter));
+    if is_name && !value.is_empty() { format!("`{name}`") } else { "one that is not `name=value`".to_owned() }
 }
 
 /// A guess could send the password in clear.
