@@ -24,6 +24,9 @@ SEXP cachers_quoted(SEXP value);
 /* Calls a function that the package's namespace can see. The arguments are not evaluated. */
 SEXP cachers_call(const char *name, R_xlen_t count, const SEXP *arguments);
 
+/* In keep.c. */
+void cachers_keep_init(void);
+
 /* In perform.c. */
 void cachers_perform_init(void);
 

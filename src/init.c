@@ -97,6 +97,7 @@ attribute_visible void R_init_cachers(DllInfo *dll) {
     {NULL, NULL, 0}
   };
   cachers_guard_init();
+  cachers_keep_init();
   cachers_perform_init();
   cachers_view_init();
   if (!cachers_register(dll)) Rf_error("init.c has no front for a routine. This is a bug in cachers.");

@@ -25,6 +25,13 @@ impl<'a> Key<'a> {
         if valid { std::str::from_utf8(bytes).ok().map(Self) } else { None }
     }
 
+    /// For text that [`Self::new`] has accepted.
+    #[inline]
+    pub fn already_checked(text: &'a str) -> Self {
+        debug_assert!(Self::new(text.as_bytes(), KEY_LIMIT).is_some());
+        Self(text)
+    }
+
     pub fn as_str(self) -> &'a str {
         self.0
     }

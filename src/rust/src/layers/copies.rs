@@ -96,11 +96,11 @@ impl Copies {
             let mut current = Vec::new();
             let is_last = below.len() == 1;
             self.check_level(level, below, keys, is_use, &mut |key| {
-                current.extend((!is_last).then_some(key.string))
+                current.extend((!is_last).then_some(key.string()))
             })?;
             if !current.is_empty() {
                 let current: foldhash::HashSet<_> = current.into_iter().collect();
-                left = keys.iter().filter(|key| !current.contains(&key.string)).copied().collect();
+                left = keys.iter().filter(|key| !current.contains(&key.string())).copied().collect();
                 keys = &left;
             }
         }

@@ -69,6 +69,12 @@ pub struct Stream {
     pub is_polling: c_int,
 }
 
+// Ours, which never jump.
+unsafe extern "C" {
+    pub fn cachers_keep(object: SEXP) -> c_int;
+    pub fn cachers_release(place: c_int);
+}
+
 // Ours. Those with a number as their result give 0 when they hold a jump.
 unsafe extern "C" {
     pub fn cachers_front(routine: *const u8, argument_count: c_int) -> *const u8;
@@ -99,5 +105,4 @@ unsafe extern "C" {
     pub fn Rf_ScalarLogical(flag: c_int) -> SEXP;
     pub fn R_WeakRefKey(reference: SEXP) -> SEXP;
     pub fn R_WeakRefValue(reference: SEXP) -> SEXP;
-    pub fn Rf_unprotect_ptr(object: SEXP);
 }

@@ -6,7 +6,7 @@ use crate::failure::Result;
 use cachers_core::entry::Payload;
 use cachers_core::remote::Bytes;
 
-/// Copying this much costs less than a place on R's protection stack, which a listing would overflow.
+/// Copying this much costs less than one of the places in `keep.c`, which a listing would use up.
 const COPIED_LEN: usize = 16 << 10;
 const LARGE_LEN: usize = 1 << 20;
 

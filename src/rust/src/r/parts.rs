@@ -4,6 +4,7 @@ use super::ffi::{self, Operation, Request};
 use super::guarded::{allocate, perform, produce, request};
 use super::value::{Kind, Type, Value};
 use crate::failure::Result;
+use std::mem::MaybeUninit;
 
 /// An S4 object that is no vector. R 4.4 renamed the type, and kept its number.
 pub fn is_slots_only(value: Value) -> bool {
@@ -39,21 +40,24 @@ pub fn strings_in(vector: Value, start: usize, count: usize) -> Result<Value> {
     })
 }
 
-/// A new vector of numbers, flags or bytes, all of which `fill` must write and none read.
+/// A new vector of numbers, flags or bytes, which `fill` gets as zeros.
 pub fn filled(kind: Type, len: usize, fill: impl FnOnce(&mut [u8]) -> Result<()>) -> Result<Value> {
     let (byte_count, vector) = (len * kind.width().expect("an atomic type"), allocate(kind, len)?.keep());
-    // SAFETY: a new vector of this many bytes, which nothing else can see. R's pointer to no data is not null.
-    let bytes =
+    // SAFETY: a new vector of this many bytes, which nothing else can see, and any bytes will do for
+    // `MaybeUninit`. R's pointer to no data is not null.
+    let memory: &mut [MaybeUninit<u8>] =
         unsafe { std::slice::from_raw_parts_mut(ffi::DATAPTR_RO(vector.0).cast_mut().cast(), byte_count) };
     #[cfg(target_os = "linux")]
-    ask_for_huge_pages(bytes);
-    fill(bytes)?;
+    ask_for_huge_pages(memory);
+    memory.fill(MaybeUninit::new(0));
+    // SAFETY: the same memory, of which each byte has just been written.
+    fill(unsafe { std::slice::from_raw_parts_mut(memory.as_mut_ptr().cast(), byte_count) })?;
     Ok(*vector)
 }
 
 /// Most of the time of filling a large new vector goes on faults for its pages.
 #[cfg(target_os = "linux")]
-fn ask_for_huge_pages(bytes: &mut [u8]) {
+fn ask_for_huge_pages(bytes: &mut [MaybeUninit<u8>]) {
     const HUGE_PAGE_LEN: usize = 2 << 20;
     let start = bytes.as_ptr().align_offset(HUGE_PAGE_LEN);
     if let Some(rest) = bytes.get_mut(start..).filter(|rest| rest.len() >= HUGE_PAGE_LEN) {

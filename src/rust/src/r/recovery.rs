@@ -17,8 +17,7 @@ unsafe extern "C" fn run_work(data: *mut c_void) {
 }
 
 /// As `tryCatch()`: the inner error is R's condition, which no handler of the caller has seen. An interrupt goes on.
-/// The result is `Copy`, since R's protection stack must be left as it was found.
-pub fn catching<T: Copy>(work: impl FnOnce() -> Result<T>) -> Result<std::result::Result<T, Kept>> {
+pub fn catching<T>(work: impl FnOnce() -> Result<T>) -> Result<std::result::Result<T, Kept>> {
     let (mut work, mut result, mut error) = (Some(work), None, Value::null());
     let mut run = || {
         boundary(|| {

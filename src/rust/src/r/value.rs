@@ -2,7 +2,7 @@
 
 use super::ffi::{self, Rboolean, SEXP};
 use extendr_api::{GetSexp, Robj};
-use std::ffi::c_void;
+use std::ffi::{c_int, c_void};
 use std::ops::Deref;
 
 /// An R object that something else keeps alive: a routine's argument, a part of one, or a
@@ -45,21 +45,24 @@ pub fn na_double() -> f64 {
 }
 
 /// Protects an object from the garbage collector until it is dropped.
-pub struct Kept(Value);
+pub struct Kept {
+    value: Value,
+    /// In `keep.c`.
+    place: c_int,
+}
 
 impl Deref for Kept {
     type Target = Value;
 
     fn deref(&self) -> &Value {
-        &self.0
+        &self.value
     }
 }
 
 impl Drop for Kept {
     fn drop(&mut self) {
-        // SAFETY: `keep` put the object on R's protection stack, and a held jump only takes off
-        // what was put on inside its own guard.
-        unsafe { ffi::Rf_unprotect_ptr(self.0.0) }
+        // SAFETY: `keep` took this place, and only this gives it back.
+        unsafe { ffi::cachers_release(self.place) }
     }
 }
 
@@ -99,10 +102,12 @@ impl Value {
         Self(unsafe { ffi::PRINTNAME(ffi::R_NamesSymbol) })
     }
 
+    #[inline]
     pub fn keep(self) -> Kept {
-        // SAFETY: the object is alive, and `Kept` takes it off the stack again.
-        unsafe { ffi::Rf_protect(self.0) };
-        Kept(self)
+        // SAFETY: a live object, on R's thread. The call neither allocates nor jumps.
+        let place = unsafe { ffi::cachers_keep(self.0) };
+        assert!(place >= 0, "too many objects are kept at once");
+        Kept { value: self, place }
     }
 
     /// Tells this object from every other that is alive.

@@ -70,7 +70,7 @@ impl Store for ForeignStore {
     }
 
     fn get_many(&self, keys: &[RKey], deliver: Deliver<'_>) -> Result<()> {
-        let strings = r::character(keys.iter().map(|key| key.string))?.keep();
+        let strings = r::character(keys.iter().map(|key| key.string()))?.keep();
         let found = callbacks::foreign_get_many(self.cache, *strings)?.keep();
         (0..keys.len()).try_for_each(|index| deliver(index, hit_from(found.at(index)?)?))
     }

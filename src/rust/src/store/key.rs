@@ -8,17 +8,14 @@ use std::fmt;
 /// A valid key, and the R string that it is. A routine's argument keeps the string alive.
 #[derive(Clone, Copy)]
 pub struct RKey {
-    key: Key<'static>,
-    pub string: Value,
+    string: Value,
 }
 
 impl RKey {
     #[inline]
     pub fn from_string(string: Value, limit: usize) -> Option<Self> {
-        // SAFETY: R neither moves nor changes a string, and `key()` shortens the lifetime again.
-        let bytes: &'static [u8] = unsafe { &*std::ptr::from_ref(string.string_bytes()) };
         // `NA` is spelt in capitals, so it fails like any other bad key.
-        Key::new(bytes, limit).map(|key| Self { key, string })
+        Key::new(string.string_bytes(), limit).map(|_| Self { string })
     }
 
     #[inline]
@@ -43,12 +40,18 @@ impl RKey {
 
     #[inline]
     pub fn key(&self) -> Key<'_> {
-        self.key
+        // SAFETY: `from_string` has found the string to be ASCII, and R never changes a string.
+        Key::already_checked(unsafe { std::str::from_utf8_unchecked(self.string.string_bytes()) })
+    }
+
+    #[inline]
+    pub fn string(self) -> Value {
+        self.string
     }
 
     /// For a key that goes on to a cache with a lower limit.
     pub fn check_len(self, limit: usize) -> Result<()> {
-        if self.key.as_str().len() <= limit { Ok(()) } else { Err(refuse(*self.to_r()?, limit)) }
+        if self.key().as_str().len() <= limit { Ok(()) } else { Err(refuse(*self.to_r()?, limit)) }
     }
 
     /// For R functions that put the key into a message.
@@ -68,6 +71,6 @@ fn refuse(key: Value, limit: usize) -> Failure {
 
 impl fmt::Display for RKey {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.key.fmt(formatter)
+        self.key().fmt(formatter)
     }
 }

@@ -151,7 +151,7 @@ impl Store for MemoryStore {
         let vacant = self.memory.borrow().vacant_slot();
         self.pages.make_room(vacant)?;
         self.memory.borrow_mut().insert(key.key(), size, options, &self.pages, |slot| {
-            self.pages.put(slot, key.string, value);
+            self.pages.put(slot, key.string(), value);
             self.recount.add(slot, supports);
         });
         Ok(true)
