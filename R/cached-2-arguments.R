@@ -87,7 +87,7 @@ forced_arguments <- function(f) {
 argument_input <- function(name, kind, plan) {
   argument <- as.name(name)
   is_quoted <- name %in% plan$quoted
-  given <- if (is_quoted) {
+  supplied <- if (is_quoted) {
     inline(quoted_input, inline(list, inline(rlang::enquo0, argument)), inline(substitute, argument))
   } else if (isTRUE(plan$setup$sets_seed) && name %in% plan$setup$later) {
     inline(`{`, inline(check_not_drawn, name, inline(substitute, argument)), argument)
@@ -95,9 +95,9 @@ argument_input <- function(name, kind, plan) {
     argument
   }
   if (kind == "fixed" && !is_quoted && !plan$sees_presence) {
-    return(given)
+    return(supplied)
   }
-  inline(`if`, inline(missing, argument), default_input(name, kind, plan), given)
+  inline(`if`, inline(missing, argument), default_input(name, kind, plan), supplied)
 }
 
 # The function would draw these numbers after it has set the seed.

@@ -21,12 +21,12 @@ homes_of <- function(state, lookup) {
     `names<-`(as.list(homes), sprintf("%s %d of %d", kind, seq_along(homes), length(homes)))
   }
   quosures <- lapply(Filter(function(input) inherits(input, "cachers_quoted"), lookup$inputs), `[[`, "quosures")
-  given <- c(
+  supplied <- c(
     lapply(do.call(c, lapply(unname(quosures), unclass)), rlang::quo_get_env), lookup$key$of_arguments$environments
   )
   c(
     function_home(state), numbered("code", lookup$key$code$environments),
-    numbered("argument", given), lookup[c("caller", "frame")]
+    numbered("argument", supplied), lookup[c("caller", "frame")]
   )
 }
 
@@ -85,8 +85,8 @@ detached_entry <- function(entry, miss) {
   state <- miss$state
   homes <- homes_of(state, miss$lookup)
   ignored <- ignored_arguments(miss)
-  given <- Filter(is_reference, ignored)
-  objects <- c(objects_of(state, miss$lookup), `names<-`(as.list(given), sprintf("ignored %s", names(given))))
+  supplied <- Filter(is_reference, ignored)
+  objects <- c(objects_of(state, miss$lookup), `names<-`(as.list(supplied), sprintf("ignored %s", names(supplied))))
   # Another connection would not have the temporary tables that a lazy table in the result is made of.
   if (isTRUE(miss$has_made_tables)) objects <- Filter(function(x) !inherits(x, known("connection_class")), objects)
   call <- list2env(list(state = state, frame = miss$lookup$frame, ignored = ignored), parent = emptyenv())

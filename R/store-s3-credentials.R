@@ -35,17 +35,17 @@ is_header_text <- function(text) {
 }
 
 ask_for_credentials <- function(fn, label, still_good) {
-  given <- tryCatch(call_aside(fn), error = identity)
-  if (!inherits(given, "error")) {
-    return(read_credentials(given, paste("The result of", label)))
+  answer <- tryCatch(call_aside(fn), error = identity)
+  if (!inherits(answer, "error")) {
+    return(read_credentials(answer, paste("The result of", label)))
   }
-  cause <- tolerated_message(given)
+  cause <- tolerated_message(answer)
   if (still_good) list(renew_after = 10) else list(failure = paste(label, "failed:", with_full_stop(cause)))
 }
 
 # Takes the names that paws, AWS's services and its environment variables use.
-read_credentials <- function(given, label) {
-  fields <- if (is.list(given) || is.character(given)) as.list(given) else list()
+read_credentials <- function(answer, label) {
+  fields <- if (is.list(answer) || is.character(answer)) as.list(answer) else list()
   names(fields) <- sub("^aws", "", gsub("_", "", tolower(names(fields)), fixed = TRUE))
   text <- function(name) if (is_string(fields[[name]])) trimws(fields[[name]]) else ""
   found <- list(key_id = text("accesskeyid"), secret = text("secretaccesskey"), token = text("sessiontoken"))

@@ -28,11 +28,11 @@ file_interest <- function(plan, own_name = NULL) {
 
 # The interest of the function and of its arguments together, or `NULL`.
 interest_of_call <- function(own, key) {
-  given <- if (!is.null(key$of_arguments)) file_interest(key$of_arguments)
-  if (is.null(own) || is.null(given)) {
-    return(own %||% given)
+  of_arguments <- if (!is.null(key$of_arguments)) file_interest(key$of_arguments)
+  if (is.null(own) || is.null(of_arguments)) {
+    return(own %||% of_arguments)
   }
-  Map(own, given, f = function(one, other) if (is.logical(one)) one || other else c(one, other))
+  Map(own, of_arguments, f = function(one, other) if (is.logical(one)) one || other else c(one, other))
 }
 
 # What `stop_watching()` goes back to.

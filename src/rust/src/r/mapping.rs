@@ -2,8 +2,8 @@
 //!
 //! R cannot see what they weigh, and the system allows only so many. So it is told when to look.
 
-use super::ballast::{FileMark, ballast};
 use super::callbacks;
+use super::mapping_memory::{FileMark, memory_use};
 use super::{Kept, Kind, Type, Value, make_lease, make_view};
 use crate::failure::Result;
 use cachers_core::disk::MappedFile;
@@ -54,7 +54,7 @@ impl Mapping {
         let is_crowded = REQUESTS.fetch_add(1, Relaxed) >= MAPPINGS_PER_COLLECTION
             && ALIVE.load(Relaxed) >= MAPPINGS_PER_COLLECTION;
         let mark = FileMark { len, seal: file.contents.seal };
-        let is_heavy = ballast().is_heavy(mark, max_size);
+        let is_heavy = memory_use().is_heavy(mark, max_size);
         if is_heavy {
             unmap_unreachable()?;
         } else if is_crowded {
@@ -76,7 +76,7 @@ impl Mapping {
         Ok(map.map(|mut map| {
             let memory = map.as_mut_ptr_range();
             ALIVE.fetch_add(1, Relaxed);
-            ballast().note_mapped(mark, file.is_new);
+            memory_use().note_mapped(mark, file.is_new);
             owner.set_pointer_address(Box::into_raw(Box::new(Owned { map, mark })).cast());
             Self { lease, memory }
         }))
@@ -122,7 +122,7 @@ fn collect(depth: Depth) -> Result<()> {
 
 /// The first collection ends leases, and the second finds their owners.
 fn unmap_unreachable() -> Result<()> {
-    ballast().note_collection();
+    memory_use().note_collection();
     collect(Depth::Full).and_then(|()| collect(Depth::Full))
 }
 
@@ -139,14 +139,14 @@ unsafe extern "C" fn cachers_unmap(owner: Value) {
         // SAFETY: the address came from `Box::into_raw`, and was cleared so that this happens once.
         let Owned { map, mark } = *unsafe { Box::from_raw(owned) };
         let memory = map.as_ptr_range();
-        ballast().note_unmapped(mark, memory.start.addr()..memory.end.addr());
+        memory_use().note_unmapped(mark, memory.start.addr()..memory.end.addr());
     }
 }
 
 /// `view.c` calls this when a view's memory is first asked for in order to write. The name is used nowhere else.
 #[unsafe(no_mangle)]
 extern "C" fn cachers_note_lent(data: *const u8, len: usize) {
-    ballast().note_lent(data.addr(), len);
+    memory_use().note_lent(data.addr(), len);
 }
 
 /// Keeps this library in memory for good, since views and finalizers may outlive the package.

@@ -1,6 +1,5 @@
 //! R, as the rest of the crate sees it. Whatever can make R jump returns a `Result`.
 
-mod ballast;
 mod boundary;
 pub mod callbacks;
 mod environment;
@@ -8,6 +7,7 @@ pub mod ffi;
 mod guarded;
 mod lend;
 pub mod mapping;
+mod mapping_memory;
 pub mod page;
 mod parts;
 pub mod record;

@@ -16,7 +16,7 @@ use cachers_core::limits::EntryInfo;
 use cachers_core::version::Sighting;
 use cachers_core::write_options::WriteOptions;
 use cachers_core::{Claim, Condition, Error, ErrorKind, Host, Totals};
-use outage::{Outage, Watch};
+use outage::{Outage, Outages};
 use std::path::Path;
 
 /// On a shared file system, a file that is being replaced can look damaged.
@@ -36,7 +36,7 @@ pub struct DiskStore {
     /// The process that made the object, if it asked for `destroy_on_finalize`.
     destroyer: Option<u32>,
     /// Only under `on_error = "warn"`.
-    watch: Option<Watch>,
+    outages: Option<Outages>,
 }
 
 pub fn prepare(settings: &Settings) -> Result<()> {
@@ -76,7 +76,7 @@ impl DiskStore {
             warn_ref_objects: settings.flag("warn_ref_objects"),
             is_temporary: settings.flag("is_temporary"),
             destroyer: (is_original && settings.flag("destroy_on_finalize")).then(std::process::id),
-            watch: carries_on.then(Watch::default),
+            outages: carries_on.then(Outages::default),
         })
     }
 
@@ -88,13 +88,13 @@ impl DiskStore {
     }
 
     fn prepare(&self) -> Result<()> {
-        self.watch.as_ref().map_or(Ok(()), |watch| watch.prepare(&self.disk))
+        self.outages.as_ref().map_or(Ok(()), |outages| outages.prepare(&self.disk))
     }
 
     /// `None` in an outage that the app is to ride out.
     fn ride_out<T>(&self, meaning: Outage, result: Result<T>) -> Result<Option<T>> {
-        match &self.watch {
-            Some(watch) => watch.ride_out(&self.disk, meaning, result),
+        match &self.outages {
+            Some(outages) => outages.ride_out(&self.disk, meaning, result),
             None => result.map(Some),
         }
     }
@@ -154,7 +154,7 @@ impl DiskStore {
     /// disk fills as they close a file, and what they leave could be read as another value.
     fn doubts_directory(&self, outcome: Value) -> Result<bool> {
         let only_signalled = outcome.field("error")?.is_null() && outcome.field("signals")?.len()? > 0;
-        Ok(only_signalled || self.watch.is_some())
+        Ok(only_signalled || self.outages.is_some())
     }
 
     /// Also tells whether the value holds a reference object, if anybody wants to know.
@@ -229,7 +229,7 @@ impl Store for DiskStore {
             Condition::Always => self.ride_out(Outage::Unwritable, written)?.unwrap_or_default(),
             Condition::IfAbsent => written?,
         };
-        self.watch.iter().filter(|_| stored).for_each(Watch::note_stored);
+        self.outages.iter().filter(|_| stored).for_each(Outages::note_stored);
         if stored && holds_reference && self.warn_ref_objects {
             callbacks::warn_reference_object(*key.to_r()?)?;
         }

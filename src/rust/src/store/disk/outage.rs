@@ -14,13 +14,13 @@ pub enum Outage {
 }
 
 #[derive(Default)]
-pub struct Watch {
+pub struct Outages {
     /// False at first, since the constructor let a failure pass.
     is_prepared: Cell<bool>,
     warned_of: Cell<Option<Outage>>,
 }
 
-impl Watch {
+impl Outages {
     pub fn prepare(&self, disk: &Disk) -> Result<()> {
         if !self.is_prepared.get() {
             disk.prepare()?;

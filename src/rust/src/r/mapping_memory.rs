@@ -24,7 +24,7 @@ pub struct FileMark {
 }
 
 #[derive(Default)]
-pub struct Ballast {
+pub struct MappingMemoryUse {
     /// How many mappings each file has, and the bytes of all those files.
     files: HashMap<FileMark, usize>,
     file_bytes: u64,
@@ -40,12 +40,12 @@ pub struct Ballast {
 }
 
 /// Threads of other packages ask for a vector's memory too.
-pub fn ballast() -> MutexGuard<'static, Ballast> {
-    static BALLAST: LazyLock<Mutex<Ballast>> = LazyLock::new(Mutex::default);
-    BALLAST.lock().unwrap_or_else(PoisonError::into_inner)
+pub fn memory_use() -> MutexGuard<'static, MappingMemoryUse> {
+    static MEMORY_USE: LazyLock<Mutex<MappingMemoryUse>> = LazyLock::new(Mutex::default);
+    MEMORY_USE.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Ballast {
+impl MappingMemoryUse {
     pub fn note_mapped(&mut self, file: FileMark, is_new: bool) {
         self.new_file_bytes += if is_new { file.len } else { 0 };
         self.mapped_bytes += file.len;
