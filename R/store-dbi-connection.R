@@ -62,7 +62,7 @@ dbi_open <- function(name, settings, is_original) {
     link <- new.env(parent = emptyenv())
     connect <- settings$connect
     if (inherits(connect, "Pool")) {
-      if (is_original && !is_fork()) link$pool <- connect else connect <- connect$.__enclos_env__$private$factory
+      if (is_original && !is_fork()) link$pool <- connect else connect <- pool_field(connect, "factory")
     }
     made <- if (is.null(link$pool)) new_connection(connect) else fetch_from(link$pool)
     if (!is.null(made$fault)) {
@@ -246,14 +246,6 @@ put_back <- function(name, link, connection, is_sound) {
   }
 }
 
-pool_notes <- function(connection) {
-  attr(connection, "pool_metadata") %||% new.env()
-}
-
-idle_in <- function(pool) {
-  as.list(pool$.__enclos_env__$private$freeObjects)
-}
-
 # Also tells whether the pool has only just made the connection.
 fetch_from <- function(pool) {
   idle <- lapply(idle_in(pool), pool_notes)
@@ -286,9 +278,5 @@ fetch_as_made <- function(link) {
 discard_from <- function(pool, connection) {
   disconnect(connection)
   pool$release(connection)
-  # A pool would go on handing out dead connections until it next checks them, which may be a minute later.
-  for (connection in idle_in(pool)) {
-    notes <- pool_notes(connection)
-    notes$lastValidated <- .POSIXct(0)
-  }
+  have_checked_again(pool)
 }

@@ -1,6 +1,6 @@
 # The promises that `get_or_set()` is waiting for in this process, which later calls for the same key share.
 #
-# `pending.rs` keeps the list of them. A *pending* is the environment with what we know of one.
+# `cache/pending.rs` keeps the list of them. A *pending* is the environment with what we know of one.
 
 # A future counts too once the package promises is at work, as it does for Shiny.
 is_promise <- function(x) {

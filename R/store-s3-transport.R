@@ -62,22 +62,13 @@ run_transfers <- function(client, requests) {
     if (number > length(client$transfers)) client$transfers[[number]] <- new_transfer(client, number)
     client$transfers[[number]](requests[[number]])
     # The first ones are on their way while the rest are prepared.
-    if (number %% 8L == 0L && number <= most_s3_connections) client$curl$multi_run(timeout = 0, pool = client$pool)
+    if (number %% 8L == 0L && number <= most_s3_connections) curl::multi_run(timeout = 0, pool = client$pool)
   }
-  client$curl$multi_run(pool = client$pool)
+  curl::multi_run(pool = client$pool)
 }
 
 new_client <- function() {
-  # curl's functions spend most of their time on searching its table of options anew, and on checks that our calls
-  # need not pass. These copies are given the table, and are spared the checks and the renaming of options.
-  table <- curl::curl_options()
-  home <- list2env(parent = asNamespace("curl"), list(
-    curl_options = function(...) table, fix_options = identity, tolower = identity, stopifnot = function(...) NULL
-  ))
-  for (name in c("handle_setopt", "new_handle", "multi_add", "multi_run")) {
-    home[[name]] <- `environment<-`(getExportedValue("curl", name), home)
-  }
-  list2env(list(pool = curl::new_pool(100L, most_s3_connections), transfers = list(), curl = home), parent = emptyenv())
+  list2env(list(pool = curl::new_pool(100L, most_s3_connections), transfers = list()), parent = emptyenv())
 }
 
 # Gives a function that starts a request. Its answer goes to this place among the client's.
@@ -119,16 +110,16 @@ new_transfer <- function(client, number) {
     }
     if (uses == 0L) {
       # A redirection would take the token along, and a proxy that compresses would change the ETag.
-      handle <<- client$curl$new_handle(
+      handle <<- curl::new_handle(
         followlocation = FALSE, accept_encoding = "identity", low_speed_time = 0, noprogress = FALSE,
         xferinfofunction = is_alive
       )
-      if (nzchar(client$ca_file)) client$curl$handle_setopt(handle, cainfo = path.expand(client$ca_file))
+      if (nzchar(client$ca_file)) curl::handle_setopt(handle, cainfo = path.expand(client$ca_file))
     }
     # The options of an upload would stay.
     uses <<- if (is.null(request$size)) (uses + 1L) %% most_uses_of_handle else 0L
-    client$curl$handle_setopt(handle, .list = options)
-    client$curl$multi_add(handle, done = note, fail = note_failure, pool = client$pool)
+    curl::handle_setopt(handle, .list = options)
+    curl::multi_add(handle, done = note, fail = note_failure, pool = client$pool)
   }
 }
 

@@ -178,7 +178,8 @@ test_that("a copy in a new process loads the package of a driver object that `co
 test_that("each statement borrows from a pool and gives back, and a copy makes a connection of its own", {
   skip_if_not_installed("R6")
   # The parts of the package pool that we use. CACHERS_TEST_POOL runs the other tests on the real one.
-  pool_class <- R6::R6Class("Pool", private = list(factory = NULL), parent_env = baseenv(), public = list(
+  private <- list(factory = NULL, freeObjects = NULL)
+  pool_class <- R6::R6Class("Pool", private = private, parent_env = baseenv(), public = list(
     connection = NULL, fetches = 0, releases = 0,
     initialize = function(factory) self$connection <- (private$factory <- factory)(),
     fetch = function() if ((self$fetches <- self$fetches + 1) > 0) self$connection,
@@ -191,4 +192,10 @@ test_that("each statement borrows from a pool and gives back, and a copy makes a
   expect_identical(cache$get_or_set("b", pool$fetches - pool$releases), 0)
   expect_true(pool$fetches > before && pool$fetches == pool$releases)
   expect_identical(round_trip(cache)$get("a"), "a")
+})
+
+test_that("a pool that lacks what we read from it is refused, with a way out", {
+  skip_if_not_installed("R6")
+  pool <- R6::R6Class("Pool", public = list(fetch = function() stop("fetched"), release = identity))$new()
+  expect_cachers_error(cache_dbi(pool)$get("a"), "unsupported", "Give `connect` a function")
 })
