@@ -1,6 +1,5 @@
 # Step 1: the *prepared call*, which has all that is the same from call to call. That is the plan of the code, which
-# Rust
-# makes and checks, and how to gather the arguments. `cached/call.rs` lists its fields.
+# Rust makes and checks, and how to gather the arguments. `cached/call.rs` lists its fields.
 
 prepared_call <- function(state) {
   memo <- memo_of(state)

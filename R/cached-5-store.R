@@ -26,7 +26,7 @@ new_storage <- function(state, handle) {
   request <- new_request(state$ttl, 60, state$stale, NULL)
   request$metadata$owner <- state$owner
   list(
-    handle = handle, ignores_files = isFALSE(state$files), max_age = max_age, expires = expires,
+    handle = handle, ignores_files = !state$files, max_age = max_age, expires = expires,
     memory_layers = leaves[is_memory], serializes = !all(is_memory),
     is_plain = !expires && is.null(c(state$keep, state$pack, state$ignore)) && is_plain_memory(state),
     request = c(request, may_recur = TRUE, on_failure = function(error) note_failure(state, error))

@@ -1,10 +1,8 @@
 # One call of a cached function, from where the shortcut in Rust stops. The files of the steps are numbered.
 
 # The functions of `cache_of()` call this by name, also when they have been saved.
-call_cached <- function(state, action, original) {
-  frame <- parent.frame()
-  lookup <- if (action == "call") .Call(C_shortcut, state, frame)
-  if (length(lookup) == 1L) lookup$value else rlang::eval_bare(inline(finish_call, state, lookup, action), frame)
+call_cached <- function(state, action) {
+  rlang::eval_bare(inline(finish_call, state, NULL, action), parent.frame())
 }
 
 # Goes on from where the shortcut in Rust has stopped. It is called from the wrapper's frame.

@@ -69,7 +69,7 @@ blind_spots <- function(packages, state) {
   published <- Filter(Negate(is_own_package), as.character(packages))
   c(
     if (length(published) > 0L) sprintf("the code and state inside %s: only the version counts", toString(published)),
-    if (isFALSE(state$files)) "files: turned off by `files = FALSE`",
+    if (!state$files) "files: turned off by `files = FALSE`",
     "data in a database or a web service: `ttl` and `depends` are for that",
     "the clock, and the random stream"
   )

@@ -90,7 +90,7 @@ inform_once <- function(state, kind, text) {
 
 # There is a `key` if the problem only showed when the function ran.
 note_uncached <- function(state, problem, key = NULL) {
-  state$uncached <- (state$uncached %||% 0) + 1
+  state$uncached <- state$uncached + 1
   memo <- memo_of(state)
   memo$last_problem <- list(problem = problem, key = key$key)
   memo$streaks <- NULL

@@ -65,5 +65,5 @@ stats_of <- function(state) {
   entries <- own_entries(state)
   sizes <- entries$size[!duplicated(entries$key) & entries$expires > Sys.time()]
   stats <- new_stats(hits_of(state), state$misses, NA, NA, NA, NA, length(sizes), sum(sizes))
-  c(stats[c("hits", "misses", "hit_rate", "n", "bytes")], uncached = state$uncached %||% 0)
+  c(stats[c("hits", "misses", "hit_rate", "n", "bytes")], uncached = state$uncached)
 }

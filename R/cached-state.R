@@ -1,11 +1,14 @@
 # What a cached function keeps. Its *state* is saved with it. Its *memo* has all that can be worked out again, and
 # hangs on a weak reference, which is not serialized.
 
+# Stored with each state. One that has none is of version 3, and only lacks `package`.
+state_version <- 4
+
+# `NULL` for what is no cached function. The body has the state's holder, or in version 3 the state itself.
 state_of <- function(g) {
   held <- body(g)[[3L]]
-  # The functions that older releases saved hold the state itself, or only have it in their environment.
   if (is.function(held)) held <- environment(held)
-  if (is.environment(held)) state_at(held, environment(g)) else environment(g)$.cached_state
+  if (is.environment(held)) state_at(held, environment(g))
 }
 
 # R6 and reference classes move a method into each object's environment. The original has to move with it,
@@ -28,12 +31,21 @@ state_at <- function(state, home) {
 memo_of <- function(state) {
   memo <- if (!is.null(state$memo)) .Call(C_weak_value, state$memo)
   if (is.null(memo)) {
+    check_state_version(state)
     note_caller_of_cached(state$package)
     memo <- new.env(parent = emptyenv())
     memo$handle <- handle_of(state$cache)
     state$memo <- rlang::new_weakref(state, memo)
   }
   memo
+}
+
+check_state_version <- function(state) {
+  if (isTRUE(state$version > state_version)) {
+    raise("format", sprintf(
+      "This cached function was saved in format version %s, which needs a newer release of cachers.", state$version
+    ))
+  }
 }
 
 # The function inside a cached or memoised one.

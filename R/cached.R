@@ -199,6 +199,7 @@ cached <- function(f, cache = cache_mem(), ttl = NULL, stale = 0, keep = NULL, i
   check_packing(pack, unpack)
   # Stored: the names of these fields are part of a saved function.
   state <- list2env(parent = emptyenv(), list(
+    version = state_version,
     original = f, cache = cache, ttl = check_ttl(ttl), stale = check_seconds(stale, "stale"), keep = keep,
     ignore = check_ignore(ignore), depends = depends, files = check_flag(files, "files"), pack = pack,
     unpack = unpack, name = name_in(written), written = if (is_path(written)) written,

@@ -16,7 +16,7 @@ dependency_files <- function() {
       if (length(rows$path) > 0L && !miss$storage$ignores_files) file_facts(rows, folder_of_call(miss))
     },
     check = function(facts, state, lookup) {
-      changed <- if (!isFALSE(state$files)) .Call(C_changed_files, facts)
+      changed <- if (state$files) .Call(C_changed_files, facts)
       if (length(changed) > 0L) file_label(facts$path[changed])
     },
     describe = function(facts) file_label(facts$path[facts$aspect != "journal"]),
@@ -29,7 +29,7 @@ dependency_files <- function() {
 dependency_ignores_files <- function() {
   list(
     record = function(miss, events, rows) if (miss$storage$ignores_files) TRUE,
-    check = function(fact, state, lookup) if (!isFALSE(state$files)) "any file, since the entry has no record of them",
+    check = function(fact, state, lookup) if (state$files) "any file, since the entry has no record of them",
     is_quick = always
   )
 }

@@ -11,7 +11,7 @@ dependency_listings <- function() {
       }
     },
     check = function(listings, state, lookup) {
-      if (!isFALSE(state$files)) file_label(unlist(lapply(listings, listing_changes, cache_folders(state$cache))))
+      if (state$files) file_label(unlist(lapply(listings, listing_changes, cache_folders(state$cache))))
     },
     describe = function(listings) sprintf("the listing of `%s`", printable(vapply(listings, `[[`, "", "path"))),
     inherit = function(listings, state, lookup) lapply(listings, inherit_listing)

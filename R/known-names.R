@@ -217,5 +217,5 @@ known_names <- list(
   # Its reference-class objects make their field `Ptr` anew from the others, whenever they need it.
   pointer_remaking_package = NULL,
   # Makes caches, whose methods share a frame with one of these variables.
-  cache_package = "cachers", cache_variable = c("handle", "stack", "complete")
+  cache_package = "cachers", cache_variable = "handle"
 )

@@ -60,10 +60,8 @@ check_limits <- function(max_size, max_age, max_n, max_idle, evict) {
   )
 }
 
-# It gives `NULL`, plain seconds, or a `POSIXct`.
+# Gives `NULL`, plain seconds, or a `POSIXct`.
 check_ttl <- function(ttl) {
-  # Version 0.2.0 saved the deadline of a cached function in such a list.
-  if (inherits(ttl, "cachers_terms")) ttl <- .POSIXct(ttl$deadline)
   if (is.null(ttl)) {
     NULL
   } else if (inherits(ttl, "POSIXt") && is_plain_number(as.double(ttl))) {

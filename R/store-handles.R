@@ -28,26 +28,9 @@ handle_of <- function(cache) {
 own_handle <- function(cache) {
   is_ours <- function(fn) is.function(fn) && identical(parent.env(environment(fn) %||% baseenv()), namespace)
   used <- c("get", "set", "exists", "remove", "reset", "mget", "mset", "take", "set_if_absent")
-  if (inherits(cache, "cachers") && all(vapply(unclass(cache)[used], is_ours, NA))) handle_in(environment(cache$set))
-}
-
-# The frame that a cache's methods share has the handle, except in `memoryCache()` and in what older releases saved.
-handle_in <- function(frame) {
-  if (!is.null(frame$handle)) {
-    frame$handle
-  } else if (!is.null(frame$stack)) {
-    handle_of_stack(frame$stack)
-  } else if (!is.null(frame$complete)) {
-    frame$handle <- open_view(frame$complete)
-  } else {
-    own_handle(frame$cache)
-  }
-}
-
-# Versions 0.1.0 and 0.2.0 kept the settings of a layered cache in such an environment.
-handle_of_stack <- function(stack) {
-  stack$handle <- stack$handle %||% open_layers(stack$layers, stack$logfile, stack$max_idle, own_handle(stack$recent))
-  stack$handle
+  is_own <- inherits(cache, "cachers") && all(vapply(unclass(cache)[used], is_ours, NA))
+  # No kind of cache replaces `exists`, so its frame is that of `store_methods()`.
+  if (is_own) environment(cache$exists)$handle
 }
 
 # The caches in a layered cache and in those inside it, from the top down.

@@ -102,9 +102,6 @@
 #'   still get its value, but it is not stored.
 #' * A promise that asks for its own key is rejected.
 #'
-#' Version 0.1.0 stored the promise itself. When you upgrade from it, remove such entries from your directory or
-#' from Redis.
-#'
 #' @section Limits:
 #' A cache enforces its limits by *pruning*. It first drops the expired entries. It then evicts the oldest entries
 #' until `max_n` holds, and then until `max_size` holds. The setting `evict` says what "oldest" means. A value that

@@ -52,7 +52,7 @@ static SEXP enter(SEXP call, SEXP operator, SEXP arguments, SEXP frame) {
   (void)call;
   (void)operator;
   SEXP holder = CADR(arguments);
-  /* A function that 0.2.0 saved holds the state itself. */
+  /* In format version 3, a function holds the state itself. */
   SEXP state = TYPEOF(holder) == CLOSXP ? cachers_closure_environment(holder) : holder;
   SEXP lookup = PROTECT(cachers_finish(cachers_shortcut(state, frame)));
   SEXP result;

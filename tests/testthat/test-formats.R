@@ -1,4 +1,14 @@
-# What earlier releases stored must open in this one. tools/make-fixtures.R wrote the fixtures.
+# What earlier releases stored must open in this one. tools/make-fixtures.R wrote the fixtures. "v3-release" is from the
+# last release, whose saved objects work as they are. Those of the others are renewed as NEWS.md says.
+
+news <- readLines(system.file("NEWS.md", package = "cachers"))
+fences <- grep("^```", news)
+upgrade <- new.env(parent = globalenv())
+eval(parse(text = news[unlist(Map(seq, fences[c(TRUE, FALSE)] + 1L, fences[c(FALSE, TRUE)] - 1L))]), upgrade)
+
+usable <- function(saved, version) {
+  if (version == "v3-release") saved else upgrade$renew(saved)
+}
 
 copy_directory <- function(version, to) {
   file.copy(
@@ -56,7 +66,7 @@ expect_every_method_works <- function(cache) {
   }
 }
 
-for (version in c("v1", "v2", "v3")) {
+for (version in c("v1", "v2", "v3", "v3-release")) {
   test_that(paste("a directory of", version, "opens"), {
     dir <- copy_directory(version, withr::local_tempdir())
     expect_fixture_entries(custom_disk(dir), version)
@@ -66,7 +76,7 @@ for (version in c("v1", "v2", "v3")) {
   kinds <- c("memory", "disk", "custom", "layered", "readonly", "memoryCache", "diskCache")
   for (kind in c(kinds, if (version != "v1") c("copying", "mapped"))) {
     test_that(paste("a saved", kind, "cache of", version, "works"), {
-      cache <- local_saved_caches(version)[[kind]]
+      cache <- usable(local_saved_caches(version)[[kind]], version)
       expect_fixture_entries(cache, version)
       expect_every_method_works(cache)
     })
@@ -79,39 +89,42 @@ for (version in c("v1", "v2", "v3")) {
     file.copy(test_path("fixtures", version, "dump.rdb"), server$dir)
     expect_true(server$launch())
     file.symlink(server$socket, sub("^unix://(.*)[?].*", "\\1", caches$redis$info()$url))
-    expect_fixture_entries(caches$redis, version)
-    expect_every_method_works(caches$redis)
-  })
-
-  test_that(paste("every name that saved methods of", version, "use still exists"), {
-    skip_if_not_installed("codetools")
-    for (method in Filter(is.function, unlist(local_saved_caches(version)))) {
-      names <- codetools::findGlobals(method)
-      expect_identical(Filter(function(name) !exists(name, environment(method)), names), character())
-    }
+    cache <- usable(caches$redis, version)
+    expect_fixture_entries(cache, version)
+    expect_every_method_works(cache)
   })
 }
 
-test_that("a table and a saved SQL cache of v3 work", {
-  skip_if_not_installed("RSQLite")
-  caches <- local_saved_caches("v3")
-  file.copy(test_path("fixtures", "v3", "table.sqlite"), caches$disk$info()$dir, copy.mode = FALSE)
-  expect_fixture_entries(caches$dbi, "v3")
-  expect_every_method_works(caches$dbi)
+test_that("every name that the last release's saved methods use still exists", {
+  skip_if_not_installed("codetools")
+  for (method in Filter(is.function, unlist(local_saved_caches("v3-release")))) {
+    names <- codetools::findGlobals(method)
+    expect_identical(Filter(function(name) !exists(name, environment(method)), names), character())
+  }
 })
 
-test_that("objects and a saved S3 cache of v3 work", {
-  server <- local_s3()
-  objects <- readRDS(test_path("fixtures", "v3", "objects.rds"))
-  for (name in names(objects)) server$ask("PUT", paste0("/test/", name), objects[[name]])
-  bytes <- serialize(local_saved_caches("v3")$s3, NULL)
-  for (at in grepRaw(fixture_endpoint, bytes, fixed = TRUE, all = TRUE)) {
-    bytes[at - 1L + seq_len(nchar(fixture_endpoint))] <- charToRaw(server$endpoint)
-  }
-  cache <- unserialize(bytes)
-  expect_fixture_entries(cache, "v3")
-  expect_every_method_works(cache)
-})
+for (version in c("v3", "v3-release")) {
+  test_that(paste("a table and a saved SQL cache of", version, "work"), {
+    skip_if_not_installed("RSQLite")
+    caches <- local_saved_caches(version)
+    file.copy(test_path("fixtures", version, "table.sqlite"), caches$disk$info()$dir, copy.mode = FALSE)
+    expect_fixture_entries(caches$dbi, version)
+    expect_every_method_works(caches$dbi)
+  })
+
+  test_that(paste("objects and a saved S3 cache of", version, "work"), {
+    server <- local_s3()
+    objects <- readRDS(test_path("fixtures", version, "objects.rds"))
+    for (name in names(objects)) server$ask("PUT", paste0("/test/", name), objects[[name]])
+    bytes <- serialize(local_saved_caches(version)$s3, NULL)
+    for (at in grepRaw(fixture_endpoint, bytes, fixed = TRUE, all = TRUE)) {
+      bytes[at - 1L + seq_len(nchar(fixture_endpoint))] <- charToRaw(server$endpoint)
+    }
+    cache <- unserialize(bytes)
+    expect_fixture_entries(cache, version)
+    expect_every_method_works(cache)
+  })
+}
 
 test_that("mapped vectors of v2 open", {
   dir <- copy_directory("v2", withr::local_tempdir())
@@ -121,20 +134,30 @@ test_that("mapped vectors of v2 open", {
 test_that("a saved cache of v2 that evicts by cost keeps its order", {
   cache <- local_saved_caches("v2")$costed
   expect_identical(rev(cache$entries()$key)[[1L]], "mortal")
-  expect_fixture_entries(cache, "v2")
+  expect_fixture_entries(upgrade$renew(cache), "v2")
 })
 
-test_that("a saved cached function of v2 works, and finds its own entries", {
-  saved <- local_saved_caches("v2")
-  # Its key holds the version of R, so only the R that saved it has a hit.
-  expect_identical(cache_of(saved$cached)$stats()$n, 1L)
-  expect_identical(cache_of(saved$cached)$cache$mget(cache_of(saved$cached)$cache$keys())[[1L]]$value, saved$result)
-  expect_identical(saved$cached(2), saved$cached(2))
+for (version in c("v2", "v3", "v3-release")) {
+  test_that(paste("a saved cached function of", version, "can be called, and its cache has its old entry"), {
+    saved <- local_saved_caches(version)
+    g <- if (version == "v2") upgrade$renew_function(saved$cached, ttl = 500) else saved$cached
+    cache <- cache_of(g)$cache
+    expect_identical(cache$get(cache$keys())$value, saved$result)
+    value <- g(2)
+    expect_identical(list(value[[1L]], g(2), cache$size()), list(2, value, 2L))
+  })
+}
+
+test_that("a cached function is saved with a version, and one from a later release is refused", {
+  g <- cached(function() 1)
+  expect_identical(list(state_of(round_trip(g))$version, round_trip(g)()), list(4, 1))
+  assign("version", 5, state_of(g))
+  expect_cachers_error(round_trip(g)(), "format", "needs a newer release")
 })
 
-test_that("the cached functions that 0.2.0 saved work, compute once more, and can remove their old entries", {
+test_that("the last release's cached functions work, compute once more, and can remove their old entries", {
   # Each was called once with 1, and gives its argument with a random number. They share a cache.
-  saved <- readRDS(test_path("fixtures", "v3", "functions.rds"))
+  saved <- readRDS(test_path("fixtures", "v3-release", "functions.rds"))
   cache <- cache_of(saved$functions$named)$cache
   old_keys <- cache$keys()
   expect_setequal(lapply(cache$mget(old_keys), `[[`, "value"), saved$results)
@@ -175,7 +198,7 @@ test_that("a cached function's entry of v3 is a hit as long as its needs are met
 
 test_that("a cached function may use a cache that v1 saved", {
   for (cache in local_saved_caches("v1")[c("memory", "layered", "memoryCache")]) {
-    g <- cached(function() stats::runif(1), cache, ttl = 500, stale = 500)
+    g <- cached(function() stats::runif(1), upgrade$renew(cache), ttl = 500, stale = 500)
     expect_identical(g(), g())
   }
 })
@@ -184,35 +207,8 @@ test_that("the routines that saved methods and saved exported functions call tak
   counts <- c(
     get = 2L, get_or = 3L, set = 4L, set_if_absent = 4L, take = 2L, exists = 2L, remove = 2L, keys = 1L, size = 1L,
     reset = 1L, prune = 1L, is_destroyed = 2L, open = 2L, cache_key = 2L, deep_size = 1L,
-    set_with_cost = 5L, top_hit = 2L
+    set_with_cost = 5L
   )
   routines <- mget(paste0("C_", names(counts)), asNamespace("cachers"))
   expect_identical(unname(vapply(routines, `[[`, 0L, "numParameters")), unname(counts))
-})
-
-test_that("the layered caches and views that older releases saved can be layers, and be viewed", {
-  for (version in c("v1", "v2")) {
-    saved <- local_saved_caches(version)
-    cache <- cache_layered(cache_mem(), saved$layered, saved$readonly)
-    cache$set("new", 1, ttl = 500)
-    expect_identical(list(cache$get("number"), cache_readonly(saved$layered)$get("new")), list(pi, 1))
-    expect_equal(seconds_left(saved$layered, "new"), 500, tolerance = 0.05)
-  }
-})
-
-test_that("a view that an older release saved of a cache that is not ours gives that cache's default", {
-  skip_if_not_installed("cachem")
-  inner <- filled(cachem::cache_mem(missing = "none"), "a")
-  # What the closures of such a view call.
-  expect_identical(readonly_get(inner, cache_layered(inner), "b"), "none")
-  expect_identical(readonly_mget(inner, cache_layered(inner), c("a", "b")), list(a = "a", b = "none"))
-})
-
-test_that("a cached function of v2 keeps its deadline", {
-  g <- cached(function() 1)
-  # As that release saved a date-time.
-  ttl <- structure(list(seconds = Inf, deadline = as.double(Sys.time()) + 500), class = "cachers_terms")
-  assign("ttl", ttl, state_of(g))
-  g()
-  expect_equal(seconds_left(cache_of(g)$cache, cache_of(g)$cache$keys()), 500, tolerance = 0.05)
 })

@@ -57,7 +57,7 @@ fn in_lowest<T>(cache: &Cache, method: impl FnOnce(&Cache) -> Result<T>) -> Resu
 }
 
 pub fn all() -> Vec<Func> {
-    [plain_methods(), for_get_or_set(), for_old_releases()].into_iter().flatten().collect()
+    [plain_methods(), for_get_or_set()].into_iter().flatten().collect()
 }
 
 fn plain_methods() -> Vec<Func> {
@@ -207,15 +207,6 @@ fn for_get_or_set() -> Vec<Func> {
         fn forget_pending(cache, owner) {
             pending::forget_owner(&cache.parts, owner.as_number().unwrap_or_default() as u32);
             Ok(Value::null())
-        }
-    }
-}
-
-fn for_old_releases() -> Vec<Func> {
-    routines! {
-        /// The layered caches that 0.2.0 saved ask this first. `FALSE` sends them on to `layered_get()`.
-        fn top_hit(_top, _key) {
-            Ok(Value::logical(false))
         }
     }
 }
