@@ -13,11 +13,12 @@ lints <- do.call(c, lapply(files, lintr::lint))
 for (lint in lints) cat(sprintf("%s:%d: %s [%s]\n", lint$filename, lint$line_number, lint$message, lint$linter))
 cat(sprintf("lintr: %d files, %d lints\n", length(files), length(lints)))
 
-for (check in c("call-cycles", "callbacks", "rust-cycles")) source(sprintf("tools/%s.R", check))
+for (check in c("call-cycles", "callbacks", "named-packages", "rust-cycles")) source(sprintf("tools/%s.R", check))
 faults <- c(
   call_cycles(list.files("R", full.names = TRUE)),
   rust_cycles("src/rust/src"), rust_cycles("src/rust/core/src"),
-  callback_mismatches("src/rust/src/r/callbacks.rs", asNamespace("cachers"))
+  callback_mismatches("src/rust/src/r/callbacks.rs", asNamespace("cachers")),
+  named_packages(asNamespace("cachers"))
 )
 writeLines(c(faults, sprintf("layout: %d faults", length(faults))))
 quit(status = as.integer(length(lints) + length(faults) > 0L))
