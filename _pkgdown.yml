@@ -7,7 +7,7 @@ reference:
   - title: Caches
     contents: [cache_mem, cache_disk, cache_redis, cache_dbi, cache_s3, cache_layered, cache_readonly]
   - title: Using a cache
-    contents: [cache_methods, plot.cachers, key_missing, cache_key, deep_size, cachers_error]
+    contents: [cache_methods, plot.cachers, key_missing, cache_key, cache_key_proxy, deep_size, cachers_error]
   - title: For older Shiny apps
     contents: [memoryCache]
 
