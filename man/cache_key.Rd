@@ -19,8 +19,8 @@ depends on: the same values give the same key, and a change to one of them gives
 \if{html}{\out{<div class="sourceCode r">}}\preformatted{cache$get_or_set(cache_key("fit", data, degree), lm(mpg ~ poly(wt, degree), data))
 }\if{html}{\out{</div>}}
 
-The key is the same in every process and every release of cachers, apart from the cases under "Upgrading from
-0.1.0". It is a 128-bit hash, but not a cryptographic one.
+The key is the same in every process and every release of cachers since 0.2.0. It is a 128-bit hash, but not a
+cryptographic one.
 }
 \section{What changes the key}{
 
@@ -58,16 +58,6 @@ change the key}. Use \code{\link[=code_key]{code_key()}} if it should.
 
 Some objects hide their state, and so cannot have a key: external pointers, weak references, connections, and
 promises from the package 'promises'. If a value holds one, you get an error that says where in the value it is.
-}
-
-\section{Upgrading from 0.1.0}{
-
-Two kinds of value have a different key than in version 0.1.0, so their results are computed once more:
-\itemize{
-\item A value that holds a local environment, as a formula or function does that was written inside a function.
-\item A value that shared its key with another: a tagged \code{NA}, and a negative \code{integer64} or other number that is
-kept as raw bits.
-}
 }
 
 \examples{

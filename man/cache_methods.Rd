@@ -115,9 +115,6 @@ While the promise is pending:
 still get its value, but it is not stored.
 \item A promise that asks for its own key is rejected.
 }
-
-Version 0.1.0 stored the promise itself. When you upgrade from it, remove such entries from your directory or
-from Redis.
 }
 
 \section{Limits}{

@@ -13,7 +13,6 @@ test_that("a file is noticed however its path is made", {
     c(writeLines("data/a.csv", "index"), f <- function(name) readLines(readLines("index"))),
     c(reader <- read.csv, f <- function(name) reader(file.path("data", paste0(name, ".csv")))),
     c(readers <- list(a = read.csv), f <- function(name) readers[[name]](paste0("data/", name, ".csv"))),
-    f <- function(name) parallel::mclapply(list.files("data", full.names = TRUE), read.csv, mc.cores = 1L),
     c(writeLines("x <- readLines('data/a.csv')", "load.R"), f <- function(name) source("load.R", local = TRUE)$value),
     c(
       loader <- R6::R6Class(NULL, list(end = ".csv", get = function(name) read.csv(paste0("data/", name, self$end)))),
@@ -314,4 +313,21 @@ test_that("a loop over one file leaves few notes", {
     asNamespace("cachers")$session$file_count
   })
   expect_lt(g(), 5L)
+})
+
+test_that("a file that is read in a fork counts", {
+  skip_without_forks()
+  outcome <- in_process(function() {
+    setwd(tempdir())
+    for (name in c("a", "b")) put(sprintf("data/%s.csv", name), 1)
+    p <- program(g <- cachers::cached(function() {
+      read <- function(file) c(n = read.csv(file)$n, process = Sys.getpid())
+      do.call(rbind, parallel::mclapply(list.files("data", full.names = TRUE), read, mc.cores = 2L))
+    }))
+    first <- p$g()
+    is_hit <- identical(p$g(), first)
+    put("data/b.csv", 2)
+    list(any(first[, "process"] == Sys.getpid()), is_hit, p$g()[, "n"])
+  })
+  expect_identical(outcome, list(FALSE, TRUE, 1:2))
 })

@@ -25,6 +25,30 @@ test_that("everything works while the collector runs at every allocation", {
   expect_identical(results[[2L]], results[[1L]])
 })
 
+test_that("cached() misses, hits and follows changes while the collector runs every few allocations", {
+  skip_on_cran()
+  results <- in_process(function() {
+    compiler::enableJIT(0)
+    setwd(tempdir())
+    use_all <- function(step) {
+      put("a.csv", 1)
+      p <- program({
+        rate <- list(value = 2)
+        inner <- cachers::cached(function(x) x * rate$value * getOption("trial", 1), cachers::cache_disk())
+        outer <- cachers::cached(function(x, ...) list(inner(x), readLines("a.csv"), ~x))
+      })
+      gctorture2(step)
+      on.exit(gctorture2(0L))
+      first <- list(p$outer(1, b = "u"), p$outer(1, b = "u"), p$inner(1))
+      p$rate$value <- 3
+      list(rapply(c(first, list(p$outer(1, b = "u"))), format, "formula", how = "replace"), cache_of(p$outer)$stats()$hits)
+    }
+    list(use_all(0L), use_all(53L))
+  })
+  expect_identical(results[[2L]], results[[1L]])
+  expect_identical(list(results[[1L]][[1L]][[4L]][[1L]], results[[1L]][[2L]]), list(3, 1))
+})
+
 test_that("a list nested too deeply for the stack gives a result or an R error", {
   depth <- overflowing_depth()
   outcomes <- in_process(function(depth) {
@@ -41,12 +65,12 @@ test_that("a list nested too deeply for the stack gives a result or an R error",
     disk$set("fair", nest(300))
     list(
       outcome(disk$set("a", deep)), disk$get("a"), outcome(disk$get("deep")), identical(disk$get("fair"), nest(300)),
-      outcome(cache_key(deep)), deep_size(deep), is.character(outcome(memory$set("b", deep))), memory$get("a")
+      outcome(cache_key(deep)), deep_size(deep), outcome(memory$set("a", nest(4 * depth))), memory$get("a")
     )
   }, depth)
-  expect_identical(
-    outcomes, list("cachers_error_value", "a", "key_missing", TRUE, "character", 56 * depth + 48, TRUE, "a")
-  )
+  expect_identical(outcomes, list(
+    "cachers_error_value", "a", "key_missing", TRUE, "character", 56 * depth + 48, "CStackOverflowError", "a"
+  ))
 })
 
 test_that("finalizers may use a cache, even one that is being finalized", {
