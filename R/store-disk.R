@@ -2,7 +2,7 @@
 #'
 #' @description
 #' `cache_disk()` makes a cache that keeps each value in a file. Use it when results should outlast the R session,
-#' or be shared by several R processes on one machine.
+#' or be shared by several R processes.
 #'
 #' ```r
 #' cache <- cache_disk("my-cache", max_size = 1024^3) # Up to 1 GiB, in the folder my-cache.
