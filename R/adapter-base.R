@@ -97,7 +97,7 @@ routine_parts <- function(routine) {
   }
 }
 
-# One that is open was noted when it was opened.
+# A connection that is open was noted when it was opened.
 unopened_path <- function(connection) {
   is_file <- any(class(connection)[[1L]] == c("file", "gzfile", "bzfile", "xzfile"))
   if (is_file && any(connection == getAllConnections()) && !isOpen(connection)) summary(connection)$description

@@ -59,7 +59,7 @@ state_queries <- list(
         "WHERE thread_id = PS_CURRENT_THREAD_ID() ORDER BY 1"
       )
     ),
-    # It lists none, but counts how many have been made.
+    # The server lists no temporary tables, but counts how many have been made.
     tables = paste(
       "SHOW SESSION STATUS WHERE variable_name IN ('Com_create_table', 'Com_create_temporary_table')",
       "AND value <> '0'"

@@ -89,7 +89,7 @@ store_of_values <- function(values) {
   if (inherits(values, "reactivevalues") && is.environment(store) && is.function(store$get)) store
 }
 
-# These send something to the browser, or keep Shiny's own books.
+# The members that send something to the browser, or keep Shiny's own books.
 is_output_member <- function(names) {
   grepl("^(send|on[A-Z]|show|increment|decrement)", names) | names %in% c(
     "progressStack", "singletons", "closed", "isClosed", "isEnded", "reactlog", "requestFlush", "rootScope",

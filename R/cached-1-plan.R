@@ -45,7 +45,7 @@ prepare_call <- function(state, code, arguments) {
   ))
 }
 
-# The same, for calls in which these arguments count by their code too.
+# The plan of the arguments, for calls in which those in `also_quoted` count by their code too.
 variant_of <- function(state, also_quoted) {
   memo <- memo_of(state)
   id <- paste(also_quoted, collapse = " ")

@@ -54,7 +54,7 @@ finish_lookup <- function(state, memo, lookup, frame) {
   c(.Call(C_call_key, prepared, lookup$inputs, frame), list(arguments = arguments, prepared = prepared))
 }
 
-# It may be a column, in a way of quoting that we do not know, or it may never be used.
+# Such an argument may be a column, in a way of quoting that we do not know, or it may never be used.
 argument_without_value <- function(error, arguments, frame) {
   if (inherits(error, "cachers_uncached")) {
     NULL
@@ -112,7 +112,7 @@ find_entry <- function(state, key) {
   if (age < 0) hit else if (age < state$stale) c(hit, is_stale = TRUE)
 }
 
-# The same, where looking is not to count as a use.
+# Reads an entry without counting that as a use.
 peek_entry <- function(state, key) {
   entries <- tryCatch(entries_under(state, key), error = function(error) note_failure(state, error))
   if (length(entries) > 0L) list(value = entries[[1L]])

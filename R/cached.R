@@ -212,7 +212,7 @@ cached <- function(f, cache = cache_mem(), ttl = NULL, stale = 0, keep = NULL, i
   structure(wrapper_for(state, "call"), class = c("cachers_cached", "function"))
 }
 
-# These serialize each value, so that no two callers share one.
+# The kinds of cache that serialize each value, so that no two callers share one.
 copying_kinds <- c("cache_disk", "cache_redis", "cache_dbi", "cache_s3")
 
 # So that `setMethod()` and `setRefClass()` take one as a function. roxygen2 reads this file outside a namespace.

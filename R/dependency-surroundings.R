@@ -59,7 +59,7 @@ objects_of <- function(state, lookup) {
   ))
 }
 
-# Those that the call has evaluated, by name.
+# The ignored arguments that the call has evaluated, by name.
 ignored_arguments <- function(miss) {
   frames <- if (!is.null(miss$state$ignore)) c(if (!is.null(miss$how$is_framed)) miss$how$env, miss$lookup$frame)
   values <- do.call(c, lapply(frames, settled_arguments, names = miss$state$ignore))

@@ -72,7 +72,7 @@ reach <- function(code, env, homes, is_indirect = FALSE) {
   unname(variables[byte_order(names(variables))])
 }
 
-# Rust calls this for a package's function, and for one of the user's that looks at its caller's frame.
+# For a package's function, and for one of the user's that looks at its caller's frame.
 reaches_caller <- function(fn) {
   if (isNamespace(environment(fn))) any(vapply(c(get, get0, mget, eval), identical, NA, fn)) else !is_cache_method(fn)
 }

@@ -1,7 +1,7 @@
 # Reading what can change while no variable does. Rust calls these at each call of a cached function that
 # depends on such a thing. Each gives the value in a list.
 
-# One that fails counts by its error, and only fails a call that reads it.
+# An active binding that fails counts by its error, and only fails a call that reads it.
 read_active <- function(name, env, is_isolated) {
   read <- function() .subset2(env, name)
   tryCatch(

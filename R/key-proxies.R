@@ -43,7 +43,7 @@ own_proxy <- function(x) {
   list(oldClass(x), if (has_proxy_method(proxy)) unclass(proxy) else proxy)
 }
 
-# Rust calls this, for pointers too. It gives `list(kind, parts)`, or else as an adapter's `keys` do.
+# For an object with a class, or a pointer. Gives `list(kind, parts)`, or else as an adapter's `keys` do.
 key_proxy <- function(x, visited) {
   if (has_proxy_method(x)) {
     return(list("proxy", own_proxy(x)))

@@ -12,7 +12,7 @@ known_names <- list(
     "reformulate", "parse", "str2lang", "str2expression", "as.name", "as.symbol", "call", "eval_tidy", "eval_bare",
     "exec", "env_get", "current_env", "sym", "syms", "parse_expr", "parse_exprs", "call2"
   ),
-  # The same, as a value. There, a word such as `call` or `source` is far likelier to be a column.
+  # As `indirect`, for a function that is passed as a value. There, a word such as `call` is likelier to be a column.
   indirect_as_value = c("get", "get0", "mget", "eval", "do.call", "match.fun"),
   # The first argument is the name of what the function looks up.
   by_name = c("get", "get0", "exists", "do.call", "match.fun"),
@@ -183,7 +183,7 @@ known_names <- list(
   database_file_class = NULL,
   # Whatever pointers it holds come through serialization, are made anew, or are not used.
   self_contained_class = c("hashtab", "srcfile"),
-  # Its environments are no state of its own.
+  # An object's environments are no state of its own.
   stateless_class = NULL,
   # A copy would not work. Nothing in an opaque one needs to be parted from its surroundings either.
   uncopied_class = c("srcfile", "cachers_marker"),
@@ -214,7 +214,7 @@ known_names <- list(
   in_place_package = NULL,
   # The frames in its objects hold their callers' frames for no lasting reason.
   frame_keeping_package = NULL,
-  # Its reference-class objects make their field `Ptr` anew from the others, whenever they need it.
+  # The package's reference-class objects make their field `Ptr` anew from the others, whenever they need it.
   pointer_remaking_package = NULL,
   # Makes caches, whose methods share a frame with one of these variables.
   cache_package = "cachers", cache_variable = "handle"

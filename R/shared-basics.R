@@ -39,3 +39,12 @@ byte_order <- function(names) {
 by_name <- function(values) {
   values[byte_order(names(values))]
 }
+
+# Native code catches an error by returning from this frame: see `recovery.c`.
+escapable <- function(work) .External2(C_attempt, work)
+
+# The bytes of C stack that are left. R may not know, as when there is no limit.
+stack_room <- function() {
+  stack <- Cstack_info()
+  if (anyNA(stack[1:2])) 2^30 else stack[["size"]] - stack[["current"]]
+}

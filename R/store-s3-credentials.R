@@ -1,6 +1,6 @@
 # The credentials of `cache_s3()`. No message shows a part of them.
 
-# Rust calls this, and keeps the result until `renew_after`. If the last credentials are `still_good`, a failure
+# Rust keeps the result until `renew_after`. If the last credentials are `still_good`, a failure
 # only gives the time of the next try. Otherwise it is an outage, since the service that hands them out may be down.
 locate_credentials <- function(source, still_good, endpoint) {
   if (is.function(source)) {

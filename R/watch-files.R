@@ -9,7 +9,7 @@ reader_pattern <- "(^|[._])[a-z]?(read|load|import|scan)"
 writer_pattern <- "(^|[._])[a-z]{0,2}(write|save|export)|download"
 path_pattern <- "(^|_|[a-z])[fF]ile(s|name)?$|^(paths?|con|dsn|input|sink)$"
 
-# These make code of what has been read. It matters whoever calls them.
+# The functions that make code of what has been read. A call of one matters, whoever makes it.
 code_makers <- list(parse = "base", str2lang = "base", str2expression = "base", readRDS = "base")
 code_notes <- c("note_parsed", "note_loaded")
 

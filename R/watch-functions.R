@@ -116,7 +116,7 @@ watcher_for <- function(fn, name, is_direct = FALSE) {
   known$watcher
 }
 
-# It runs the function's own byte code in its own frame, so errors, `missing()` and `parent.frame()` stay as they are.
+# A watcher runs the function's byte code in its own frame, so errors, `missing()` and `parent.frame()` are as before.
 new_watcher <- function(fn, name, is_direct) {
   notes <- if (isNamespace(topenv(environment(fn))) && is.call(body(fn))) notes_for(fn, name)
   if (length(notes) == 0L) {

@@ -3,13 +3,13 @@
 //! The `cache` here is the lowest layer, which decides who computes.
 
 use crate::cache::Cache;
-use crate::cache::waiting::wait_for_others;
 use crate::failure::{Failure, Result};
-use crate::r::Value;
+use crate::r::{Value, callbacks};
 use crate::store::{Hit, Hold, RKey};
 use cachers_core::Claim;
-use cachers_core::clock::{Clock, MILLISECOND, SystemClock, Time};
+use cachers_core::clock::{Clock, MILLISECOND, SystemClock, Time, to_seconds};
 use cachers_core::key::OwnedKey;
+use cachers_core::stopwatch::{note_wait, work_time};
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
 use std::time::Instant;
@@ -110,4 +110,13 @@ pub fn release(cache: &Cache, key: RKey, hold: Hold, is_stored: bool) -> Result<
         hold.waive();
     }
     Ok(())
+}
+
+/// The time does not count in the cost of any value, not even of one that needs this one. R does the sleeping,
+/// so that it can be interrupted.
+pub fn wait_for_others(span: Time) -> Result<()> {
+    let started = work_time();
+    let slept = callbacks::sleep(to_seconds(span));
+    note_wait(work_time() - started);
+    slept.map(drop)
 }

@@ -8,7 +8,6 @@ pub mod leaf;
 mod methods;
 pub mod pending;
 pub mod state;
-pub mod waiting;
 pub mod write_options;
 
 pub use methods::Cache;

@@ -202,7 +202,7 @@ impl Arguments {
         Ok(())
     }
 
-    /// The same for two calls whose walks would find the same. `None` if there is nothing to walk to.
+    /// A hash that two calls share if their walks would find the same. `None` if there is nothing to walk to.
     pub fn fingerprint(&mut self, caller: impl FnOnce() -> Result<Value>) -> Result<Option<[u8; 8]>> {
         let references = &self.references;
         let has_objects =

@@ -16,7 +16,7 @@ const MOST_OBJECTS: usize = 32;
 /// Only the address is used, so the object may be gone.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Support {
-    /// It is the frame of a running call.
+    /// The frame of a running call.
     Call(Value),
     /// A variable in a scope leads to it.
     Variable(Value),

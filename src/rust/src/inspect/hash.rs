@@ -25,7 +25,7 @@ enum Task {
     VisitPlain(Value),
     /// The elements of a list from this index on.
     Elements(Value, usize),
-    /// These two keep the trail.
+    /// Entering and leaving keep the trail.
     Enter(Step),
     Leave,
     /// What follows is in this context.
@@ -71,7 +71,7 @@ pub trait Guide {
 pub struct Digest {
     pub hash: u128,
     pub holds_table: bool,
-    /// It is worth remembering.
+    /// The hash took long enough to be worth remembering.
     pub is_long: bool,
 }
 

@@ -5,7 +5,7 @@
 //! `reset()` can take them all.
 
 use super::layer::Link;
-use crate::cache::waiting::wait_for_others;
+use crate::cache::computing::wait_for_others;
 use crate::failure::{Failure, Result};
 use crate::r;
 use crate::store::{Hold, RKey};

@@ -39,7 +39,7 @@ pub struct Bindings {
     /// Holds what R makes meanwhile.
     pub walk: Walk,
     pub pinned: HashMap<Place, Option<Value>>,
-    /// Those among them that count again once they change.
+    /// The pinned places that count again once they change.
     pub filled: Vec<Place>,
     /// The names in `ignore`, each with whether the walk has met it.
     ignored: HashMap<String, bool>,

@@ -1,7 +1,7 @@
 //! Tells the places whose values may reach a call's result from those that the code only updates, as it does a
 //! counter or a log.
 //!
-//! It follows the calls from the cached function down. A function *matters* if its result is used, if it may raise an
+//! The analysis follows the calls from the cached function down. A function *matters* if its result is used, if it may raise an
 //! error, or if it assigns a place that is read. What such a function reads is *read*, unless that only goes into the
 //! same place again. A value that goes where it cannot be followed is read whole, and so is all that its code reads.
 
@@ -43,7 +43,7 @@ pub struct Findings {
     pub assigned: Places,
     /// Assigned only after a test for emptiness, and not from its own value.
     pub filled: Places,
-    /// Those among them that may get a value which depends on the call's arguments.
+    /// The filled places that may get a value which depends on the call's arguments.
     pub filled_from_locals: Places,
     pub overwritten: Places,
 }
@@ -511,7 +511,7 @@ fn is_shadowed(name: Value, usage: &Usage, code: &Code) -> bool {
     usage.locals.contains(&name) && !code.scope.variables.iter().any(|variable| variable.place.name == name)
 }
 
-/// It leads to no place and no code.
+/// Whether the value leads to no place and no code.
 fn is_plain(value: Value) -> bool {
     let is_atomic = value.kind().width().is_some() || value.kind() == Type::STRSXP;
     value.is_null() || (is_atomic && !value.has_attributes())

@@ -142,7 +142,7 @@ impl NameRule {
         Ok(!relevant.is_empty())
     }
 
-    /// The same for two values that lead a walk to the same things.
+    /// A hash that two values share if they lead a walk to the same things.
     fn fingerprint(&self, references: &References) -> Result<[u8; 8]> {
         let (mut fingerprint, walk) = (new_fingerprint(), Walk::default());
         references.add_to_fingerprint(&mut fingerprint)?;

@@ -36,7 +36,7 @@ impl Mode {
 
 /// A part that the names in the code do not lead to by themselves.
 pub enum Extra {
-    /// Its name stands in a text or in a model's call, or is that of a method.
+    /// A variable whose name stands in a text or in a model's call, or is that of a method.
     Variable(Place, Value),
     Field {
         label: String,
@@ -52,7 +52,7 @@ pub enum Extra {
 pub struct Route {
     /// As code, such as `config$db`.
     pub path: String,
-    /// That of the code which has the value in hand.
+    /// The environment of the code which has the value in hand.
     pub environment: Value,
     pub mode: Mode,
 }
@@ -102,7 +102,7 @@ pub struct Reach {
     pub unnamed: Vec<(Place, Value)>,
     /// The code that stands for a place in a message.
     pub spellings: HashMap<Place, String>,
-    /// Those of the code and of the objects that were reached, in that order and with any repeats.
+    /// The environments of the code and of the objects that were reached, in that order and with any repeats.
     pub environments: Vec<Value>,
     /// The variables that count already.
     pub counted: HashSet<Place>,

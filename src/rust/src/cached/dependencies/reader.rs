@@ -226,7 +226,7 @@ impl Reader {
         Ok(reading)
     }
 
-    /// The same, for a value that may not count.
+    /// Reads the surface of a value that may turn out not to count.
     pub fn try_surface(&mut self, value: Value) -> Result<Rc<Reading>> {
         if let Some(reading) = self.surfaces.get(&value) {
             return Ok(Rc::clone(reading));
@@ -325,7 +325,7 @@ impl Reader {
         Ok(package.is_none().then_some(variable))
     }
 
-    /// One of the user's own.
+    /// Reads a variable of the user's own.
     pub fn variable(&mut self, place: Place) -> Result<Variable> {
         Ok(Variable {
             place,

@@ -27,7 +27,7 @@ pub struct References {
     pub code: Vec<Value>,
     /// Code with no environment of its own, such as the call inside a model.
     pub language: Vec<Value>,
-    /// Those that were not hashed whole.
+    /// The environments that were not hashed whole.
     pub environments: Vec<Value>,
     pub whole_environments: Vec<Value>,
     /// Objects that can change while no variable does, as Shiny's reactives can.
@@ -39,7 +39,7 @@ pub struct References {
     /// Something counts by more than its own contents.
     pub has_references: bool,
     pub has_view: bool,
-    /// It has a view that may be another the next time.
+    /// The value has a view that may be another the next time.
     pub has_changing_view: bool,
     pub has_pointer: bool,
     /// Calls that give `TRUE` as long as the views hold.
@@ -82,7 +82,8 @@ pub fn new_fingerprint() -> impl Hasher {
     FixedState::default().build_hasher()
 }
 
-/// The same for code that would reach the same variables. R makes a new formula each time that `~` runs.
+/// A number that two pieces of code share if they would reach the same variables. R makes a new formula each
+/// time that `~` runs.
 pub fn identity_of(code: Value, environment: Option<Value>) -> u64 {
     let mut fingerprint = new_fingerprint();
     environment.hash(&mut fingerprint);

@@ -15,7 +15,7 @@ use foldhash::HashSet;
 record! {
     /// Each field is `NULL` if there is nothing of its kind.
     pub struct Snapshot {
-        /// These four are [`Bound`]. The first has calls, and only the second looks in parent environments.
+        /// The first four fields are [`Bound`]. The first has calls, and only the second looks in parent environments.
         checks,
         variables,
         fields,

@@ -14,7 +14,7 @@ use foldhash::HashSet;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Steadiness {
     Steady,
-    /// It calls a package other than R's own, which might draw random numbers.
+    /// The code calls a package other than R's own, which might draw random numbers.
     Likely,
     /// With the name of the function that is the cause.
     Random(Value),

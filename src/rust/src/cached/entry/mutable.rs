@@ -13,7 +13,7 @@ record! {
         /// An environment, or a closure that keeps state.
         has_reference,
         has_table,
-        /// These two can't be copied.
+        /// Neither a hash table nor a connection can be copied.
         has_hash_table,
         has_connection,
         /// A part that only works with one other object, as the vertices of a graph do, or `NULL`.
@@ -65,7 +65,7 @@ pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
     MutableParts { has_reference, has_table, has_hash_table, has_connection, tied }.to_r()
 }
 
-/// It assigns with `<<-`, or uses an environment that lies in its own.
+/// Whether the function assigns with `<<-`, or uses an environment that lies in its own.
 fn keeps_state(function: Value) -> Result<bool> {
     let home = function.closure().expect("a closure").environment;
     if home == Value::global_environment() || !callbacks::shared_name(home)?.is_null() {

@@ -22,7 +22,7 @@ pub struct Edge {
     pub holder: Value,
     pub target: Value,
     pub link: Link,
-    /// That of the element, attribute or variable.
+    /// The name of the element, attribute or variable.
     pub name: Value,
 }
 

@@ -112,7 +112,7 @@ pub fn note_uses(role: Value, strings: Value, aspect: Value) -> Result<usize> {
     rows_for(&role.to_text(), strings, aspect, is_new).map(add_rows)
 }
 
-/// The same for [`FileFacts`] that have just been checked, with their paths as they are here.
+/// Notes the uses in [`FileFacts`] that have just been checked, with their paths as they are here.
 pub fn note_facts(facts: Value) -> Result<usize> {
     let (facts, presence) = (FileFacts::from_names(facts)?, r::text("presence")?.keep());
     let mut rows = rows_for("test", facts.path, *presence, |_| true)?;

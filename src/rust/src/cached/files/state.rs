@@ -41,7 +41,7 @@ impl Aspect {
 
 #[derive(Clone, Default)]
 pub struct Finding {
-    /// The same for two files that would serve the call alike.
+    /// Two files have the same state if they would serve the call alike.
     pub state: String,
     /// While the file has this, it has that state. Empty if a write might not show in it.
     pub stamp: String,

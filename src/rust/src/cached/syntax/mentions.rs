@@ -1,6 +1,6 @@
 //! The names that a piece of code may look up outside itself. These rules also give the scanner its order.
 //!
-//! It errs on one side only: a name is local just where the code is sure to have bound it first.
+//! The scan errs on one side only: a name is local just where the code is sure to have bound it first.
 
 use crate::failure::Result;
 use crate::inspect::Known;

@@ -9,7 +9,7 @@ use crate::r::{Type, Value};
 pub enum Fate {
     #[default]
     Used,
-    /// It is the function's result, and so used only if that is.
+    /// The value is the function's result, and so used only if that is.
     Returned,
     Discarded,
 }
@@ -27,9 +27,9 @@ pub struct Handover {
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Default)]
 pub struct Role {
     pub fate: Fate,
-    /// It only decides which way the code goes.
+    /// The value only decides which way the code goes.
     pub is_test: bool,
-    /// It only happens once the code has found something to be empty.
+    /// This part only runs once the code has found something to be empty.
     pub is_guarded: bool,
     /// The assignment that it is a part of, among those of one piece of code.
     pub assignment: Option<usize>,

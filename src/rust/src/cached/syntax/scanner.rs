@@ -12,7 +12,7 @@ use crate::r::{self, Type, Value, known_symbol};
 pub struct EagerCall {
     /// `None` if the function has no name.
     pub name: Option<Value>,
-    /// It is written as `package::name`.
+    /// The name is written as `package::name`.
     pub is_export: bool,
 }
 
@@ -64,7 +64,7 @@ impl Facts {
 record! {
     /// The facts that R asks for, as character vectors.
     pub struct FactsRecord {
-        /// These three have a row for each mention.
+        /// The next three fields have a row for each mention.
         name,
         how,
         detail,

@@ -92,7 +92,7 @@ pub struct Usage {
     pub computes_variable_names: bool,
     pub computes_function_names: bool,
     pub lists_globals: bool,
-    /// It has a template whose code does not stand in braces.
+    /// The code has a template whose code does not stand in braces.
     pub has_other_delimiters: bool,
 }
 

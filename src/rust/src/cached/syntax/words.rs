@@ -60,7 +60,7 @@ pub struct Words {
     /// Any function may be given the name of another, as `sapply()` is.
     pub functions: HashSet<Value>,
     pub variables: HashSet<Value>,
-    /// Those among the variables that stand in braces or in a formula, and so are code whatever reads them.
+    /// The variables that stand in braces or in a formula, and so are code whatever reads them.
     pub embedded: HashSet<Value>,
     /// The two sides of each `::` in code.
     pub exports: Vec<[String; 2]>,
@@ -131,7 +131,7 @@ impl Words {
         Ok(names.into_iter().filter(|name| self.variables.contains(name)).collect())
     }
 
-    /// Those that are the names of variables in this environment.
+    /// The words that are the names of variables in this environment.
     pub fn among(&self, environment: Value) -> Result<Vec<Value>> {
         let names = r::names_in(environment)?;
         let is_word = |name: &&Value| self.functions.contains(name) || self.variables.contains(name);
