@@ -80,7 +80,7 @@ A cache: see \link{cache_methods}.
 }
 \description{
 \code{cache_disk()} makes a cache that keeps each value in a file. Use it when results should outlast the R session,
-or be shared by several R processes on one machine.
+or be shared by several R processes.
 
 \if{html}{\out{<div class="sourceCode r">}}\preformatted{cache <- cache_disk("my-cache", max_size = 1024^3) # Up to 1 GiB, in the folder my-cache.
 cache$set("cars", mtcars)
