@@ -44,12 +44,11 @@ finish_miss <- function(miss, outcome) {
   end_invocation(miss$how)
   entry <- c(outcome, list(needs = NULL))
   if (!is.null(miss$warnings)) entry$warnings <- miss$warnings
-  if (miss$has_needs || length(session$events) > miss$event_count || session$file_count > miss$file_count) {
-    entry <- with_needs(entry, miss)
-  }
+  has_events <- length(session$events) > miss$event_count | session$file_count > miss$file_count
+  if (miss$has_needs || has_events) entry <- with_needs(entry, miss)
   if (!is.null(miss$lookup$frame$.cached_connections)) settle_connections(miss)
-  miss$is_stored <- storage$is_plain && is.null(entry$needs) && is.null(miss$problem) &&
-    .Call(C_store_if_plain, storage$handle, miss$lookup, entry, storage$request$metadata)
+  is_plain <- storage$is_plain && is.null(entry$needs %||% miss$problem)
+  miss$is_stored <- is_plain && .Call(C_store_if_plain, storage$handle, miss$lookup, entry, storage$request$metadata)
   miss$entry <- entry
   if (miss$is_stored) entry else checked_entry(entry, miss)
 }

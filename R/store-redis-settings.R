@@ -58,7 +58,8 @@ ask_for_password <- function(fn, has_older) {
 }
 
 read_login <- function(answer) {
-  login <- if (is_string(answer)) list(password = answer) else if (is.list(answer) || is.character(answer)) as.list(answer)
+  login <- if (is.list(answer) || is.character(answer)) as.list(answer)
+  if (is_string(answer)) names(login) <- "password"
   if (length(login) == 2L && is.null(names(login))) names(login) <- c("user", "password")
   user <- login[["user"]] %||% login[["username"]]
   if (!is_filled_string(login[["password"]]) || !(is.null(user) || is_filled_string(user))) {

@@ -16,10 +16,11 @@ named_packages <- function(namespace) {
     file.path("src/rust/src/inspect", c("cache_key.rs", "encoder.rs", "hash.rs", "incidental.rs", "proxy.rs"))
   )
   packages <- paste(gsub(".", "[.]", other_packages(namespace), fixed = TRUE), collapse = "|")
-  # As a string, at the start of a class's name, or before `::`.
-  pattern <- sprintf("\"(%s)[\"_.]|\\b(%s)::", packages, packages)
+  # As a string, or at the start of a class's name. Rust has a `fs::` of its own.
+  in_text <- sprintf("\"(%s)[\"_.]", packages)
   as.character(unlist(lapply(files, function(file) {
     lines <- readLines(file)
+    pattern <- if (endsWith(file, ".R")) sprintf("%s|\\b(%s)::", in_text, packages) else in_text
     is_comment <- grepl("^\\s*(#|//)", lines)
     sprintf("%s:%d names a package outside its adapter", file, which(grepl(pattern, lines) & !is_comment))
   })))

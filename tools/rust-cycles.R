@@ -66,6 +66,12 @@ defined_under <- function(names, module, modules) {
   if (!is.null(child)) {
     return(if (length(names) > 1L) defined_under(names[-1L], child, modules))
   }
+  source_of(names, module, modules)
+}
+
+# The module from which this one has the first of the names, or else this one itself.
+source_of <- function(names, module, modules) {
+  first <- names[[1L]]
   for (path in c(module$passed_on, module$imported)) {
     last <- path[[length(path)]]
     source <- if (last %in% c(first, "*")) defining_module(c(utils::head(path, -1L), names), module, modules)

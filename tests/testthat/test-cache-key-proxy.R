@@ -31,5 +31,6 @@ test_that("a method may give back the object with less in it", {
   withr::defer(rm("cache_key_proxy.trial_stamped", envir = globalenv()))
   stamped <- function(value, stamp) structure(value, stamp = stamp, class = "trial_stamped")
   g <- cached(function(x) sum(unclass(x)))
-  expect_identical(c(g(stamped(1, "a")), g(stamped(1, "b")), g(stamped(2, "a")), cache_of(g)$stats()$hits), c(1, 1, 2, 1))
+  expect_identical(c(g(stamped(1, "a")), g(stamped(1, "b")), g(stamped(2, "a"))), c(1, 1, 2))
+  expect_identical(cache_of(g)$stats()$hits, 1)
 })

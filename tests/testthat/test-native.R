@@ -41,7 +41,8 @@ test_that("cached() misses, hits and follows changes while the collector runs ev
       on.exit(gctorture2(0L))
       first <- list(p$outer(1, b = "u"), p$outer(1, b = "u"), p$inner(1))
       p$rate$value <- 3
-      list(rapply(c(first, list(p$outer(1, b = "u"))), format, "formula", how = "replace"), cache_of(p$outer)$stats()$hits)
+      results <- c(first, list(p$outer(1, b = "u")))
+      list(rapply(results, format, "formula", how = "replace"), cache_of(p$outer)$stats()$hits)
     }
     list(use_all(0L), use_all(53L))
   })

@@ -12,7 +12,7 @@ use foldhash::HashSet;
 const SHORTEST_SHARED_LEN: usize = 4096;
 /// Attributes that belong to the program's code and classes, and not to one value.
 const PROGRAM_ATTRIBUTES: [&[u8]; 4] = [b"srcref", b"srcfile", b"wholeSrcref", b"S7_class"];
-/// Neither is an entry charged for the variables in which an object of a reference class has its class.
+/// The variables in which an object of a reference class has its class, which also belong to the program.
 const PROGRAM_VARIABLES: [&[u8]; 1] = [b".refClassDef"];
 /// Every server function of Shiny's, and of a module, has an `output` of this class.
 const SESSION_OUTPUT: &[u8] = b"shinyoutput";
