@@ -67,7 +67,10 @@ test_that("a value over the server's limit for a string is refused clearly", {
 
 test_that("a server that hangs up on one value is not out", {
   options <- c("--proto-max-bulk-len", "2mb", "--client-output-buffer-limit", "normal", "1mb", "0", "0")
-  cache <- open_plain(local_redis(c(options, "--rename-command", "CONFIG", "")))
+  server <- local_redis(c(options, "--rename-command", "CONFIG", "HIDDEN"))
+  # Valkey 9 would send a large value past the buffer, and so past its limit. Other servers lack this setting.
+  server$cli("hidden", "set", "min-string-size-avoid-copy-reply", "0")
+  cache <- open_plain(server)
   expect_false(expect_one_warning(cache$mset(list(a = 1, b = raw(3e6), c = 2)), "not_stored", "\"b\" is too large"))
   expect_true(cache$set("b", raw(1.5e6)))
   expect_miss(expect_one_warning(cache$get("b"), "unavailable", "a reply is too large"))
