@@ -47,5 +47,5 @@ exec micromamba run --prefix "$tools/r" sh -ec '
     env --default-signal=INT Rscript tools/test.R "redis|conformance|stale|formats"
   sh tools/dist.sh
   # The tests have just run, and conda-forge has neither TeX nor checkbashisms. `make check` covers those.
-  _R_CHECK_BASHISMS_=false sh tools/check.sh --no-tests --no-manual
+  sh tools/check.sh --no-tests --no-manual
 ' "$here/checkout"
