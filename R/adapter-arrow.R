@@ -2,7 +2,8 @@
 
 adapter_arrow <- function() {
   list(
-    names = list(opaque_class = "ArrowObject"),
+    names = list(opaque_class = "ArrowObject", database_file_class = "FileSystemDataset"),
+    paths = list(FileSystemDataset = function(x) x$files),
     views = list(ArrowObject = function(x, is_whole, visited) if (is.environment(x)) arrow_parts(x, visited))
   )
 }

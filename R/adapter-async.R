@@ -3,12 +3,17 @@
 adapter_async <- function() {
   list(
     names = list(
-      worker_package = c("future", "future.apply", "furrr", "foreach", "callr", "mirai"),
-      self_contained_class = "promise", stateless_class = "promise", uncopied_class = "Promise",
+      worker_package = c("future", "future.apply", "furrr", "foreach", "callr", "mirai", "promises", "later"),
+      naming_package = "processx",
+      process_setting = c(
+        "^(future|parallelly|progressr|mirai|promises|later)[._]", "^R_(FUTURE|PARALLELLY|PROGRESSR)_"
+      ),
+      shared_class = "progressor", self_contained_class = "promise", stateless_class = c("promise", "progressor"),
+      uncopied_class = "Promise",
       opaque_class = "Promise"
     ),
     keys = list(promise = function(x) if (!is.null(attr(x, "promise_impl"))) FALSE),
-    views = list(promise = function(x, is_whole, visited) {
+    views = list(progressor = function(x, is_whole, visited) list(), promise = function(x, is_whole, visited) {
       if (is.environment(attr(x, "promise_impl"))) list(token_of(attr(x, "promise_impl")))
     })
   )

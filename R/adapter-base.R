@@ -20,9 +20,20 @@ adapter_base <- function() {
       Sys.getenv = list(
         read = function(name, is_isolated) Sys.getenv(name, NA), all = function() as.list(Sys.getenv())
       ),
-      Sys.getlocale = list(read = function(name, is_isolated) Sys.getlocale())
+      Sys.getlocale = list(read = function(name, is_isolated) Sys.getlocale()),
+      "how the locale sorts" = locale_reader("LC_COLLATE", function() {
+        order(c("a", "B", "A", "b", "_c", "\u00e9", "z", "1", "\u00e5", " d", "ch", "\u00f6", "o", "h"))
+      }),
+      "how the locale changes case" = locale_reader("LC_CTYPE", function() c(toupper("i"), tolower("I"))),
+      "how the locale changes the case of accents" = locale_reader("LC_CTYPE", function() {
+        c(toupper("i\u00e9\u03b1"), tolower("I\u00c9"))
+      }),
+      "how the locale names months" = locale_reader("LC_TIME", function() {
+        format(ISOdate(2001L, 1:12, 1:12, 13L), "%B %b %A %a")
+      })
     ),
     file_notes = base_file_notes,
+    probes = base_probes,
     listers = list(
       list.files = list(
         arguments = c("pattern", "all.files", "recursive", "ignore.case", "include.dirs", "no.."),
@@ -34,6 +45,41 @@ adapter_base <- function() {
   )
 }
 
+# Locales that do the same with a sample count as one.
+locale_reader <- function(category, sample) {
+  samples <- list()
+  list(read = function(name, is_isolated) {
+    locale <- paste(Sys.getlocale(category), if (category == "LC_COLLATE") icuGetCollate("valid"), "locale")
+    if (is.null(samples[[locale]])) samples[[locale]] <<- sample()
+    samples[[locale]]
+  })
+}
+
+# Whatever opens a file or reads a setting in R's own way comes through one of these.
+base_probes <- list(
+  base = list(
+    file = ~note_opened(description, open), gzfile = ~note_opened(description, open),
+    bzfile = ~note_opened(description, open), xzfile = ~note_opened(description, open), open = ~note_opened(con, ...),
+    unz = ~note_read(description), file.exists = ~note_searched(c(...)), file.access = ~note_searched(names),
+    normalizePath = ~note_resolved(path), path.expand = ~note_resolved(path), Sys.readlink = ~note_links(paths),
+    list.files = ~note_listed("list.files", path, TRUE), dir = ~note_listed("list.files", path, TRUE),
+    Sys.glob = ~note_listed("Sys.glob", paths, TRUE), file.create = ~note_written(c(...)),
+    file.copy = ~note_copied(from, to), file.rename = ~note_copied(from, to), tempfile = ~note_temporary(.value),
+    system = ~note_command(command), system2 = ~note_command(c(command, args, stdin)), parse = ~note_parsed(.value),
+    str2lang = ~note_parsed(.value), str2expression = ~note_parsed(.value), readRDS = ~note_loaded(.value),
+    loadNamespace = ~note_loading(NULL), attachNamespace = ~note_loading(NULL), getHook = ~note_hook(hookName),
+    getOption = ~note_option(x), options = ~note_options(list(...)), Sys.getenv = ~note_variables(x),
+    Sys.getlocale = ~note_locale(category), sink = ~note_sink(NULL), order = ~note_sorted(list(...), method),
+    sort.int = ~note_sorted(list(x), method), rank = ~note_sorted(list(x)), toupper = ~note_case(x),
+    tolower = ~note_case(x), format.POSIXlt = ~note_time_format(format), strptime = ~note_time_format(format),
+    Sys.Date = ~note_date(""), Sys.time = ~note_clock("Sys.time"), date = ~note_clock("date"),
+    system.time = ~note_clock("system.time"), stdout = ~note_stdout(NULL)
+  ),
+  graphics = list(plot.xy = ~note_drawn(NULL)),
+  grid = list(drawGrob = ~note_drawn(NULL)),
+  parallel = list(mc.set.stream = ~note_fork_stream(.value))
+)
+
 base_file_notes <- list(
   base = list(
     file = ~note_opened(description, open), gzfile = ~note_opened(description, open),
@@ -44,12 +90,16 @@ base_file_notes <- list(
     file.info = ~note_tested(c(...), "times"), file.mtime = ~note_tested(c(...), "times"),
     list.files = ~note_listed("list.files", path), dir = ~note_listed("list.files", path),
     list.dirs = ~note_listed("list.dirs", path), Sys.glob = ~note_listed("Sys.glob", paths),
-    cat = ~note_written(file, append), sink = ~note_written(file, append), dput = ~note_written(file),
-    dump = ~note_written(file, append), file.create = ~note_written(c(...)), file.remove = ~note_written(c(...)),
+    normalizePath = ~note_links(path), path.expand = ~note_built(path),
+    options = ~note_setting_left("getOption", list(...)),
+    Sys.setenv = ~note_setting_left("Sys.getenv", list(...)), dump = ~note_written(file, append),
+    file.create = ~note_written(c(...)), file.remove = ~note_written(c(...)),
     unlink = ~note_written(x), dir.create = ~note_written(path), file.copy = ~note_copied(from, to),
     file.rename = ~note_copied(from, to), tempfile = ~note_temporary(.value), file.path = ~note_built(.value),
     system.file = ~note_built(.value), system = ~note_command(command),
-    system2 = ~note_command(c(command, args, stdin)), pipe = ~note_command(description), paste = ~note_built(.value),
+    system2 = ~note_command(c(command, args, stdin)), system = ~note_compiled_settings("client_variable"),
+    system2 = ~note_compiled_settings("client_variable"), pipe = ~note_command(description),
+    paste = ~note_built(.value),
     paste0 = ~note_built(.value), sprintf = ~note_built(.value), library = ~note_attached(.value),
     require = ~note_attached(.value), source = ~note_script(file), parse = ~note_parsed(.value),
     str2lang = ~note_parsed(.value), str2expression = ~note_parsed(.value), readRDS = ~note_read(file),

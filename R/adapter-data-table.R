@@ -3,10 +3,10 @@
 adapter_data_table <- function() {
   list(
     names = list(
-      in_place_package = "data.table", watched_package = "data.table", table_class = "data.table",
+      in_place_package = "data.table", table_class = "data.table",
       table_mark = ".internal.selfref", idle_pointer = ".internal.selfref", incidental_part = ".internal.selfref",
       table_aid = c("index", ".data.table.locked"), text_evaluator = "substitute2", class_setter = "setattr",
-      outside = "fread"
+      outside = "fread", changer = c("set", "setattr")
     ),
     file_notes = list(
       data.table = list(fread = ~note_input(input), fread = ~note_read(file), fread = ~note_command(cmd))
@@ -27,14 +27,13 @@ ready_for_use <- function(value) {
   if (inherits(value, "data.table") && isNamespaceLoaded("data.table")) data.table::setalloccol(value) else value
 }
 
-# A data frame inside a model or a plot is left alone.
-map_tables <- function(value, fn, is_inside_object = FALSE, depth = 0L) {
+map_tables <- function(value, fn, depth = 0L) {
   if (typeof(value) != "list" || depth >= 20L || !isTRUE(mutable_parts(value)$has_table)) {
     value
-  } else if (inherits(value, "data.table") || (is.data.frame(value) && !is_inside_object)) {
+  } else if (inherits(value, "data.table")) {
     fn(value)
   } else {
-    elements <- lapply(unclass(value), map_tables, fn, is_inside_object || is.object(value), depth + 1L)
+    elements <- lapply(unclass(value), map_tables, fn, depth + 1L)
     `attributes<-`(elements, attributes(value))
   }
 }

@@ -4,16 +4,20 @@ adapter_dbi <- function() {
   list(
     names = list(
       connection_class = c("DBIConnection", "Pool"), reference_class = "DBIConnection", opaque_class = "Pool",
-      database_file_class = "SQLiteConnection", stateless_class = "tbl_lazy", outside_start = "db",
-      text_evaluator = "sqldf"
+      database_file_class = c("SQLiteConnection", "duckdb_connection", "Pool"), stateless_class = "tbl_lazy",
+      outside_start = paste0("db", LETTERS), text_evaluator = "sqldf", naming_package = "DBI",
+      client_variable = c(
+        "PGHOST", "PGHOSTADDR", "PGPORT", "PGDATABASE", "PGUSER", "PGSERVICE", "PGOPTIONS", "PGTZ", "MYSQL_HOST",
+        "MYSQL_TCP_PORT", "MYSQL_UNIX_PORT", "ODBCINI"
+      )
     ),
     views = list(
       DBIConnection = function(x, is_whole, visited) if (isS4(x)) connection_parts(x, visited),
       Pool = function(x, is_whole, visited) if (is.environment(x)) pool_parts(x, visited)
     ),
-    paths = list(SQLiteConnection = function(x) {
-      if (!attr(x, "dbname") %in% c("", ":memory:")) paste0(attr(x, "dbname"), c("", "-wal"))
-    }),
+    paths = list(
+      SQLiteConnection = database_files, duckdb_connection = database_files, Pool = function(x) notes_on(x)$files
+    ),
     reasons = c(
       busy = "A result is still open on the connection in %s, so its state can't be seen. Clear it first{ignore}."
     ),
@@ -22,10 +26,20 @@ adapter_dbi <- function() {
         dbConnect = ~note_built(.value), dbGetQuery = ~note_read(conn), dbSendQuery = ~note_read(conn),
         dbReadTable = ~note_read(conn), dbListTables = ~note_read(conn), dbListFields = ~note_read(conn),
         dbExecute = ~note_written(conn, TRUE), dbWriteTable = ~note_written(conn, TRUE),
-        dbAppendTable = ~note_written(conn, TRUE)
+        dbAppendTable = ~note_written(conn, TRUE), dbGetQuery = ~note_statement(statement),
+        dbSendQuery = ~note_statement(statement), dbExecute = ~note_statement(statement),
+        dbConnect = ~note_compiled_settings("client_variable")
       )
-    )
+    ),
+    probes = list(DBI = list(dbConnect = ~note_compiled_settings("client_variable")))
   )
+}
+
+# The file of a database, and its journal.
+database_files <- function(connection) {
+  is_sqlite <- inherits(connection, "SQLiteConnection")
+  path <- if (is_sqlite) attr(connection, "dbname") else attr(attr(connection, "driver"), "dbdir")
+  if (is_string(path) && !path %in% c("", ":memory:")) paste0(path, c("", if (is_sqlite) "-wal" else ".wal"))
 }
 
 # What tells one database from another in each driver's `dbGetInfo()`. The rest of that varies among connections.
@@ -128,9 +142,9 @@ connection_parts <- function(connection, visited) {
 }
 
 database_of <- function(connection) {
-  if (inherits(connection, "SQLiteConnection")) {
+  if (inherits(connection, c("SQLiteConnection", "duckdb_connection"))) {
     # A relative path was relative to a folder that we do not know.
-    path <- attr(connection, "dbname")
+    path <- c(database_files(connection), "")[[1L]]
     return(if (grepl("^(/|[A-Za-z]:[/\\\\])", path) && file.exists(path)) normalizePath(path))
   }
   fields <- unlist(database_fields[vapply(names(database_fields), inherits, NA, x = connection)])
@@ -156,6 +170,7 @@ pool_parts <- function(pool, visited) {
 pooled_parts <- function(pool) {
   connection <- pool$fetch()
   on.exit(pool$release(connection))
+  assign("files", database_files(connection), notes_on(pool))
   parts <- list(database_of(connection), state_of_connection(connection, new.env())[["settings"]])
   if (all(lengths(parts) > 0L)) parts else list()
 }

@@ -1,12 +1,15 @@
 # ggplot2's plots, and the ggproto objects that they are made of.
 
 adapter_ggplot2 <- function() {
+  asks_for_theme <- ~note_setting("ggplot2's theme")
   list(
     names = list(
-      indirect = "aes_string", text_evaluator = "aes_", watched_package = "ggplot2", frame_keeping_package = "ggplot2",
+      indirect = "aes_string", text_evaluator = "aes_", frame_keeping_package = "ggplot2",
       plot_class = "ggplot", self_contained_class = "ggproto", uncopied_class = c("Geom", "Stat"),
       incidental_part = "plot_env", calling_frame_part = "plot_env"
     ),
+    settings = list("ggplot2's theme" = list(read = function(name, is_isolated) ggplot2::theme_get())),
+    probes = list(ggplot2 = list(theme_get = asks_for_theme, get_theme = asks_for_theme)),
     views = list(
       ggplot = function(x, is_whole, visited) plot_parts(x),
       ggproto = function(x, is_whole, visited) {

@@ -3,9 +3,12 @@
 adapter_readers <- function() {
   list(
     names = list(
-      watched_package = "fs", idle_pointer = "problems", incidental_part = "problems",
+      text_function_start = c("path", "here"), idle_pointer = "problems", incidental_part = "problems",
       outside = c("vroom", "fromJSON", "GET", "POST", "nextElem", "UUIDgenerate"),
-      outside_start = c("req_", "st_read", "dir_", "pin_", "tar_")
+      outside_start = c("req_", "st_read", "dir_", "pin_", "tar_"),
+      whole_file_extension = c(
+        "json", "yml", "yaml", "parquet", "feather", "xlsx", "xls", "rmd", "qmd", "md", "sql", "html", "zip"
+      )
     ),
     before_storing = list(spec_tbl_df = with_problems),
     listers = list(dir_ls = list(
@@ -48,6 +51,6 @@ with_problems <- function(value, depth = 0L) {
 # `fs::dir_info()` tells sizes and times too.
 note_described <- function(folders) {
   first <- length(session$events)
-  note_listed("dir_ls", folders, parent.frame())
+  note_listed("dir_ls", folders, frame = parent.frame())
   for (event in events_since(first)) note_tested(event$found, "times")
 }

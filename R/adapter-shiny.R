@@ -8,6 +8,7 @@ adapter_shiny <- function() {
   address <- list(read = function(name, is_isolated) if (isNamespaceLoaded("shiny")) read_address(is_isolated))
   list(
     names = list(
+      display_setting = "^shiny[._]",
       changing_class = c("reactivevalues", "reactiveVal", "reactiveExpr", session_classes),
       shared_class = c(session_classes, reactive_classes), reference_class = c("reactivevalues", "reactive"),
       timer = c("invalidateLater", "reactiveTimer"), isolator = "isolate", code_runner = "isolate",

@@ -12,11 +12,14 @@
 #   paths            by class, `function(x)`: the file behind the object, and then its journal
 #   settings         by the function that reads a setting: `read(name, is_isolated)`, and `all()` if they can be listed
 #   file_notes       by package and function, as in `watch-files.R`
+#   probes           the same, for a call by any code
+#   named_settings   by the name of an object: the reader of a setting that code which names it may read
 #   listers          by function, as in `dependency-listings.R`
 #   reasons          the texts for its problems, as in `cached-messages.R`
 
 parts_of_adapters <- c(
-  "keys", "views", "wrappers", "refusals", "before_storing", "paths", "settings", "file_notes", "listers", "reasons"
+  "keys", "views", "wrappers", "refusals", "before_storing", "paths", "settings", "file_notes", "probes",
+  "named_settings", "listers", "reasons"
 )
 
 # Puts each part of all the adapters together in `session`.

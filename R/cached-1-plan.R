@@ -11,7 +11,7 @@ prepared_call <- function(state) {
       list2env(list(arguments = argument_plan(state), variants = list(), functions = functions_of(code)), memo)
     }
     memo$is_outdated <- FALSE
-    memo$interest <- file_interest(code, name_if_package_function(state))
+    memo$interest <- interest_of(code, name_if_package_function(state))
     prepare_again(state, code)
   }
   memo$prepared
@@ -39,7 +39,7 @@ prepare_call <- function(state, code, arguments) {
     code = code, environment = environment(state$original) %||% baseenv(), inputs = arguments$inputs,
     caller = inline(parent.frame), looks_at_caller = arguments$looks_at_caller, home = memo$home,
     checks_code_first = "..." %in% arguments$by_value, of_arguments = memo$prepared$of_arguments,
-    has_depends = !is.null(state$depends), session = session,
+    has_terms = !is.null(state$depends %||% state$ttl %||% state$keep), session = session,
     # Only R can go on after an error in a cache that is not ours.
     store = if (!state$is_failing && !.Call(C_has_foreign, memo$handle)) memo$handle
   ))

@@ -25,7 +25,7 @@ argument_plan <- function(state, also_quoted = NULL) {
     if (name == "...") dots_input(state$ignore, plan) else argument_input(name, kind, plan)
   }), other_inputs(state, plan))
   gathering <- as.call(c(list, inputs))
-  if (any(called %in% known("context_reader"))) {
+  if (any(called %in% known("context_reader")) && reads_callers_data(body(f))) {
     gathering <- inline(`{`, inline(check_no_data_mask, inline(parent.frame)), gathering)
   }
   c(plan, list(
@@ -57,10 +57,10 @@ absences_call <- function(names) {
   if (length(names) == 0L) logical() else inline(`names<-`, as.call(c(c, tests)), names)
 }
 
-# The arguments that the function first uses after it has called a setter, and whether it always sets the seed.
+# The arguments that the function first uses after it has called a setter, and whether it sets the seed.
 setup_of <- function(f, called) {
   if (!any(called %in% known("setter"))) {
-    return(list(later = character(), is_seeded = FALSE))
+    return(list(later = character()))
   }
   statements <- statements_of(f)
   names_used <- function(code) scan_code(code)$name
@@ -68,10 +68,7 @@ setup_of <- function(f, called) {
   first <- Position(has_setter, statements, nomatch = length(statements))
   early <- unlist(lapply(statements[seq_len(first)], names_used))
   early <- c(early, unlist(lapply(formals(f)[intersect(early, names(formals(f)))], names_used)))
-  list(
-    later = setdiff(names(formals(f)), early), sets_seed = any(called %in% known("seed_setter")),
-    is_seeded = rlang::is_call(statements[[first]], "set.seed")
-  )
+  list(later = setdiff(names(formals(f)), early), sets_seed = any(called %in% known("seed_setter")))
 }
 
 statements_of <- function(f) {
@@ -103,6 +100,15 @@ argument_input <- function(name, kind, plan) {
 # The function would draw these numbers after it has set the seed.
 check_not_drawn <- function(name, code) {
   if (is.call(code) && .Call(C_draws_random, code, parent.frame(2L))) stop_uncached("drawn", argument_label(name))
+}
+
+# Whether the code has a call such as `n()` outside any verb of its own.
+reads_callers_data <- function(code) {
+  if (!is.call(code) || name_of_callee(code) %in% known("data_verb")) {
+    return(FALSE)
+  }
+  inner <- Filter(is.call, as.list(code))
+  name_of_callee(code) %in% known("context_reader") || any(vapply(inner, reads_callers_data, NA))
 }
 
 check_no_data_mask <- function(caller) {
@@ -199,38 +205,40 @@ default_kind <- function(boxed, read, is_idle, is_late, homes) {
 }
 
 default_input <- function(name, kind, plan) {
-  is_seeded <- plan$setup$is_seeded && name %in% plan$setup$later
   if (plan$is_called_as_written) {
-    if (kind %in% c("varying", "late")) inline(independent_default, name, plan$quoted, is_seeded) else not_given
+    if (kind %in% c("varying", "late")) inline(independent_default, name, plan$quoted) else not_given
   } else if (kind == "late") {
-    inline(list, not_given, inline(previewed_default, as.name(name), is_seeded))
+    inline(list, not_given, inline(default_value, as.name(name), is_preview = TRUE))
   } else if (kind %in% c("derived", "varying")) {
-    value <- inline(default_value, as.name(name))
+    value <- inline(default_value, as.name(name), if (kind == "varying") inline(environment))
     if (plan$sees_presence) inline(list, not_given, value) else value
   } else {
     not_given
   }
 }
 
-# A default that fails here may never be used, or may fail in the function, which is the place for that.
-default_value <- function(default) {
-  tryCatch(default, error = function(error) not_given)
-}
-
-# For a default that the function will evaluate again. It must find the random stream as it was.
-previewed_default <- function(default, is_seeded) {
-  seed <- globalenv()$.Random.seed
+# A default that fails here may never be used, or may fail in the function, which is the place for that. One that draws
+# is left to the function too, which may draw other numbers first. `frame` is told of that.
+default_value <- function(default, frame = NULL, is_preview = FALSE) {
+  seed <- current_stream()
   # In a list, since a default may give the empty symbol.
-  boxed <- tryCatch(suppressWarnings(list(default)), error = function(error) list(not_given))
-  has_drawn <- !identical(globalenv()$.Random.seed, seed)
-  if (has_drawn && !is.null(seed)) assign(".Random.seed", seed, globalenv())
-  if (has_drawn && is_seeded) not_given else boxed[[1L]]
+  boxed <- tryCatch(
+    if (is_preview) suppressWarnings(list(default)) else list(default),
+    error = function(error) list(not_given)
+  )
+  # Making a seed is no draw, and leaves the generator at the end of its first block.
+  if (identical(current_stream(), seed) || (is.null(seed) && identical(current_stream()[2L], 624L))) {
+    return(boxed[[1L]])
+  }
+  if (is.null(seed)) remove_seed() else set_stream(seed)
+  if (!is.null(frame)) frame$.cached_has_drawn <- TRUE
+  not_given
 }
 
 # A default must not force an argument that counts by its code.
-independent_default <- function(name, quoted, is_seeded) {
+independent_default <- function(name, quoted) {
   frame <- parent.frame()
-  list(not_given, if (!reads_any(name, quoted, frame)) previewed_default(frame[[name]], is_seeded))
+  list(not_given, if (!reads_any(name, quoted, frame)) default_value(frame[[name]], is_preview = TRUE))
 }
 
 reads_any <- function(name, quoted, frame, seen = name) {

@@ -101,7 +101,7 @@ framed_invocation <- function(f, name, lookup, request, ignore) {
   is_passed <- !.External2(C_evaluate, arguments$absences, frame)
 
   # The function must see the values of the varying defaults that went into the key.
-  if (length(arguments$varying) > 0L) {
+  if (length(arguments$varying) > 0L && is.null(frame$.cached_has_drawn)) {
     defaults <- setdiff(arguments$varying, c(arguments$names[is_passed], ignore))
     defaults <- defaults[!are_lazy(defaults, frame)]
     if (arguments$sees_presence) f <- with_defaults(f, defaults, frame) else is_passed[defaults] <- TRUE

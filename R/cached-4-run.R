@@ -26,6 +26,7 @@ begin_miss <- function(miss) {
   # The call may use what an earlier one has filled in, and then needs all that the earlier one did.
   filling <- miss$request$memo$filling
   if (!is.null(filling$needs)) for_each_fact(filling, "inherit", miss$state, miss$lookup)
+  start_watching(miss)
   for (start in session$steps$start) start(miss)
   note <- function(warning) {
     if (is_about_resuming(warning)) invokeRestart("muffleWarning")
@@ -39,8 +40,9 @@ begin_miss <- function(miss) {
 # Gives the entry, or a promise of it.
 finish_miss <- function(miss, outcome) {
   storage <- miss$storage
-  for (stop_kind in session$steps$stop) stop_kind(miss, TRUE)
-  miss$has_stopped <- TRUE
+  miss$value <- outcome$value
+  if (!is.null(miss$watch)) finish_watching(miss$watch)
+  stop_kinds(miss, TRUE)
   end_invocation(miss$how)
   entry <- c(outcome, list(needs = NULL))
   if (!is.null(miss$warnings)) entry$warnings <- miss$warnings
@@ -51,6 +53,12 @@ finish_miss <- function(miss, outcome) {
   miss$is_stored <- is_plain && .Call(C_store_if_plain, storage$handle, miss$lookup, entry, storage$request$metadata)
   miss$entry <- entry
   if (miss$is_stored) entry else checked_entry(entry, miss)
+}
+
+stop_kinds <- function(miss, has_returned) {
+  for (stop_kind in session$steps$stop) stop_kind(miss, has_returned)
+  if (!is.null(miss$watch)) stop_watching(miss$watch)
+  miss$has_stopped <- TRUE
 }
 
 settle_connections <- function(miss) {
@@ -94,7 +102,7 @@ result_of_miss <- function(miss, hit) {
   value <- if (is.object(hit$value)) {
     when_resolved(hit$value, function(entry) {
       if (!is.null(miss$problem)) note_uncached(miss$state, miss$problem, miss$lookup$key)
-      replay_entry(entry, miss$state, miss$lookup, FALSE)
+      replay_entry(entry, miss$state, c(miss$lookup, is_own_result = TRUE))
     })
   } else {
     entry$value
@@ -113,7 +121,7 @@ joined_result <- function(entry, miss) {
 }
 
 end_miss <- function(miss) {
-  if (is.null(miss$has_stopped)) for (stop_kind in session$steps$stop) stop_kind(miss, FALSE)
+  if (is.null(miss$has_stopped)) stop_kinds(miss, FALSE)
   session$depth <- miss$depth
   if (miss$depth == 0 && length(session$events) + session$file_count > 0) forget_events()
 }

@@ -20,13 +20,15 @@ storage_for <- function(state, request) {
 
 new_storage <- function(state, handle) {
   leaves <- leaves_of(state$cache)
-  max_age <- max(vapply(leaves, max_age_of, 0))
+  max_age <- max(vapply(leaves, limit_of, 0, "max_age"))
+  is_local <- vapply(leaves, inherits, NA, c("cache_mem", "cache_disk"))
   expires <- max_age < Inf || !is.null(state$ttl)
   is_memory <- vapply(leaves, inherits, NA, "cache_mem")
   request <- new_request(state$ttl, 60, state$stale, NULL)
   request$metadata$owner <- state$owner
   list(
     handle = handle, ignores_files = !state$files, max_age = max_age, expires = expires,
+    max_size = if (all(is_local)) max(vapply(leaves, limit_of, 0, "max_size")) else Inf,
     memory_layers = leaves[is_memory], serializes = !all(is_memory),
     is_plain = !expires && is.null(c(state$keep, state$pack, state$ignore)) && is_plain_memory(state),
     request = c(request, may_recur = TRUE, on_failure = function(error) note_failure(state, error))
@@ -42,10 +44,10 @@ is_plain_memory <- function(state) {
   is.null(settings$size_fn) && !isTRUE(settings$copy) && settings$evict != "cost"
 }
 
-max_age_of <- function(leaf) {
+limit_of <- function(leaf, name) {
   info <- method_of(leaf, "info")
-  max_age <- if (!is.null(info)) tryCatch(info()$max_age, error = function(error) NULL)
-  if (is_plain_number(max_age)) max_age else Inf
+  limit <- if (!is.null(info)) tryCatch(info()[[name]], error = function(error) NULL)
+  if (is_plain_number(limit)) as.double(limit) else Inf
 }
 
 # When an entry that is written now expires at the latest.
@@ -82,7 +84,25 @@ write_entry <- function(entry, metadata, miss) {
     return(write_to_memory(entry, key, metadata, state, storage$memory_layers))
   }
   # One warning has said that the cache is out of order.
-  !state$is_failing && offer(storage$handle, key, entry, metadata, isTRUE(miss$may_be_deep))
+  is_stored <- !state$is_failing && offer(storage$handle, key, entry, metadata, isTRUE(miss$may_be_deep))
+  miss$problem <- lost_at_once(key, entry, miss, is_stored)
+  is_stored
+}
+
+# A server warns of a value that is too large. A cache in memory or on disk takes it, and drops it again.
+lost_at_once <- function(key, entry, miss, is_stored) {
+  state <- miss$state
+  if (!is.null(state$ttl) && deadline_of(state$ttl) + state$stale <= as.double(Sys.time())) {
+    list(reason = "expired", subject = "`ttl`")
+  } else if (is_stored && is_dropped(key, entry, miss$storage)) {
+    list(reason = "too_large", subject = "`max_size`")
+  }
+}
+
+# Another process, or eviction by cost, may have removed a small value. Files are compressed, and functions hide bytes.
+is_dropped <- function(key, entry, storage) {
+  storage$max_size < Inf && min(entry$needs$deadline, Inf) > as.double(Sys.time()) &&
+    !.Call(C_exists, storage$handle, key) && .Call(C_deep_size, list(entry)) > storage$max_size / 2
 }
 
 # When R runs out of stack, only `tryCatch()` sees the error, and that is too slow for every write.
@@ -113,7 +133,7 @@ storable_entry <- function(entry, key, miss) {
   miss$may_be_deep <- isFALSE(contents$is_copyable)
   if (state$shares_values) entry <- with_own_value(entry, key, state, !miss$may_be_deep)
   if (storage$expires) entry$needs$deadline <- min(entry$needs$deadline, own_deadline(state, storage))
-  entry
+  with_fact(entry, "terms", terms_fact(state))
 }
 
 packed_entry <- function(entry, state) {
@@ -127,7 +147,7 @@ with_contents <- function(entry, contents, miss) {
   classes <- if (miss$storage$serializes) intersect(names(session$before_storing), unlist(contents$classes))
   for (ready in session$before_storing[classes]) entry["value"] <- list(ready(entry$value))
   for (kind in names(session$steps$record_result)) {
-    entry <- with_fact(entry, kind, session$steps$record_result[[kind]](contents, miss$state))
+    entry <- with_fact(entry, kind, session$steps$record_result[[kind]](contents, miss$state, entry$value))
   }
   entry
 }
@@ -176,7 +196,8 @@ plain_call <- function(code) {
 
 # data.table changes vectors in place, and gives each group's rows in the same one. The result may hold such a vector.
 with_own_value <- function(entry, key, state, is_copyable) {
-  if (is_copyable && may_change_in_place() && !is.data.frame(entry$value)) entry <- with_copied_value(entry)
+  is_table <- inherits(entry$value, known("table_class"))
+  if (is_copyable && !is_table && may_change_in_place()) entry <- with_copied_value(entry)
   if (is.null(entry$is_mutable)) entry else unshared_entry(entry, key, state)
 }
 

@@ -6,14 +6,15 @@ shared_result <- function(hit, state, lookup) {
   replay_entry(hit$value, state, lookup)
 }
 
-# Does what the call did: gives its warnings, and its value.
-replay_entry <- function(entry, state, lookup, gives_warnings = TRUE) {
+# Does what the call did: gives its warnings, and its value. The caller whose promise it was has seen all but the value,
+# and its lookup says `is_own_result`.
+replay_entry <- function(entry, state, lookup) {
   if (isTRUE(entry$is_mutable)) entry <- unshared_entry(entry, lookup$key$key, state)
   for (kind in names(entry$needs)) {
     on_hit <- session$kinds[[kind]]$on_hit
     if (!is.null(on_hit)) entry <- on_hit(entry$needs[[kind]], entry, state, lookup)
   }
-  for (warning in if (gives_warnings) entry$warnings) warning(warning)
+  for (warning in if (is.null(lookup$is_own_result)) entry$warnings) warning(warning)
   value <- if (isTRUE(entry$is_mutable)) with_usable_tables(entry$value) else entry$value
   if (isTRUE(entry$is_packed)) value <- state$unpack(value)
   if (isTRUE(entry$is_async)) value <- as_resolved(value)

@@ -25,7 +25,7 @@ needs_report <- function(state, lookup) {
     return(NULL)
   }
   entry <- entries[[length(entries)]]
-  list(changed = unmet_needs(entry[["needs"]], state, lookup), tracked = unlist(for_each_fact(entry, "describe")))
+  list(changed = unmet_needs(entry, state, lookup), tracked = unlist(for_each_fact(entry, "describe")))
 }
 
 # There is no `key` for the code alone.
@@ -70,8 +70,7 @@ blind_spots <- function(packages, state) {
   c(
     if (length(published) > 0L) sprintf("the code and state inside %s: only the version counts", toString(published)),
     if (!state$files) "files: turned off by `files = FALSE`",
-    "data in a database or a web service: `ttl` and `depends` are for that",
-    "the clock, and the random stream"
+    "data in a database or a web service: `ttl` and `depends` are for that"
   )
 }
 

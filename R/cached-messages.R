@@ -1,5 +1,7 @@
 # Telling the user that calls are not cached, and what to do about it.
 
+seed_advice <- "Call `set.seed()` inside it, or write `ignore = \".Random.seed\"` if any one draw will do."
+
 # A *problem* is a `reason`, which is one of these names, and the `subject` that it is about. Where a text has
 # `{ignore}`, the subject's name in `ignore` is a way out.
 uncached_reasons <- c(
@@ -14,12 +16,19 @@ uncached_reasons <- c(
     "A hit would have to check %s again, which takes a value that is ignored or can't be stored. Make that call",
     "outside, and pass its result."
   ),
+  drawing = "It draws on %s that stays open, and a hit would not. Give back the data or the plot, and draw outside.",
   drawn = paste(
     "It sets the seed before it draws the random numbers in %s. Draw them inside the function, or before the",
     "call."
   ),
+  expired = "The time of its %s has passed. Give a later one.",
   failed = "Evaluating %s gave an error. Pass a value{ignore}.",
   file = "It reads %s and changes it, and a hit would not. Change it outside the cached function.",
+  folder = paste(
+    "It may read all of the folder %s, which has too many files to check. Write `files = FALSE`, and put what matters",
+    "in `depends`."
+  ),
+  fork = "What it depends on in %s can't be checked. Cache the function that runs there instead.",
   global = "It may read any global variable, through %s. Pass the variables that it needs as arguments{ignore}.",
   masked = paste(
     "It is called inside %s, and may read that verb's data with `n()` or the like. Pass what it needs as",
@@ -37,7 +46,13 @@ uncached_reasons <- c(
     "write `pack = identity` if it may be stored."
   ),
   shared = "Its result holds %s, which all callers would share. Give back its contents instead.",
+  time = paste(
+    "Its result may hold or depend on %s. Give it a `ttl`, or write `ignore = \"Sys.time\"` if the time does not",
+    "matter."
+  ),
   timer = "It sets a timer with %s, and a hit would not. Call that outside the cached function.",
+  too_large = "Its result is larger than the cache's %s. Give it a cache with more room.",
+  unseeded = paste("It draws %s from a stream that nobody has seeded.", seed_advice),
   unsteady = paste(
     "It goes by the code of %s, and that code may give another value each time. Put the value in a variable",
     "first, and pass that{ignore}."
@@ -140,7 +155,7 @@ unmatched_names <- function(state, lookup = NULL) {
   quoted <- Filter(function(input) inherits(input, "cachers_quoted"), lookup$inputs)
   met <- c(
     unlist(lapply(plans, `[[`, "met_ignored")), unlist(lapply(quoted, function(input) all.names(input$code))),
-    grep("^session($|[$])", state$ignore, value = TRUE)
+    grep("^session($|[$])", state$ignore, value = TRUE), ".Random.seed", "Sys.time", "Sys.Date", memo$met_settings
   )
   setdiff(ignored_names(state), met)
 }
@@ -170,7 +185,7 @@ input_labels <- function(arguments, key) {
   c(
     ifelse(names %in% arguments$names, argument_label(names), names),
     if (key$code$is_indirect) "what the arguments name",
-    if (key$has_settings) "contrasts or the kind of random generator"
+    if (key$has_settings) "contrasts, or the options for writing numbers"
   )
 }
 

@@ -96,6 +96,7 @@ add_event <- function(event) {
     session$events <- NULL
     events[[length(events) + 1L]] <- event
     session$events <- events
+    if (is_in_fork()) send_from_fork(list(event = event))
   }
 }
 
@@ -111,5 +112,8 @@ forget_events <- function() {
 }
 
 by_kind <- function(events) {
-  split(events, vapply(events, .subset2, "", "kind"))
+  kinds <- vapply(events, .subset2, "", "kind")
+  groups <- list()
+  for (kind in unique(kinds)) groups[[kind]] <- events[kinds == kind]
+  groups
 }

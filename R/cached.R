@@ -9,17 +9,22 @@
 #' fit("cars.csv") # A hit: the stored result is returned.
 #' ```
 #'
-#' The result is computed again when an argument changes, when you edit the function or a helper that it calls, or
-#' when a variable or a file that the code reads changes. It is not computed again just because a database, a web
-#' service, the clock or the random stream has moved on: see "Changes that it cannot see".
+#' A script gives the same results with `cached()` as without it. So the result is computed again when an argument, the
+#' code, a variable, a file, a setting or the random stream changes. The main exception is data on another server: see
+#' "Changes that it cannot see".
 #'
 #' Results are kept in memory. To keep them between R sessions, pass `cache = cache_disk("some/folder")`. To find
 #' out why a call was a miss, use `explain()` from [cache_of()]. `vignette("recipes")` solves common problems.
 #'
 #' @section What a hit does:
-#' A hit returns the stored value, invisibly if the function did, and repeats the call's warnings. Messages,
-#' printing, plots and other side effects happen only on a miss. Errors are not stored, so the next call tries
-#' again. If the result holds a data.table, an environment or an R6 object, each caller gets their own copy of it.
+#' A hit returns the stored value, invisibly if the function did, and repeats the call's warnings. It leaves the random
+#' stream where the miss did. Where output is captured, as by knitr or [capture.output()], it prints what the miss
+#' printed. Messages come only on a miss. Errors are not stored, so the next call tries again. If the result holds a
+#' data.table, an environment or an R6 object, each caller gets their own copy of it.
+#'
+#' What the call left behind must still be there for a hit. If a file that it wrote, or an outer variable or option that
+#' it set, is gone or has changed, the function runs again. Counters, logs and progress bars do not count, and a
+#' temporary file only counts if the result or an argument names it.
 #'
 #' If several processes share the cache and need the same result, one computes it and the others wait. After 60
 #' seconds they stop waiting, and compute it too. The function may also return a promise: see "Promises" in
@@ -38,7 +43,7 @@
 #'   is compared by its code, and by any variables that it names. The others are still compared by value.
 #' * **Your code.** That is the code of `f`, of the helpers that it can reach, and of your S3, S4, S7 and R6 methods
 #'   and classes. Comments and layout do not matter. It includes box modules, and any package that calls `cached()`
-#'   or came from no repository. For other packages, the version is tracked.
+#'   or came from no repository. For other packages, the version is tracked, with those of their imports.
 #' * **The variables that this code reads**, including global ones. A variable is also found if it is named in a
 #'   string, a formula or a model's call, or in a template, script or saved function that the call reads.
 #' * **The fields that it reads** from environments and R6 objects, and the reactive values that it reads.
@@ -49,8 +54,10 @@
 #'   a few small queries at each call. Like connections share results, unless they have temporary tables.
 #' * **Pointers.** A pointer refers to something outside R, such as an xml2 document. `cached()` tracks which object
 #'   it is, so the result is only found again by the same process. An arrow table counts by its contents.
-#' * **Settings.** These are the options and environment variables that the code names, the contrasts, the kind of
-#'   random generator, and the time zone if date-times are involved.
+#' * **Settings.** These are the options and environment variables that R, packages or your code read, and the time zone
+#'   if date-times are involved. So are the locale's way of sorting, changing case and naming months, knitr's output
+#'   format and ggplot2's theme, where the call uses them. Settings for display, such as `width`, count only for output.
+#' * **The random stream and the date**: see "Random numbers" and "The clock".
 #' * **The files** that the call read, looked for or listed: see "Files".
 #' * **The value of `depends`.**
 #' * **The cached calls inside it**: their files, their `depends` and when they expire.
@@ -60,7 +67,21 @@
 #' an empty place, as in `if (is.null(data)) data <<- load_data()`.
 #'
 #' To compare values, `cached()` computes a hash of each, which is a short fingerprint of its contents. A large
-#' variable is hashed again only when it has changed, but a data.table is hashed at each call.
+#' variable is hashed again only when it has changed. A data.table is hashed at each call, and so is a plain data
+#' frame while the package data.table is loaded, since that can change one in place.
+#'
+#' @section Random numbers:
+#' If the function calls [set.seed()] before it draws, it has one result. If it draws from your stream, it has a result
+#' for each state of that stream. So a script that starts with `set.seed()` hits on its second run, and gives the same
+#' numbers as without the cache.
+#'
+#' A draw from a stream that nobody has seeded is not stored. If any one draw will do, write `ignore = ".Random.seed"`.
+#' Draws in another process cannot be seen, so there only R's usual functions count, such as `sample()` and `rnorm()`.
+#'
+#' @section The clock:
+#' A call that reads the date is computed again on the next day. A time that only goes into a message or a log does not
+#' matter. If the result may hold or depend on the time, the call is cached only if it has a `ttl`, or
+#' `ignore = "Sys.time"`. The time that a package's function records of its own work does not count.
 #'
 #' @section In Shiny:
 #' A result depends on the values that the call read from the session or the current output, such as
@@ -80,16 +101,8 @@
 #' | What changes | What to do |
 #' | --- | --- |
 #' | The data in a database or web service | Set a `ttl`, or put a cheap query for the data's version in `depends`. |
-#' | The clock | Make it an argument, as in `day = Sys.Date()`. |
-#' | The random stream | Take a seed as an argument, and set it in `f`. A hit draws no numbers. |
-#' | A file that a package finds by itself, or a folder that it reads whole | Use `depends = ~ file_key(path)`. |
-#' | A file that a promise reads later, or whose path an unknown reader gets from `paste0()` | Do the same. |
-#' | A setting that only a package reads, such as the locale or ggplot2's theme | Name it in `depends`. |
-#' | What lies behind a pointer, or in a large cache or one that is not in memory | Name what matters in `depends`. |
-#' | The middle of a large vector, by `data.table::set()` on a plain data frame or from C | Name it in `depends`. |
-#' | A `SET` on a database other than PostgreSQL, MySQL, MariaDB, SQLite or DuckDB | Name its value in `depends`. |
-#' | Only the encoding of a string | Use `depends = ~ Encoding(x)`. |
-#' | A package from a repository that is installed again under the same version | Call `cache_of(g)$reset()`. |
+#' | What lies behind a pointer, as a database in memory does | Name what matters in `depends`. |
+#' | A file that another program or compiled code finds by itself | Use `depends = ~ file_key(path)`. |
 #'
 #' Here and below, `g` is the function that `cached()` returned.
 #'
@@ -98,15 +111,14 @@
 #' looks for or lists. It computes the result again when one of them changes, appears or disappears.
 #'
 #' Files are compared by their content, so a deployment or a fresh checkout still gives hits. If the code asks for a
-#' file's times, with `file.info()` or the like, those matter too. Logs, outputs and temporary files that the call
-#' writes are not tracked.
+#' file's times, with `file.info()` or the like, those matter too.
 #'
-#' `cached()` watches base R's readers, connections and `source()`, the package fs, and SQLite files. It also
-#' watches `fread()`, `vroom()`, `fromJSON()`, and any package's function with a name like `read_*()` or `load*()`.
+#' It does not matter who reads the file, or how its path was built. A path that a package's function is given counts,
+#' also inside SQL. A folder counts with all the files in it, and a file such as a shapefile with the others of its
+#' name. The file of an SQLite or DuckDB connection counts too.
 #'
-#' For any other reader, it relies on the paths that it can find: those in arguments, variables and code, and those
-#' that your code makes with `file.path()` or `here()`. The same goes for a file that is read inside a package, or
-#' in another process.
+#' Files that forks read are seen. In other workers and in promises they are not, so there the folders that your code
+#' names count whole.
 #'
 #' @section Calls that are not cached:
 #' Some calls cannot safely be cached, for example because a hit would skip a change that the function makes. Such a
@@ -119,16 +131,21 @@
 #' | Changes a variable or field that its result depends on | Change it outside, or `ignore` it. |
 #' | Changes a connection's settings, or meets an open result on it | Do that outside, or clear the result. |
 #' | Writes a reactive value or a field of the session, or sets a timer | Do that outside the function. |
+#' | Changes a data.table or data frame in place | Change it outside the function. |
+#' | Draws on a device that stays open | Return the data or the plot, and draw outside. |
+#' | Draws random numbers that nobody has seeded, or may depend on the time | See above. |
+#' | Gives a package a folder with over 10,000 files | Use `files = FALSE`, and `depends`. |
+#' | Has a result over the cache's `max_size`, or a `ttl` that has passed | Raise the limit. |
 #' | Changes a file that it also reads | Change it outside the function. |
 #' | Makes a cached call whose `depends` uses an ignored value or a connection | Make that call outside. |
 #' | Takes, reads or returns an open connection | Pass the path or the text. |
 #' | Returns a new reactive value, or a cache on a server | Return its contents. |
 #' | Returns the text of an ignored argument, if that has 8 or more characters | Leave it out, or `pack = identity`. |
 #' | Returns vertices or edges of an igraph graph | Return their `as_ids()`. |
-#' | Has an argument that is used as code, and draws numbers or reads a file | Put the value in a variable first. |
+#' | Has an argument that is used as code, and reads a file or has an effect | Put the value in a variable first. |
 #' | Has an argument that raises an error | Pass a value, or name it in `ignore`. |
 #' | May read any global variable, or reaches too many objects | Pass the parts that it needs. |
-#' | Uses `n()` or the like inside a dplyr verb | Pass their values as arguments. |
+#' | Uses `n()` or the like on the data of a verb around the call | Pass their values as arguments. |
 #'
 #' If a function keeps missing because one object is different at each call, a message of class
 #' `cachers_message_no_hits` names the object.
@@ -148,20 +165,29 @@
 #' Compiled code that changes a value in place, as lme4's `mkLmerDevfun()` does, also changes a result that is kept
 #' in memory. Use `cache = cache_mem(copy = TRUE)` for such results.
 #'
+#' A cache that the code reads counts by its entries only if it is small and in memory. A `SET` is seen on PostgreSQL,
+#' MySQL, MariaDB, SQLite and DuckDB. The encoding of a string does not count, and nor does installing a package from a
+#' repository again under the same version. Name any of these in `depends` if it matters.
+#'
+#' Arguments are evaluated before the function runs. If both draw random numbers, the argument gets the first ones.
+#' A hit does not attach the packages that the function attached, or change the working directory.
+#'
 #' A recursive function runs out of stack sooner than it would uncached, at about 100 levels on R 4.2.
 #'
 #' @param f The function whose results are to be cached.
 #' @param cache Where to keep the results. Any cache will do, but with one from 'cachem', processes do not wait for
 #'   each other.
 #' @param ttl The time to live: how long a result lasts, in seconds or as a `difftime`. A `POSIXct` gives a fixed
-#'   time at which it expires.
+#'   time at which it expires. A new or shorter `ttl` also applies to results that are stored already.
 #' @param stale For how many seconds after `ttl` the old result may still be used. In that time, one caller computes
 #'   a new result while the others get the old one at once. If the computation fails, that caller gets the old
 #'   result too, with a warning.
 #' @param keep A function that tests a result. If it returns `FALSE`, the result is returned but not stored.
+#'   It also tests a stored result at each hit.
 #' @param ignore The names of things that do not affect the result: arguments such as `"verbose"`, or any variable,
 #'   field or helper as `explain()` lists it, such as `"config$started"`. An argument's name means only that argument.
-#' @param depends A one-sided formula for anything else that the result depends on, such as `~ getOption("digits")`.
+#'   `".Random.seed"` stands for the random stream, and `"Sys.time"` for the clock.
+#' @param depends A one-sided formula for anything else that the result depends on, such as a query for a version.
 #'   It is evaluated at each call, and can use the function's arguments.
 #' @param files `FALSE` turns off the tracking of files.
 #' @param pack,unpack Functions that turn a result into what is stored, and back. `pack = identity` alone says

@@ -22,6 +22,9 @@
   session$events <- session$swaps <- list()
   session$depth <- session$unwatched_depth <- session$guesses_left <- session$file_count <- 0
   session$origins <- new.env(parent = emptyenv())
+  session$setting_kinds <- new.env(parent = emptyenv())
+  session$setting_hashes <- new.env(parent = emptyenv())
+  session$package_facts <- new.env(parent = emptyenv())
   session$watchers <- new.env(parent = emptyenv())
   session$process <- Sys.getpid()
   session$links <- new.env(parent = emptyenv())

@@ -5,8 +5,9 @@
 #
 #   start(miss), stop(miss, has_returned)   before and after the plain function runs; `stop` may come twice
 #   record(miss, events, rows)              the fact or `NULL`, from the kind's own events and the uses of files
-#   record_result(contents, state)          the same, from what `entry/contents.rs` finds in the result
+#   record_result(contents, state, value)   the same, from what `entry/contents.rs` finds in the result
 #   check(fact, state, lookup)              the labels of what no longer holds
+#   check_entry(entry, state, lookup)       the same for any entry, whether or not it has the fact
 #   describe(fact)                          the labels of all that it covers
 #   inherit(fact, state, lookup)            hands it on to the calls that are running around a hit
 #   present(fact, state, lookup)            the fact as it would be for this caller, if callers may differ in it
@@ -17,7 +18,7 @@
 
 load_dependency_kinds <- function() {
   session$kinds <- lapply(defined_as("dependency_"), function(kind) kind())
-  steps <- c("start", "stop", "record", "record_result", "present")
+  steps <- c("start", "stop", "record", "record_result", "check_entry", "present")
   session$steps <- sapply(steps, simplify = FALSE, function(step) {
     Filter(Negate(is.null), lapply(session$kinds, `[[`, step))
   })
@@ -41,29 +42,32 @@ with_fact <- function(entry, kind, fact) {
 }
 
 # Decides whether an entry is still valid. It gives what no longer holds, in words for `explain()`, or `NULL`.
-unmet_needs <- function(needs, state, lookup) {
+unmet_needs <- function(entry, state, lookup) {
+  needs <- entry[["needs"]]
   unmet <- NULL
   for (kind in names(needs)) {
     check <- session$kinds[[kind]]$check
     labels <- if (is.null(check)) "what a later version of cachers tracks" else check(needs[[kind]], state, lookup)
     if (length(labels) > 0L) unmet <- union(unmet, labels)
   }
+  for (check in session$steps$check_entry) unmet <- c(unmet, check(entry, state, lookup))
   unmet
 }
 
 is_valid <- function(entry, state, lookup) {
-  is.null(unmet_needs(entry[["needs"]], state, lookup))
+  is.null(unmet_needs(entry, state, lookup))
 }
 
 # For `entry/shortcut.rs`.
-is_quick_hit <- function(needs, state, key) {
+is_quick_hit <- function(entry, state, key) {
+  needs <- entry[["needs"]]
   for (kind in names(needs)) {
     is_quick <- session$kinds[[kind]]$is_quick
     if (is.null(is_quick) || !is_quick(needs[[kind]], state)) {
       return(FALSE)
     }
   }
-  is.null(unmet_needs(needs, state, list(key = key)))
+  is.null(unmet_needs(entry, state, list(key = key)))
 }
 
 # Calls one of their functions for each of the entry's facts.

@@ -30,7 +30,7 @@ note_script <- function(file) {
 
 # Packages parse code of their own too. It is the user's if all its words stand in the files that were read.
 note_parsed <- function(code) {
-  if (session$file_count > 0 && !identical(parent.env(parent.frame(2L)), namespace)) {
+  if (session$file_count > 0 && is_watching() && !is_loading() && !identical(parent.env(parent.frame(2L)), namespace)) {
     words <- words_in(all.names(code))
     if (length(words) > 0L && all(words %in% words_of_files())) note_code(if (is.expression(code)) code else list(code))
   }
@@ -49,6 +49,9 @@ note_loaded <- function(value) {
 
 # A template such as whisker's looks the names in `{{ }}` up, and parses nothing.
 note_placeholders <- function(rows) {
+  if (length(rows$path) == 0L) {
+    return()
+  }
   texts <- vapply(text_files(rows), text_of, "")
   texts <- texts[grepl("{{", texts, fixed = TRUE, useBytes = TRUE)]
   words <- words_in(unlist(regmatches(texts, gregexpr("[{][{][^}]*", texts, useBytes = TRUE))))
@@ -57,7 +60,7 @@ note_placeholders <- function(rows) {
 
 # `statements` are about to be evaluated.
 note_code <- function(statements) {
-  if (length(statements) == 0L || session$depth <= session$unwatched_depth) {
+  if (length(statements) == 0L || !is_watching() || session$interest$ignores_files) {
     return()
   }
   tracking <- session$interest$tracking
@@ -137,12 +140,6 @@ without_strings <- function(code, kept) {
   }
 }
 
-words_in <- function(texts) {
-  words <- unlist(strsplit(as.character(texts), "[^A-Za-z0-9._\\x80-\\xff]+", perl = TRUE, useBytes = TRUE))
-  words <- unique(`Encoding<-`(as.character(words), "unknown"))
-  words[nchar(words, "bytes") %in% 1:256]
-}
-
 # Each file is read once in a call.
 words_of_files <- function() {
   known <- session$texts$file_count %||% 0
@@ -162,6 +159,5 @@ text_files <- function(rows) {
 
 # "" for a file that is no text.
 text_of <- function(path) {
-  bytes <- tryCatch(suppressWarnings(readBin(path, "raw", file.size(path))), error = function(error) raw())
-  if (any(bytes == 0L)) "" else rawToChar(bytes)
+  .Call(C_text_in_file, path)
 }

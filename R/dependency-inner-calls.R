@@ -138,3 +138,11 @@ inherit_depends <- function(fact, key) {
   locals <- local_values(fact$code, fact$names, home_of_fact(fact, key))
   add_event(c(list(kind = "depends", uses_ignored = FALSE, locals = locals, running = running_functions()), fact))
 }
+
+# What a fork has noted and could not hand over.
+dependency_fork <- function() {
+  list(
+    record = function(miss, events, rows) if (!is.null(events)) stop_uncached("fork", "a fork"),
+    check = function(fact, state, lookup) NULL
+  )
+}

@@ -41,9 +41,13 @@ cache_folders <- function(cache) {
 # `rows` are the call's uses of files.
 listing_facts <- function(events, rows, folder, cache) {
   folders <- cache_folders(cache)
-  events <- Filter(function(event) !are_scratch(event$path, rows), events)
+  is_aside <- function(event) {
+    are_scratch(event$path, rows) || (isTRUE(event$is_late) && event$path == temporary_folder())
+  }
+  events <- Filter(Negate(is_aside), events)
   unique(lapply(events, function(event) {
-    found <- event$found[!are_scratch(event$found, rows)]
+    found <- if (isTRUE(event$is_late)) listed_paths(event, event$path) else event$found
+    found <- found[!are_scratch(found, rows)]
     names <- listed_names(event$lister, event$path, found, folders)
     c(event[c("lister", "arguments")], stored_places(event, folder), list(names = names))
   }))

@@ -3,7 +3,9 @@
 # The packages of its classes, which a hit loads. Stored: their names.
 dependency_packages <- function() {
   list(
-    record_result = function(contents, state) if (length(contents$classes) > 0L) packages_of_classes(contents$classes),
+    record_result = function(contents, state, value) {
+      if (length(contents$classes) > 0L) packages_of_classes(contents$classes)
+    },
     check = function(packages, state, lookup) {
       unmet <- NULL
       for (package in packages) {
@@ -18,7 +20,7 @@ dependency_packages <- function() {
 # Stored: one of its pointers in a list, which shows whether they have died.
 dependency_pointer <- function() {
   list(
-    record_result = function(contents, state) if (!identical(state$pack, identity)) contents$pointer,
+    record_result = function(contents, state, value) if (!identical(state$pack, identity)) contents$pointer,
     check = function(boxed, state, lookup) {
       if (!.Call(C_is_alive, boxed[[1L]])) "a pointer in the result, which has died"
     }

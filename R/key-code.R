@@ -39,6 +39,7 @@ code_key <- function(f) {
     inform("uncached", paste("`code_key()` gives a new key each time.", uncached_reason(plan$problem)))
     return(.Call(C_random_text, 32L))
   }
-  settings <- unusual_settings()
+  is_usual_generator <- identical(RNGkind(), c("Mersenne-Twister", "Inversion", "Rejection"))
+  settings <- c(unusual_settings(), if (!is_usual_generator) list(generator = RNGkind()))
   if (is.null(settings)) plan$key else cache_key(plan$key, settings)
 }

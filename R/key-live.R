@@ -46,11 +46,9 @@ system_time_zone <- function() {
 
 # Only `NULL` for none leaves the key as it is.
 unusual_settings <- function() {
-  contrasts <- getOption("contrasts")
-  generator <- RNGkind()
-  are_usual <- is.null(contrasts) || identical(unname(contrasts), c("contr.treatment", "contr.poly"))
-  c(
-    if (!are_usual) list(contrasts = contrasts),
-    if (!identical(generator, c("Mersenne-Twister", "Inversion", "Rejection"))) list(generator = generator)
-  )
+  usual <- list(contrasts = c("contr.treatment", "contr.poly"), digits = 7, OutDec = ".", scipen = 0)
+  settings <- sapply(names(usual), function(name) as.vector(getOption(name)), simplify = FALSE)
+  settings <- rapply(settings, as.double, "integer", how = "replace")
+  settings <- Filter(Negate(is.null), settings[!mapply(identical, settings, usual)])
+  if (length(settings) > 0L) settings
 }

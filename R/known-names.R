@@ -71,6 +71,8 @@ known_names <- list(
   ),
   # Reads the data that a verb around the call is working on.
   context_reader = NULL,
+  # Is such a verb.
+  data_verb = NULL,
 
   # Effects.
 
@@ -82,22 +84,38 @@ known_names <- list(
     "seq_len", "rep", "unique", "paste", "paste0", "nchar", "is.null", "is.na", "seq", "rev", "sort", "median", "sd",
     "var", "I", "ifelse", "factor", "grepl", "toupper", "tolower", "as.numeric", "as.integer", "as.character"
   ),
-  # Draws random numbers.
+  # Uses nothing but its arguments, on plain data.
+  arithmetic = c(
+    "(", "{", "if", "for", "while", "repeat", "break", "next", "return", "function", "<-", "=", "<<-", "+", "-", "*",
+    "/", "^", "%%", "%/%", ":", "!", "&", "|", "&&", "||", "==", "!=", "$", "[", "[[", "[<-", "[[<-", "$<-", "c",
+    "list", "length", "nrow", "ncol", "dim", "names", "sum", "mean", "abs", "sqrt", "log", "exp", "round", "floor",
+    "ceiling", "seq_along", "seq_len", "rep", "is.null", "is.na", "is.numeric", "invisible", "numeric", "paste",
+    "paste0"
+  ),
+  # Writes to `stdout()` through R's sinks, or not at all.
+  stdout_user = c("cat", "writeLines", "flush", "isatty", "identical", "==", "inherits"),
+  # Goes by the locale's order if it is given text.
+  comparison = c("<", ">", "<=", ">=", "min", "max", "range", "pmin", "pmax"),
+  # Gives the time, or a duration; gives the date.
+  time_reader = c("Sys.time", "date", "proc.time", "system.time"), date_reader = "Sys.Date",
+  # Gives nothing of what it is given; changes its first argument.
+  logger = c("message", "cat", "writeLines", "warning", "on.exit", "Sys.sleep"), changer = "assign",
+  # Draws random numbers. Only what a watcher cannot see goes by this.
   random = c(
     "sample", "sample.int", "runif", "rnorm", "rbinom", "rpois", "rexp", "rgamma", "rbeta", "rt", "rchisq", "rf",
     "rlnorm", "rlogis", "rweibull", "rcauchy", "rgeom", "rhyper", "rnbinom", "rmultinom", "rWishart", "r2dtable",
     "jitter", "simulate", "arima.sim", "mvrnorm"
   ),
-  # Reads the clock, a file or a server, or is called for an effect. The second has the starts of such names.
+  # Reads a file or a server, or is called for an effect. The second has the starts of such names.
   outside = c(
-    "Sys.time", "Sys.Date", "date", "proc.time", "Sys.getpid", "Sys.glob", "tempfile", "getwd", "scan", "load",
+    "Sys.getpid", "Sys.glob", "tempfile", "getwd", "scan", "load",
     "source", "dget", "file", "url", "gzfile", "pipe", "dir", "system", "system2", "assign", "set.seed", "library",
     "require"
   ),
   outside_start = c("read", "import", "download", "file.e", "file.i", "file.m", "file.s", "list.files", "load_"),
   # Changes what later code gives.
   setter = c("set.seed", "RNGkind", "options", "Sys.setenv", "Sys.setlocale", "setwd", "local_options"),
-  seed_setter = "set.seed",
+  seed_setter = c("set.seed", "clusterSetRNGStream"),
   # A function that calls one matters to its caller, even if its result is not used.
   far_reaching = c(
     "stop", "stopifnot", "warning", "abort", "warn", "signalCondition", "set.seed", "options", "Sys.setenv", "setwd",
@@ -140,6 +158,29 @@ known_names <- list(
   # The first argument names a setting. What one of the second kind gives depends on no argument.
   named_setting = c("getOption", "options", "peek_option", "Sys.getenv", ".C", ".Call", ".Fortran", ".External"),
   setting = "Sys.getlocale",
+  # Patterns for the names of settings that differ among processes or machines, and are no entry's needs.
+  process_setting = c(
+    "^(HOME|PATH|PWD|SHELL|USERPROFILE|TEMP|TMP|TMPDIR|LANG|LANGUAGE|TZDIR)$", "^(LC|XDG|LD|_R)_", "^cachers[._]",
+    "^R_(SESSION|HOME|LIBS|ARCH|PLATFORM|USER$|TESTS|BROWSER|PAPERSIZE|[A-Z]*_DIR|[A-Z]*CMD)",
+    "^(topLevelEnvironment|keep[.]source.*|keep[.]parse.*|error|device|pager|browser|editor|viewer|repos|timeout)$",
+    "^(HTTPUserAgent|download[.]file.*|expressions|defaultPackages|papersize|bitmapType|unzip|showNCalls)$",
+    # The first four are in every key.
+    "^(contrasts|digits|scipen|OutDec|url[.]method|internet[.]info)$"
+  ),
+  # The same, for settings of display and of the kind of session, which only count for output.
+  display_setting = c(
+    "progress|verbos|quiet|colou?rs?($|[._])|width|unicode|hyperlink|interactive|debug|trace|warn|inform|message",
+    "show[._]|threads?$|n_?cpus|cores|tty|^(CI|TERM.*|COLORTERM|NO_COLOR|NOT_CRAN|GITHUB_.*|.*EMACS.*)$",
+    "RSTUDIO|POSITRON|VSCODE|jupyter|^(useFancyQuotes|max[.]print|try[.]outFile|deparse[.].*|echo|prompt|continue)$"
+  ),
+  # The environment variables that the client libraries of databases read.
+  client_variable = NULL,
+  # Takes a note that is called very often, and itself decides whether to go on.
+  self_guarded_note = c(
+    "note_option", "note_options", "note_variables", "note_sorted", "note_case", "note_time_format", "note_hook",
+    "note_clock", "note_sink", "note_loading", "note_parsed", "note_fork_stream", "note_setting", "note_locale",
+    "note_stdout"
+  ),
   # The starts of the names, and the packages, that bring in the time zone.
   date_time_start = c(
     "as.POSIX", ".POSIX", "POSIX", "format.POSIX", "strptime", "strftime", "ISOdate", "Sys.time", "difftime",
@@ -164,12 +205,16 @@ known_names <- list(
   indirect_writer = c("write.csv", "write.csv2"),
   # Has its note after its body, and an invisible result.
   invisible = c("library", "require", "load"),
-  # Every function of the package that reads a user's file has a note.
-  watched_package = c("base", "stats", "utils", "methods", "tools", "graphics", "grDevices", "splines", "rlang"),
-  # Runs code in other processes, where no watcher is.
-  worker_package = "parallel",
-  # May read a database through an object that it is given.
-  lazy_reader_package = NULL,
+  # The start of the name of a function that only works on the text of a path.
+  text_function_start = NULL,
+  # A file with this extension has no companions.
+  whole_file_extension = c("csv", "tsv", "txt", "rds", "rda", "rdata", "r", "pdf", "gz", "log"),
+  # Runs code where no watcher is: in another process, or after the call has returned.
+  worker_package = NULL,
+  cluster_function = c(
+    "parLapply", "parSapply", "parLapplyLB", "parApply", "clusterApply", "clusterApplyLB", "clusterMap", "clusterCall",
+    "clusterEvalQ"
+  ),
 
   # Classes. The traits `keyed_class` and `viewed_class` have those in the adapters' `keys` and `views`.
 
@@ -210,6 +255,8 @@ known_names <- list(
 
   # Packages.
 
+  # This package, and any that imports it, draws letters for temporary names.
+  naming_package = NULL,
   # Changes plain data frames and vectors in place.
   in_place_package = NULL,
   # The frames in its objects hold their callers' frames for no lasting reason.

@@ -36,6 +36,11 @@ byte_order <- function(names) {
   order(enc2utf8(as.character(names)), method = "radix")
 }
 
+# Of a list of columns.
+rows_at <- function(rows, index) {
+  lapply(rows, `[`, index)
+}
+
 by_name <- function(values) {
   values[byte_order(names(values))]
 }

@@ -181,3 +181,18 @@ export_home <- function(name, package) {
   home <- .getNamespace(package) %||% if (is_own_package(package) && load_quietly(package)) asNamespace(package)
   if (is.null(home) || binds(home, name)) home else if (binds(parent.env(home), name)) parent.env(home)
 }
+
+# The value of `a` or `a$b`, or `NULL` if finding it would evaluate something.
+value_at <- function(code, env) {
+  if (is.symbol(code) && nzchar(as.character(code))) {
+    owner <- nearest_home(as.character(code), env)
+    name <- as.character(code)
+  } else if (rlang::is_call(code, "$") && is.symbol(code[[3L]])) {
+    owner <- value_at(code[[2L]], env)
+    name <- as.character(code[[3L]])
+  } else {
+    return(NULL)
+  }
+  if (is.environment(owner)) owner <- settled_values(name[binds(owner, name)], owner)
+  if (typeof(owner) == "list") .subset2(owner, name)
+}

@@ -44,3 +44,16 @@ mentions_of <- function(fn) {
 quoted_names <- function(fn) {
   if (typeof(fn) == "closure") intersect(names(formals(fn)), scan_code(fn)$quoted) else character()
 }
+
+words_in <- function(texts) {
+  words <- unlist(strsplit(as.character(texts), "[^A-Za-z0-9._\\x80-\\xff]+", perl = TRUE, useBytes = TRUE))
+  words <- unique(`Encoding<-`(as.character(words), "unknown"))
+  words[nchar(words, "bytes") %in% 1:256]
+}
+
+# The last name in `f()`, `package::f()` or `object$f()`.
+name_of_callee <- function(call) {
+  head <- call[[1L]]
+  if (rlang::is_call(head, c("::", ":::", "$"))) head <- head[[3L]]
+  if (is.symbol(head)) as.character(head) else "(function)"
+}

@@ -26,11 +26,12 @@ new_aside <- function() {
 
 # `NULL`, or which kinds of part a caller could change for all who hold the value.
 mutable_parts <- function(value) {
-  .Call(C_mutable_parts, value, may_change_in_place())
+  .Call(C_mutable_parts, value)
 }
 
 may_change_in_place <- function() {
-  any(vapply(known("in_place_package"), isNamespaceLoaded, NA))
+  for (package in known("in_place_package")) if (isNamespaceLoaded(package)) return(TRUE)
+  FALSE
 }
 
 is_own_environment <- function(name, env) {

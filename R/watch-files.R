@@ -1,23 +1,17 @@
 # What is noted when a function that works on files is called. A use of a file becomes a row in `files/notes.rs`, and a
 # listing becomes an event.
 #
-# An adapter's `file_notes` has a formula for each such function, by package. Its right side is evaluated in the
-# function's frame: after the body if it uses `.value`, and otherwise before.
+# An adapter's `file_notes` has a formula for each such function, by package, for when the user's code calls it. Its
+# `probes` are for any other caller. The right side is evaluated in the function's frame: after the body if it uses
+# `.value`, and otherwise before.
+#
+# A row's *role* says what was done: "read", "test", "write", "append", or making a "temporary" name. A "guess" is a
+# text that names a file which may be read, and a "search" is a package's look for a file.
 
 # A package's function that has no note is known by its name, and its path by the name of the argument.
 reader_pattern <- "(^|[._])[a-z]?(read|load|import|scan)"
 writer_pattern <- "(^|[._])[a-z]{0,2}(write|save|export)|download"
 path_pattern <- "(^|_|[a-z])[fF]ile(s|name)?$|^(paths?|con|dsn|input|sink)$"
-
-# The functions that make code of what has been read. A call of one matters, whoever makes it.
-code_makers <- list(parse = "base", str2lang = "base", str2expression = "base", readRDS = "base")
-code_notes <- c("note_parsed", "note_loaded")
-
-are_file_functions <- function(names) {
-  names %in% known("file_function") | grepl(reader_pattern, names, useBytes = TRUE) | grepl(
-    writer_pattern, names, useBytes = TRUE
-  )
-}
 
 are_readers <- function(names) {
   names %in% known("file_reader") | grepl(reader_pattern, names, useBytes = TRUE)
@@ -25,8 +19,17 @@ are_readers <- function(names) {
 
 # A list of calls, for a package's closure that goes by this name.
 notes_for <- function(fn, name) {
-  notes <- session$file_notes[[getNamespaceName(topenv(environment(fn)))]]
-  if (name %in% names(notes)) lapply(notes[names(notes) == name], `[[`, 2L) else inferred_notes(fn, name)
+  listed_notes(session$file_notes, fn, name) %||% drawing_notes(fn, name) %||% inferred_notes(fn, name)
+}
+
+drawing_notes <- function(fn, name) {
+  is_drawing <- environmentName(environment(fn)) == "graphics" && ".External.graphics" %in% called_by(fn)
+  if (is_drawing && !startsWith(name, "str")) list(quote(note_drawn(NULL)))
+}
+
+listed_notes <- function(table, fn, name) {
+  notes <- table[[getNamespaceName(topenv(environment(fn)))]]
+  if (name %in% names(notes)) lapply(unname(notes[names(notes) == name]), `[[`, 2L)
 }
 
 inferred_notes <- function(fn, name) {
@@ -53,17 +56,48 @@ takes_path <- function(fn) {
 file_function_names <- function(file_notes) {
   notes <- do.call(c, unname(file_notes))
   makers <- vapply(notes, function(note) as.character(note[[2L]][[1L]]), "")
-  are_readers <- !makers %in% c("note_written", "note_temporary", "note_built", "note_attached", "note_parsed")
+  are_readers <- makers %in% c("note_read", "note_opened", "note_input", "note_command", "note_copied", "note_listed")
   list(file_function = setdiff(names(notes), known_names$path_builder), file_reader = names(notes)[are_readers])
 }
 
 note_files <- function(role, target, aspect = "") {
-  paths <- if (is.character(target) && !is.object(target)) target else paths_in(target)
-  if (!is.null(paths) && session$depth > session$unwatched_depth) {
-    session$file_count <- .Call(C_note_file_uses, role, if (isS4(target)) paths[[1L]] else paths, aspect)
-    # A database's latest changes may be in its journal.
-    if (isS4(target)) note_files(role, paths[-1L], sub("content", "journal", aspect))
+  if (!is_watching() || session$interest$ignores_files) {
+    return()
   }
+  paths <- without_installed(if (is.character(target) && !is.object(target)) target else paths_in(target))
+  # A database's latest changes may be in its journal.
+  is_journal <- if (aspect == "content" && length(paths) > 0L) grepl("[-.]wal$", paths, useBytes = TRUE)
+  if (any(is_journal)) {
+    count_rows(.Call(C_note_file_uses, role, paths[is_journal], "journal"))
+    paths <- paths[!is_journal]
+  }
+  if (length(paths) > 0L) count_rows(.Call(C_note_file_uses, role, paths, aspect))
+}
+
+# `count` is the number of rows now that some have been added.
+count_rows <- function(count) {
+  if (count > session$file_count && is_in_fork()) {
+    send_from_fork(list(rows = .Call(C_file_rows_since, session$file_count)))
+  }
+  session$file_count <- count
+}
+
+# The files of R and of published packages count by their versions, and those of the kernel are no data.
+without_installed <- function(paths) {
+  for (root in if (length(paths) > 0L) session$interest$installed) {
+    is_inside <- startsWith(paths, root) & !is.na(paths) | paths %in% sub("/$", "", root)
+    if (any(is_inside)) {
+      packages <- sub("/.*", "", without_prefix(paths[is_inside], root), useBytes = TRUE)
+      is_own <- vapply(packages, function(name) name %in% loadedNamespaces() && is_own_package(name), NA)
+      paths <- c(paths[!is_inside], paths[is_inside][is_own])
+    }
+  }
+  paths
+}
+
+without_prefix <- function(paths, prefix) {
+  has_prefix <- startsWith(paths, prefix)
+  replace(paths, has_prefix, sub(prefix, "", paths[has_prefix], fixed = TRUE, useBytes = TRUE))
 }
 
 paths_in <- function(target) {
@@ -85,6 +119,21 @@ note_tested <- function(paths, aspect = "presence") {
   note_files("test", paths, aspect)
 }
 
+note_searched <- function(paths) {
+  note_files("search", paths, "content")
+}
+
+# A package that resolves a path is about to hand it to compiled code.
+note_resolved <- function(paths) {
+  note_files("guess", paths, "content")
+  note_links(paths)
+}
+
+note_links <- function(paths) {
+  places <- places_of(paths_in(paths), "links", "test")
+  note_files("test", places$given[!places$state %in% c("", "absent")], "links")
+}
+
 note_written <- function(target, append = FALSE) {
   note_files(if (isTRUE(append)) "append" else "write", target, "presence")
 }
@@ -100,7 +149,7 @@ note_attached <- function(value) {
 
 # A reader that is not watched may be given this.
 note_built <- function(target) {
-  if (isS4(target) || length(target) <= session$guesses_left) {
+  if (!is.character(target) || length(target) <= session$guesses_left) {
     session$guesses_left <- max(0, session$guesses_left - length(target))
     note_files("guess", target, "content")
   }
@@ -139,20 +188,27 @@ note_input <- function(input) {
 }
 
 # The listing is taken with the arguments that the watched function was given.
-note_listed <- function(lister, folders, frame = parent.frame()) {
-  if (session$depth <= session$unwatched_depth || !is.character(folders)) {
+note_listed <- function(lister, folders, is_late = FALSE, frame = parent.frame()) {
+  if (!is.character(folders)) {
     return()
   }
   names <- intersect(session$listers[[lister]]$arguments, names(frame))
   is_given <- function(name) name == "..." || !eval(inline(missing, as.name(name)), frame)
   arguments <- eval(passing_on(list, Filter(is_given, names)), frame)
-  places <- places_of(paths_in(folders))
-  for (row in seq_along(places$path)) {
-    listing <- list(lister = lister, arguments = arguments)
+  found <- add_listings(list(lister = lister, arguments = arguments), paths_in(folders), is_late)
+  if (isTRUE(session$interest$has_unwatched_reader)) note_built(found)
+}
+
+# Gives the paths that were found. A *late* listing is taken again when the call ends, since a package may list a
+# folder and then write into it.
+add_listings <- function(listing, folders, is_late = FALSE) {
+  places <- if (is_watching() && !session$interest$ignores_files) places_of(without_installed(folders))
+  unlist(lapply(seq_along(places$path), function(row) {
     found <- listed_paths(listing, places$given[[row]])
-    add_event(c(list(kind = "listings", found = found), listing, lapply(places[c("given", "path", "base")], `[[`, row)))
-    if (isTRUE(session$interest$has_unwatched_reader)) note_built(found)
-  }
+    place <- lapply(places[c("given", "path", "base")], `[[`, row)
+    add_event(c(list(kind = "listings", found = found, is_late = is_late), listing, place))
+    found
+  }))
 }
 
 # The paths that stand in the call's arguments, variables or code.
@@ -178,6 +234,6 @@ absolute_paths <- function(paths) {
 }
 
 # The rows that noting these paths would add.
-places_of <- function(paths, aspect = "") {
-  .Call(C_places_of, as.character(paths), aspect)
+places_of <- function(paths, aspect = "", role = "") {
+  .Call(C_places_of, as.character(paths), aspect, role)
 }

@@ -86,6 +86,24 @@ static SEXP unlock(SEXP call, SEXP operator, SEXP arguments, SEXP frame) {
   return R_NilValue;
 }
 
+/* `.External2(C_swap, symbols, homes, old, new)`, with four lists of one length. Each variable that holds its old
+ * function gets the new one, even if it is locked. No interrupt can come in between. */
+static SEXP swap(SEXP call, SEXP operator, SEXP arguments, SEXP frame) {
+  (void)call;
+  (void)operator;
+  (void)frame;
+  SEXP symbols = CADR(arguments), homes = CADDR(arguments), old = CADDDR(arguments), new = CAD4R(arguments);
+  for (R_xlen_t i = 0; i < Rf_xlength(symbols); i++) {
+    SEXP symbol = VECTOR_ELT(symbols, i), home = VECTOR_ELT(homes, i);
+    if (cachers_look_up(symbol, home, FALSE, R_NilValue) != VECTOR_ELT(old, i)) continue;
+    int is_locked = R_BindingIsLocked(symbol, home);
+    R_unLockBinding(symbol, home);
+    Rf_defineVar(symbol, VECTOR_ELT(new, i), home);
+    if (is_locked) R_LockBinding(symbol, home);
+  }
+  return R_NilValue;
+}
+
 int cachers_register(DllInfo *dll);
 
 attribute_visible void R_init_cachers(DllInfo *dll) {
@@ -93,6 +111,7 @@ attribute_visible void R_init_cachers(DllInfo *dll) {
     {"attempt", (DL_FUNC)(Function)cachers_escapable, 1},
     {"enter", (DL_FUNC)(Function)enter, 2},
     {"evaluate", (DL_FUNC)(Function)evaluate, 2},
+    {"swap", (DL_FUNC)(Function)swap, 4},
     {"unlock", (DL_FUNC)(Function)unlock, 2},
     {NULL, NULL, 0}
   };

@@ -193,6 +193,10 @@ static R_altrep_class_t view_class(SEXPTYPE type, R_altrep_class_t class) {
   return view_classes[type] = class;
 }
 
+int cachers_is_view(SEXP x) {
+  return ALTREP(x) && TYPEOF(x) <= RAWSXP && R_altrep_inherits(x, view_classes[TYPEOF(x)]);
+}
+
 /* R disables the classes of a library that it unloads. These name none, since views must go on working. */
 #define CLASS(kind, name) R_make_alt##kind##_class(name, "cachers", NULL)
 

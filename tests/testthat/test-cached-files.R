@@ -156,14 +156,12 @@ test_that("an edit that puts back a time which cannot have been rounded is notic
   }
 })
 
-test_that("logs, outputs and temporary files do not count", {
+test_that("logs and temporary files do not count", {
   meddle <- quote(for (name in c("out.csv", "log.txt")) cat("more", file = name, append = TRUE))
   bodies <- alist(
-    write.csv(x, "out.csv"), cat(format(Sys.time(), "%OS6"), "\n", file = "log.txt", append = TRUE),
+    cat(format(Sys.time(), "%OS6"), "\n", file = "log.txt", append = TRUE),
     c(if (!dir.exists("out")) dir.create("out"), saveRDS(x, "out/x.rds")),
     c(if (!file.exists("log.txt")) file.create("log.txt"), write("x", "log.txt", append = TRUE)),
-    c(jsonlite::write_json(x, "out.csv"), file.size("out.csv")),
-    c(writeLines("1", "out.csv"), readLines("out.csv")),
     c(path <- tempfile(), saveRDS(x, path), readRDS(path), unlink(path)),
     c(dir.create("work"), file.copy("data/a.csv", "work"), lapply(dir("work", full.names = TRUE), readLines),
       unlink("work", recursive = TRUE)),
@@ -196,7 +194,7 @@ test_that("a call that changes a file which it reads is not cached", {
 })
 
 test_that("what the code does not look at does not count", {
-  expect_ignores_files(f <- function(folder) jsonlite::toJSON(folder), g("data"), put("data/b.csv", 1))
+  expect_ignores_files(f <- function(folder) jsonlite::toJSON(folder), g("."), put("data/b.csv", 1))
   expect_ignores_files(f <- function(path) toupper(path), g("data/a.csv"), put("data/a.csv", 2))
   expect_ignores_files(f <- function() list.files("data", "csv$"), g(), put("data/b.txt", 1), put("data/a.csv", 2))
   expect_ignores_files(f <- function() file.exists("data/a.csv"), g(), put("data/a.csv", 2))

@@ -67,7 +67,7 @@ test_that("a name that matches nothing is reported, once", {
 
 test_that("explain() says what it could not look into", {
   untracked <- explained(program(g <- cached(function(x) stats::sd(x), files = FALSE))$g)$untracked
-  for (pattern in c("inside .*stats", "files", "database", "clock")) expect_match(untracked, pattern, all = FALSE)
+  for (pattern in c("inside .*stats", "files", "database")) expect_match(untracked, pattern, all = FALSE)
 })
 
 # nolint end

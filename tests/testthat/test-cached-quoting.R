@@ -62,13 +62,11 @@ test_that("code that may give another value each time is not cached", {
     writeLines("a", path)
   })
   withr::local_seed(1)
-  second <- expect_uncached(within_program(p, g(runif(1))), p$g, "`x`, which calls `runif")
-  expect_identical(second, withr::with_seed(1, runif(2))[[2]])
+  expect_identical(within_program(p, c(g(runif(1)), g(runif(1)))), withr::with_seed(1, runif(2)))
   expect_identical(expect_uncached(within_program(p, g(next_one())), p$g, "next_one"), 2)
   expect_uncached(within_program(p, g(readLines(path))), p$g, "Put the value in a variable")
   expect_uncached(within_program(p, g(Sys.time())), p$g, "Sys.time")
-  skip_if_not_installed("Matrix")
-  expect_uncached(within_program(p, g(Matrix::rsparsematrix(3, 3, 0.5))), p$g, "may draw random numbers")
+  expect_silent(within_program(p, g(dbinom(1, 2, 0.5))))
 })
 
 test_that("a model that a cached function fitted can be updated", {

@@ -113,7 +113,7 @@ test_that("logs, caches, and variables and fields that the code only assigns are
     side <- cache_mem()
     g <- cached(function(x) {
       state$seen <- c(state$seen, x)
-      made_later <<- x
+      made_later <<- 1
       side$set("a", x)
       writeLines("called", log)
       ran(x)
@@ -143,7 +143,9 @@ test_that("explain() tells what is tracked, and what has changed since the last 
   expect_identical(explained()$changed, "variable `k`")
   within_program(p, helper <- function(x) x - k)
   withr::local_options(digits = 3)
-  expect_identical(explained(1, 2)$changed, c("function `helper`", "variable `k`", "`depends`"))
+  expect_identical(explained(1, 2)$changed, c(
+    "function `helper`", "variable `k`", "`depends`", "contrasts, or the options for writing numbers"
+  ))
 })
 
 test_that("a package counts by its version, or under load_all() by its code", {
@@ -158,7 +160,7 @@ test_that("a package counts by its version, or under load_all() by its code", {
     writeLines("export(outer, made_here)", file.path(source, "NAMESPACE"))
     writeLines(con = file.path(source, "R", "code.R"), c(
       sprintf("inner <- function() %d", number), "outer <- function() inner()",
-      "made_here <- cachers::cached(function(x) c(x, inner(), stats::runif(1)))"
+      "made_here <- cachers::cached(function(x) c(x, inner(), stats::runif(1)), ignore = '.Random.seed')"
     ))
   }
   environment(write_version) <- globalenv()

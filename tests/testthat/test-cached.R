@@ -165,13 +165,12 @@ test_that("a cached function survives saveRDS(), callr and future, and leaves wh
     evalq(envir = list2env(list(file = file), globalenv()), {
       large <- stats::runif(1e5)
       shifted <- function(x) x + large[[1L]] * 0
-      g <- cached(function(x) c(shifted(x), stats::runif(1)))
-      alone <- cached(function(x) c(x, stats::runif(1)), cache_disk())
+      g <- cached(function(x) c(shifted(x), stats::runif(1)), ignore = ".Random.seed")
+      alone <- cached(function(x) c(x, stats::runif(1)), cache_disk(), ignore = ".Random.seed")
       first <- list(g(1), alone(1))
       saveRDS(g, file)
       future::plan(future::multisession, workers = 2L)
-      # A seed would bring another kind of generator, and with it another key.
-      away <- future::value(future::future(list(g(1), g(2)[[1L]]), seed = NULL))
+      away <- future::value(future::future(list(g(1), g(2)[[1L]]), seed = TRUE))
       future::plan(future::sequential)
       c(
         saved = identical(readRDS(file)(1), first[[1L]]), small = file.size(file) < 1e5,

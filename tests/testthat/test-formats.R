@@ -143,8 +143,8 @@ for (version in c("v2", "v3", "v3-release")) {
     g <- if (version == "v2") upgrade$renew_function(saved$cached, ttl = 500) else saved$cached
     cache <- cache_of(g)$cache
     expect_identical(cache$get(cache$keys())$value, saved$result)
-    value <- g(2)
-    expect_identical(list(value[[1L]], g(2), cache$size()), list(2, value, 2L))
+    value <- withr::with_seed(1, g(2))
+    expect_identical(list(value[[1L]], withr::with_seed(1, g(2)), cache$size()), list(2, value, 2L))
   })
 }
 
@@ -162,9 +162,11 @@ test_that("the last release's cached functions work, compute once more, and can 
   old_keys <- cache$keys()
   expect_setequal(lapply(cache$mget(old_keys), `[[`, "value"), saved$results)
   for (g in saved$functions) {
-    expect_silent(value <- g(1))
-    expect_identical(list(value[[1L]], g(1), list(value) %in% saved$results), list(1, value, FALSE))
+    expect_silent(value <- withr::with_seed(-1, g(1)))
+    again <- withr::with_seed(-1, g(1))
+    expect_identical(list(value[[1L]], again, list(value) %in% saved$results), list(1, value, FALSE))
   }
+  withr::local_seed(-1)
   expect_true(saved$controls$exists(1))
   expect_output(saved$controls$explain(1), "is a hit")
   expect_identical(cache$size(), 2L * length(old_keys))
@@ -198,7 +200,7 @@ test_that("a cached function's entry of v3 is a hit as long as its needs are met
 
 test_that("a cached function may use a cache that v1 saved", {
   for (cache in local_saved_caches("v1")[c("memory", "layered", "memoryCache")]) {
-    g <- cached(function() stats::runif(1), upgrade$renew(cache), ttl = 500, stale = 500)
+    g <- cached(function() stats::runif(1), upgrade$renew(cache), ttl = 500, stale = 500, ignore = ".Random.seed")
     expect_identical(g(), g())
   }
 })

@@ -9,7 +9,7 @@ use crate::cached::dependencies::reach::{Mode, Reach, Route};
 use crate::cached::dependencies::reader::{Reader, elements_of, label_of, spelt};
 use crate::cached::dependencies::references::{References, new_fingerprint};
 use crate::cached::dependencies::scope::{Purpose, Scope, Variable, search, symbols_in_texts};
-use crate::cached::dependencies::steady::{Steadiness, steadiness};
+use crate::cached::dependencies::steady::unsteady_call;
 use crate::cached::syntax::words::strings_of;
 use crate::failure::Result;
 use crate::r::record::{named_list, record};
@@ -47,8 +47,6 @@ pub struct Arguments {
     pub with_objects: Vec<f64>,
     /// What the quoted code reaches, and where it will run.
     quoted: Vec<(Scope, Value)>,
-    /// The quoted code calls a function that might draw random numbers.
-    pub may_draw: bool,
     caller: Option<Value>,
 }
 
@@ -106,7 +104,6 @@ impl Arguments {
             holds_table: false,
             with_objects: Vec::new(),
             quoted,
-            may_draw: false,
             caller: None,
         }
     }
@@ -124,12 +121,8 @@ impl Arguments {
             let pending =
                 scope.variables.iter().filter(|variable| variable.is_code).map(|variable| variable.value);
             for code in pending.chain([expression]).collect::<Vec<_>>() {
-                match steadiness(code, environment, self.reader.bindings())? {
-                    Steadiness::Steady => {}
-                    Steadiness::Likely => self.may_draw = true,
-                    Steadiness::Random(cause) | Steadiness::Unsteady(cause) => {
-                        self.reader.give_up("unsteady", format!("{label}, which calls `{}()`", spelt(cause)));
-                    }
+                if let Some(cause) = unsteady_call(code, environment, self.reader.bindings())? {
+                    self.reader.give_up("unsteady", format!("{label}, which calls `{}()`", spelt(cause)));
                 }
             }
             joined.push(self.reader.hold(r::list(&[*r::list(&[expression])?.keep(), variables])?)?);

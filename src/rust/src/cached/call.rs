@@ -5,11 +5,11 @@ use crate::cached::dependencies::changes::first_change;
 use crate::cached::dependencies::kinds::setting::unusual_settings;
 use crate::cached::dependencies::plan::{self, Plan, Terms, hex};
 use crate::cached::dependencies::reader::{Problem, elements_of, spelt};
+use crate::cached::dependencies::sample::may_change_in_place;
 use crate::cached::dependencies::snapshot::{self, Bound, Snapshot};
 use crate::failure::Result;
-use crate::inspect::Known;
 use crate::r::record::record;
-use crate::r::{self, Kept, Type, Value, callbacks, known_symbol};
+use crate::r::{self, Kept, Value};
 use twox_hash::XxHash3_128;
 
 /// The start of a key shows this much of the key of the code that it belongs to.
@@ -32,7 +32,8 @@ record! {
         home,
         /// A handle, or `NULL` if R has to look.
         store,
-        has_depends,
+        /// R has to see each hit, for `depends`, `ttl` or `keep`.
+        has_terms,
         /// R's environment of that name.
         session,
         hits,
@@ -68,8 +69,6 @@ record! {
         /// A call could change one of them.
         may_change,
         callers_variables,
-        /// `.Random.seed` in a list, if the code of an argument might draw from it.
-        seed,
     }
 }
 
@@ -122,7 +121,7 @@ impl Call {
     }
 
     /// `record` is a [`PreparedCall`] whose plan is up to date.
-    pub fn new(record: Value, inputs: Value, frame: Value, is_thorough: bool) -> Result<Self> {
+    pub fn new(record: Value, inputs: Value, frame: Value) -> Result<Self> {
         let prepared = PreparedCall::from_r(record);
         let code = Plan::from_r(prepared.code);
         if let Some(problem) = problem_of(code) {
@@ -131,7 +130,7 @@ impl Call {
         // Reading a reactive may call the same function, which replaces these.
         let (prefix, code_hashes) = (code.key.keep(), code.hashes.keep());
         let mut arguments = Arguments::new(inputs, setting_of(prepared))?;
-        let settings = unusual_settings(is_thorough)?.keep();
+        let settings = unusual_settings()?.keep();
         arguments.values.extend((!settings.is_null()).then_some(*settings));
         arguments.reader.hold(*settings)?;
         arguments.hash(inputs)?;
@@ -210,27 +209,12 @@ fn plan_of_arguments(record: Value, arguments: &mut Arguments, frame: Value) -> 
     Ok(*of_arguments)
 }
 
-fn random_seed() -> Result<Value> {
-    r::look_up_field(known_symbol!(".Random.seed")?, Value::global_environment())
-}
-
-/// Whether a package is loaded that changes plain data frames and vectors in place.
-pub fn may_change_in_place() -> Result<bool> {
-    for &package in Known::InPlacePackage.names() {
-        if callbacks::is_namespace_loaded(r::symbol(package)?)? {
-            return Ok(true);
-        }
-    }
-    Ok(false)
-}
-
 fn note_before(arguments: &mut Arguments) -> Result<Value> {
     let may_change = arguments.references.has_references || arguments.holds_table || may_change_in_place()?;
     Before {
         values: *r::list(&arguments.values)?.keep(),
         may_change: Value::logical(may_change),
         callers_variables: *snapshot::bind_places(arguments.callers_variables()?)?.keep(),
-        seed: *if arguments.may_draw { r::list(&[random_seed()?])? } else { Value::null() }.keep(),
     }
     .to_r()
 }
@@ -254,14 +238,14 @@ pub fn effect_of_call(prepared: Value, lookup: Value) -> Result<Value> {
         let symbol = Bound::from_r(before.callers_variables).symbols.plain_at(index);
         return changed(format!("variable `{}`", spelt(symbol.symbol_name().expect("a symbol"))));
     }
-    if before.seed.kind() == Type::VECSXP && before.seed.plain_at(0) != random_seed()? {
-        return Problem::new("unsteady", "an argument, which may draw random numbers").to_r();
-    }
     for (plan, hashes) in [(key.code, key.code_hashes), (key.of_arguments, key.argument_hashes)] {
         if let Some(label) =
             (!plan.is_null()).then(|| plan::changed_guarded(plan, hashes)).transpose()?.flatten()
         {
             return changed(spelt(label));
+        }
+        if !plan.is_null() && !Snapshot::from_r(Plan::from_r(plan).snapshot).are_tables_unchanged()? {
+            return changed("a table in place".to_owned());
         }
     }
     let of_arguments = (!key.of_arguments.is_null()).then(|| Plan::from_r(key.of_arguments));

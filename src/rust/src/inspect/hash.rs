@@ -71,6 +71,8 @@ pub trait Guide {
 pub struct Digest {
     pub hash: u128,
     pub holds_table: bool,
+    /// A data frame, other than one from a mapped file.
+    pub holds_frame: bool,
     /// The hash took long enough to be worth remembering.
     pub is_long: bool,
 }
@@ -83,6 +85,7 @@ pub struct Hasher<G> {
     environments: HashMap<Value, usize>,
     context: Context,
     holds_table: bool,
+    holds_frame: bool,
     has_long_vector: bool,
     /// The steps to the present value. Kept only on a second walk, to a value that was refused.
     trail: Option<Vec<Step>>,
@@ -107,6 +110,7 @@ impl<G: Guide> Hasher<G> {
             environments: HashMap::default(),
             context: Context::Data,
             holds_table: false,
+            holds_frame: false,
             has_long_vector: false,
             trail: None,
             out: Encoder::new(native_is_utf8),
@@ -115,11 +119,17 @@ impl<G: Guide> Hasher<G> {
 
     /// `None` if a part cannot be seen into. `is_plain` is as for [`Task::VisitPlain`].
     pub fn digest(&mut self, value: Value, is_plain: bool) -> Result<Option<Digest>> {
-        (self.context, self.holds_table, self.has_long_vector) = (Context::Data, false, false);
+        self.context = Context::Data;
+        (self.holds_table, self.holds_frame, self.has_long_vector) = (false, false, false);
         let refused = self.run(value, is_plain)?;
         self.tasks.clear();
         let is_long = self.has_long_vector || self.out.has_overflowed();
-        let digest = Digest { hash: self.out.finish(), holds_table: self.holds_table, is_long };
+        let digest = Digest {
+            hash: self.out.finish(),
+            holds_table: self.holds_table,
+            holds_frame: self.holds_frame,
+            is_long,
+        };
         Ok(refused.is_none().then_some(digest))
     }
 
@@ -340,6 +350,10 @@ impl<G: Guide> Hasher<G> {
             _ => {}
         }
         self.holds_table |= G::IS_TRACKING && is_table(&attributes);
+        self.holds_frame |= G::IS_TRACKING
+            && kind == Type::VECSXP
+            && value.inherits("data.frame")
+            && !value.plain_elements().iter().any(|column| column.is_mapped());
         drop_incidental(kind, &mut attributes);
         self.write_attributes(value, attributes, children).map(|()| true)
     }

@@ -65,7 +65,7 @@ callbacks! {
     // cached-state.R
     fn unwrapped(function: Function) -> Function;
     // dependencies.R
-    fn is_quick_hit(needs: List, state: Environment, key: List) -> bool;
+    fn is_quick_hit(entry: List, state: Environment, key: List) -> bool;
     // key-environments.R
     fn key_parts(x: Any, visited: Environment) -> Any;
     fn reaches_caller(function: Function) -> bool;

@@ -72,6 +72,7 @@ pub struct Stream {
 // Ours, which never jump.
 unsafe extern "C" {
     pub fn cachers_keep(object: SEXP) -> c_int;
+    pub fn cachers_is_view(object: SEXP) -> c_int;
     pub fn cachers_release(place: c_int);
 }
 

@@ -136,6 +136,12 @@ impl Value {
         unsafe { ffi::ALTREP(self.0) != 0 }
     }
 
+    /// Whether it is a vector that lies in a mapped file.
+    pub fn is_mapped(self) -> bool {
+        // SAFETY: compares the class of a live object.
+        unsafe { ffi::cachers_is_view(self.0) != 0 }
+    }
+
     pub fn has_class(self) -> bool {
         // SAFETY: reads a flag of a live object.
         unsafe { ffi::Rf_isObject(self.0) != Rboolean::FALSE }

@@ -48,7 +48,7 @@ pub fn all() -> Vec<Func> {
         }
 
         fn call_key(prepared, inputs, frame) {
-            Call::new(prepared, inputs, frame, true)?.into_lookup(inputs, Value::null())
+            Call::new(prepared, inputs, frame)?.into_lookup(inputs, Value::null())
         }
 
         fn effect_of_call(prepared, lookup) {
@@ -77,8 +77,8 @@ pub fn all() -> Vec<Func> {
             changes::standing_pins(pins)
         }
 
-        fn mutable_parts(value, counts_frames) {
-            crate::cached::entry::mutable::mutable_parts(value, counts_frames.is_true())
+        fn mutable_parts(value) {
+            crate::cached::entry::mutable::mutable_parts(value)
         }
 
         fn contents_of(value) {
@@ -101,12 +101,21 @@ pub fn all() -> Vec<Func> {
             r::double(files::note_facts(facts)? as f64)
         }
 
+        fn text_in_file(path) {
+            let text = files::text_in(&files::expanded(path.at(0)?)?);
+            r::strings(std::iter::once(text.as_slice()), r::Encoding::CE_NATIVE)
+        }
+
+        fn note_file_rows(rows) {
+            r::double(files::note_rows(rows)? as f64)
+        }
+
         fn file_rows_since(count) {
             files::rows_since(count.as_number().unwrap_or_default() as usize)
         }
 
-        fn places_of(strings, aspect) {
-            files::places_of(strings, aspect)
+        fn places_of(strings, aspect, role) {
+            files::places_of(strings, aspect, role)
         }
 
         fn forget_file_uses(with_rows) {

@@ -111,7 +111,7 @@ impl MemoryStore {
 }
 
 fn with_usable_tables(copy: Kept) -> Result<Kept> {
-    if copy.kind() != Type::VECSXP || mutable_parts(*copy, false)?.is_null() {
+    if copy.kind() != Type::VECSXP || mutable_parts(*copy)?.is_null() {
         return Ok(copy);
     }
     callbacks::with_usable_tables(*copy).map(Value::keep)

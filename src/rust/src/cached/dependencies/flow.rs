@@ -46,11 +46,24 @@ pub struct Findings {
     /// The filled places that may get a value which depends on the call's arguments.
     pub filled_from_locals: Places,
     pub overwritten: Places,
+    /// Assigned from their own values, as a counter or a log is.
+    pub updated: Places,
+    /// The assigned places in the order in which they were met, as the code spells them.
+    pub spellings: Vec<(Place, String)>,
 }
 
 impl Findings {
     pub fn write_only(&self) -> HashSet<Place> {
         self.assigned.0.iter().copied().filter(|&place| !self.read.covers(place)).collect()
+    }
+
+    /// The places where the code leaves a value for later code, with their spellings.
+    pub fn outputs(&self) -> impl Iterator<Item = &(Place, String)> {
+        self.spellings.iter().filter(|&&(place, _)| {
+            !self.read.covers(place)
+                && self.overwritten.0.contains(&place)
+                && !self.updated.0.contains(&place)
+        })
     }
 }
 
@@ -238,8 +251,12 @@ impl Flow {
             _ => None,
         };
         let Some(place) = place else { return Ok(None) };
-        if code.maker.is_none() && (is_passed || !usage.locals.contains(&root) || changes_variable) {
-            self.findings.assigned.0.insert(place);
+        if code.maker.is_none()
+            && (is_passed || !usage.locals.contains(&root) || changes_variable)
+            && self.findings.assigned.0.insert(place)
+        {
+            let names: Vec<_> = std::iter::once(&root).chain(path).map(|&name| spelt(name)).collect();
+            self.findings.spellings.push((place, names.join("$")));
         }
         if self.is_packages_fill(number) {
             self.findings.filled.0.insert(any_field(place.home));
@@ -369,10 +386,17 @@ impl Flow {
             if usage.locals.contains(&access.root) && !assignment.is_by_key {
                 self.findings.filled_from_locals.0.insert(place);
             }
+            // As `log[[count]] <- line`.
+            if !access.is_assignment()
+                && target.places.iter().any(|other| self.findings.updated.0.contains(other))
+            {
+                self.has_grown |= self.findings.updated.0.insert(place);
+            }
             let own = target.places.iter().position(|&it| it == place);
             if !access.is_assignment() && (own.is_some() || any_of_table == Some(place)) {
                 let is_update = !role.is_test && !self.is_packages_fill(number);
                 self.findings.overwritten.0.extend(is_update.then_some(place));
+                self.has_grown |= self.findings.updated.0.insert(place);
                 if !self.is_used(number, assignment.role.fate) {
                     target.places.truncate(own.unwrap_or(usize::MAX));
                     target.value = None;

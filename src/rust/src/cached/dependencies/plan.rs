@@ -45,6 +45,9 @@ record! {
         counted,
         /// [`crate::cached::dependencies::changes::FlowRecord`].
         flow,
+        /// The places where the code leaves a value, as `counted` has them, and how it spells them.
+        outputs,
+        output_spellings,
         /// The names in `ignore`, and those among them that the walk has met.
         ignored,
         met_ignored,
@@ -184,6 +187,8 @@ fn walk(start: &impl Start, terms: Terms, reader: &mut Reader, outlined: &[Value
     let kinds =
         untracked.iter().map(|(label, kind)| (label.clone(), format!("it is or holds a {}", kind.to_text())));
     let untracked: Vec<_> = reach.untracked.iter().cloned().chain(kinds).collect();
+    let outputs: Vec<_> =
+        flow.findings.outputs().filter(|(_, spelling)| !reader.bindings().ignores(spelling)).collect();
     let to_r = |problem: &Option<Problem>| {
         problem.as_ref().map_or(Ok(Value::null()), Problem::to_r).map(Value::keep)
     };
@@ -202,6 +207,8 @@ fn walk(start: &impl Start, terms: Terms, reader: &mut Reader, outlined: &[Value
         traits: *traits,
         counted: *places_to_r(&reach.counted)?,
         flow: *flow_to_r(&flow.findings, &reach.spellings)?.keep(),
+        outputs: *places_to_r(outputs.iter().map(|(place, _)| place))?,
+        output_spellings: *r::texts(outputs.iter().map(|(_, spelling)| spelling.as_str()))?.keep(),
         ignored: terms.ignored,
         met_ignored: *r::texts(reader.bindings().met_ignored().into_iter())?.keep(),
         environments: *r::list(&reach.environments)?.keep(),
@@ -263,8 +270,6 @@ fn take_snapshot(reader: &mut Reader, reach: &Reach, guesses: &Guesses) -> Resul
     }
     let data: Vec<_> =
         reader.values().into_iter().filter(|&value| snapshot::is_data(value)).take(MOST_MEMBERS).collect();
-    let (tables, table_hashes): (Vec<_>, Vec<_>) = reader.tables().into_iter().unzip();
-    let table_hashes: Vec<_> = table_hashes.into_iter().flat_map(u128::to_le_bytes).collect();
     let list_or_null =
         |items: &[Value]| if items.is_empty() { Ok(Value::null()) } else { r::list(items) }.map(Value::keep);
     let words = r::character(guesses.words.iter().copied())?.keep();
@@ -276,8 +281,8 @@ fn take_snapshot(reader: &mut Reader, reach: &Reach, guesses: &Guesses) -> Resul
         guessed: *snapshot::bind_places(guessed)?.keep(),
         data: *list_or_null(&data)?,
         sample: *r::raw(&sample::sample(&data))?.keep(),
-        tables: *list_or_null(&tables)?,
-        table_hashes: *r::raw(&table_hashes)?.keep(),
+        tables: *snapshot::hashed(reader.hashed(|digest| digest.holds_table))?.keep(),
+        frames: *snapshot::hashed(reader.hashed(|digest| digest.holds_frame && !digest.holds_table))?.keep(),
         whole_environments: *snapshot::list_names(&reach.whole_environments)?.keep(),
         scopes: *snapshot::list_names(&guesses.scopes)?.keep(),
         words: if guesses.any_name_matters { Value::null() } else { *words },

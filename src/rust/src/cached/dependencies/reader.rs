@@ -6,7 +6,7 @@ use crate::cached::dependencies::bindings::{
 use crate::cached::dependencies::references::{
     Depth, ENVIRONMENT_COST, FIELD_COST, Probe, References, identity_of,
 };
-use crate::cached::dependencies::sample::sample;
+use crate::cached::dependencies::sample::{may_change_in_place, sample};
 use crate::cached::dependencies::scope::{Purpose, Scope, Variable, search};
 use crate::failure::Result;
 use crate::inspect::hash::{Digest, Hasher};
@@ -53,7 +53,7 @@ pub struct Reading {
 
 record! {
     /// The reading of a large value, which serves the next walk if that meets the same object.
-    pub struct Remembered { value, sample, hash, code, language, texts, labels, classes, has_references }
+    pub struct Remembered { value, sample, hash, code, language, texts, labels, classes, has_references, holds_frame }
 }
 
 record! {
@@ -167,6 +167,7 @@ impl Reader {
                 labels: *list(&references.labels)?,
                 classes: *r::character(references.classes.iter().copied())?.keep(),
                 has_references: Value::logical(references.has_references),
+                holds_frame: Value::logical(digest.holds_frame),
             }
             .to_r()?;
             memories.push(self.hold(memory)?);
@@ -188,7 +189,12 @@ impl Reader {
             ..References::default()
         };
         Some(Reading {
-            digest: Digest { hash, holds_table: false, is_long: true },
+            digest: Digest {
+                hash,
+                holds_table: false,
+                holds_frame: memory.holds_frame.is_true(),
+                is_long: true,
+            },
             references,
             refusal: None,
         })
@@ -212,7 +218,12 @@ impl Reader {
         let refusal =
             digest.is_none().then(|| self.probe().refusal.take().unwrap_or_else(|| "opaque".to_owned()));
         Ok(Reading {
-            digest: digest.unwrap_or(Digest { hash: 0, holds_table: false, is_long: false }),
+            digest: digest.unwrap_or(Digest {
+                hash: 0,
+                holds_table: false,
+                holds_frame: false,
+                is_long: false,
+            }),
             references,
             refusal,
         })
@@ -231,14 +242,18 @@ impl Reader {
         if let Some(reading) = self.surfaces.get(&value) {
             return Ok(Rc::clone(reading));
         }
-        let reading = Rc::new(self.recalled(value).map_or_else(|| self.try_read(value, Depth::Surface), Ok)?);
+        let reading = Rc::new(match self.recalled(value) {
+            Some(reading) if !(reading.digest.holds_frame && may_change_in_place()?) => reading,
+            _ => self.try_read(value, Depth::Surface)?,
+        });
         self.surfaces.insert(value, Rc::clone(&reading));
         Ok(reading)
     }
 
-    pub fn tables(&self) -> Vec<(Value, u128)> {
-        let tables = self.counted_surfaces.iter().filter(|(_, reading)| reading.digest.holds_table);
-        tables.map(|(&value, reading)| (value, reading.digest.hash)).collect()
+    /// The values that count and whose digests pass the test, with their hashes.
+    pub fn hashed(&self, is_wanted: fn(Digest) -> bool) -> Vec<(Value, u128)> {
+        let wanted = self.counted_surfaces.iter().filter(|(_, reading)| is_wanted(reading.digest));
+        wanted.map(|(&value, reading)| (value, reading.digest.hash)).collect()
     }
 
     pub fn values(&self) -> Vec<Value> {

@@ -1,7 +1,9 @@
 //! A quick hash of a few parts of some values, which shows most changes by reference.
 
 use crate::cached::dependencies::references::new_fingerprint;
-use crate::r::{Type, Value};
+use crate::failure::Result;
+use crate::inspect::Known;
+use crate::r::{self, Type, Value, callbacks};
 use std::hash::{Hash, Hasher};
 
 /// A sample covers this many parts of a value, and this much of each end of a part.
@@ -35,4 +37,14 @@ pub fn sample(values: &[Value]) -> [u8; 8] {
         }
     }
     hasher.finish().to_le_bytes()
+}
+
+/// Whether a package is loaded that changes plain data frames and vectors in place.
+pub fn may_change_in_place() -> Result<bool> {
+    for &package in Known::InPlacePackage.names() {
+        if callbacks::is_namespace_loaded(r::symbol(package)?)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }

@@ -3,7 +3,7 @@
 use crate::cached::dependencies::bindings::{
     Binding, Bindings, Place, as_string, environment_of, has_name_in_keys,
 };
-use crate::cached::dependencies::steady::{Steadiness, steadiness};
+use crate::cached::dependencies::steady::unsteady_call;
 use crate::cached::syntax::mentions::{Mention, Use};
 use crate::cached::syntax::scanner::{Facts, scan};
 use crate::cached::syntax::usage::Usage;
@@ -295,8 +295,7 @@ impl Search<'_> {
             return Ok(None);
         }
         let Some(code) = self.bindings.pending_code(place)? else { return Ok(None) };
-        let is_steady =
-            matches!(steadiness(code, place.home, self.bindings)?, Steadiness::Steady | Steadiness::Likely);
+        let is_steady = unsteady_call(code, place.home, self.bindings)?.is_none();
         Ok((is_steady || self.purpose == Purpose::Argument).then_some(code))
     }
 

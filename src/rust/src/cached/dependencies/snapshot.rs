@@ -6,7 +6,7 @@
 use crate::cached::dependencies::bindings::{Bindings, Place};
 use crate::cached::dependencies::reader::{Reader, elements_of};
 use crate::cached::dependencies::references::Depth;
-use crate::cached::dependencies::sample::sample;
+use crate::cached::dependencies::sample::{may_change_in_place, sample};
 use crate::failure::Result;
 use crate::r::record::record;
 use crate::r::{self, Kind, LookUps, Type, Value};
@@ -23,9 +23,10 @@ record! {
         /// Vectors, and the hash of their samples.
         data,
         sample,
-        /// A data.table can change anywhere and stay the same object, so it alone is hashed at every call.
+        /// [`Hashed`]. A data.table can change anywhere and stay the same object, so it is hashed at every call.
         tables,
-        table_hashes,
+        /// The same goes for plain data frames, once a package is loaded that changes those.
+        frames,
         /// [`Listing`]s of the environments whose every field counts, and of those where a new name may matter.
         whole_environments,
         scopes,
@@ -38,6 +39,10 @@ record! {
 
 record! {
     pub struct Bound { symbols, environments, values }
+}
+
+record! {
+    pub struct Hashed { values, hashes }
 }
 
 record! {
@@ -68,6 +73,27 @@ pub fn next_changed(bound: Value, start: usize, inherits: bool) -> Result<Option
     }
     let Bound { symbols, environments, values } = Bound::from_r(bound);
     LookUps { symbols, environments, values, inherits }.next_changed(start)
+}
+
+pub fn hashed(pairs: Vec<(Value, u128)>) -> Result<Value> {
+    if pairs.is_empty() {
+        return Ok(Value::null());
+    }
+    let (values, hashes): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
+    let hashes: Vec<_> = hashes.into_iter().flat_map(u128::to_le_bytes).collect();
+    Hashed { values: *r::list(&values)?.keep(), hashes: *r::raw(&hashes)?.keep() }.to_r()
+}
+
+/// `record` is what [`hashed`] gave.
+fn has_same_hashes(record: Value) -> Result<bool> {
+    let Hashed { values, hashes: before } = Hashed::from_r(record);
+    let mut reader = Reader::new(Bindings::default());
+    reader.probe().keeps_all_text = false;
+    let mut hashes = Vec::new();
+    for value in elements_of(values) {
+        hashes.extend(reader.read(value, Depth::Surface, "")?.digest.hash.to_le_bytes());
+    }
+    Ok(before.plain_bytes() == Some(&hashes))
 }
 
 pub fn list_names(environments: &[Value]) -> Result<Value> {
@@ -128,17 +154,9 @@ impl Snapshot {
         may_be_method || self.words.plain_strings().is_none_or(|words| words.contains(&name))
     }
 
-    fn are_tables_unchanged(self) -> Result<bool> {
-        if self.tables.is_null() {
-            return Ok(true);
-        }
-        let mut reader = Reader::new(Bindings::default());
-        reader.probe().keeps_all_text = false;
-        let mut hashes = Vec::new();
-        for table in elements_of(self.tables) {
-            hashes.extend(reader.read(table, Depth::Surface, "")?.digest.hash.to_le_bytes());
-        }
-        Ok(self.table_hashes.plain_bytes() == Some(&hashes))
+    pub fn are_tables_unchanged(self) -> Result<bool> {
+        Ok((self.tables.is_null() || has_same_hashes(self.tables)?)
+            && (self.frames.is_null() || !may_change_in_place()? || has_same_hashes(self.frames)?))
     }
 
     /// Each field that has changed or appeared, with the value that it had.

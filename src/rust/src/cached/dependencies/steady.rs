@@ -11,19 +11,27 @@ use crate::inspect::Known;
 use crate::r::{self, Type, Value, callbacks};
 use foldhash::HashSet;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Steadiness {
-    Steady,
-    /// The code calls a package other than R's own, which might draw random numbers.
-    Likely,
-    /// With the name of the function that is the cause.
-    Random(Value),
-    Unsteady(Value),
+/// The name of a function in the code that reads from outside or has an effect. Draws and the clock are seen to when
+/// the call runs.
+pub fn unsteady_call(code: Value, environment: Value, bindings: &mut Bindings) -> Result<Option<Value>> {
+    find_call(code, environment, bindings, |name, has_effects| {
+        has_effects || Known::Outside.has(name) || Known::OutsideStart.has_start_of(name)
+    })
 }
 
-/// `code` may be a quosure or a list of quosures, and is otherwise evaluated in `environment`.
-pub fn steadiness(code: Value, environment: Value, bindings: &mut Bindings) -> Result<Steadiness> {
-    let mut verdict = Steadiness::Steady;
+pub fn draws_random(code: Value, environment: Value) -> Result<bool> {
+    let found = find_call(code, environment, &mut Bindings::default(), |name, _| Known::Random.has(name))?;
+    Ok(found.is_some())
+}
+
+/// `code` may be a quosure or a list of quosures, and is otherwise evaluated in `environment`. `is_wanted` sees the
+/// name of each package's function, and with `true`, of what assigns outside itself.
+fn find_call(
+    code: Value,
+    environment: Value,
+    bindings: &mut Bindings,
+    is_wanted: fn(Value, bool) -> bool,
+) -> Result<Option<Value>> {
     // A function that is only given as a value does not run.
     let mut pending = Vec::from_iter((!code.is_function()).then_some((code, environment)));
     let mut seen = HashSet::default();
@@ -40,31 +48,20 @@ pub fn steadiness(code: Value, environment: Value, bindings: &mut Bindings) -> R
             let function = if call.is_export { None } else { function_named(name, environment, bindings)? };
             let closure = function.and_then(Value::closure);
             let maker = closure.map(|closure| bindings.maker_of(closure.environment)).transpose()?;
-            match (function.zip(closure), maker) {
-                _ if name.string_bytes() == b"<<-" => return Ok(Steadiness::Unsteady(name)),
+            let is_found = match (function.zip(closure), maker) {
                 (Some((function, closure)), Some(None)) if seen.insert(function) => {
-                    if has_effects(function)? {
-                        return Ok(Steadiness::Unsteady(name));
-                    }
                     pending.push((function, closure.environment));
+                    has_effects(function)? && is_wanted(name, true)
                 }
-                (_, Some(None)) => {}
-                _ if Known::Random.has(name) => return Ok(Steadiness::Random(name)),
-                _ if Known::Outside.has(name) || Known::OutsideStart.has_start_of(name) => {
-                    return Ok(Steadiness::Unsteady(name));
-                }
-                (_, Some(Some(package))) if matches!(package.string_bytes(), b"base" | b"stats") => {}
-                (None, _) if function.is_some() => {}
-                _ => verdict = Steadiness::Likely,
+                (_, Some(None)) => false,
+                _ => is_wanted(name, name.string_bytes() == b"<<-"),
+            };
+            if is_found {
+                return Ok(Some(name));
             }
         }
     }
-    Ok(verdict)
-}
-
-pub fn draws_random(code: Value, environment: Value) -> Result<bool> {
-    steadiness(code, environment, &mut Bindings::default())
-        .map(|verdict| matches!(verdict, Steadiness::Random(_)))
+    Ok(None)
 }
 
 /// As R finds it. For a cached function, it gives the plain one.

@@ -21,16 +21,14 @@ record! {
     }
 }
 
-/// `NULL` if there are none. With `counts_frames`, a data frame counts as a table, since `setDT()` makes it one in
-/// place. One inside a model or a plot is not meant for that, and nor is the environment of a formula.
-pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
+/// `NULL` if there are none. The environment of a formula is not meant to be changed.
+pub fn mutable_parts(value: Value) -> Result<Value> {
     let [mut has_reference, mut has_table, mut has_hash_table, mut has_connection] = [false; 4];
     let mut tied = Value::null();
     let mut walk = Walk::default();
-    let mut pending = vec![(value, counts_frames)];
-    while let Some((part, counts_frames)) = pending.pop() {
+    let mut pending = vec![value];
+    while let Some(part) = pending.pop() {
         walk.step()?;
-        let is_frame = part.inherits("data.frame");
         match part.kind() {
             _ if Known::StatelessClass.has_class_of(part) => continue,
             _ if Known::TiedClass.has_class_of(part) => tied = part,
@@ -39,12 +37,11 @@ pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
             Type::CLOSXP => has_reference |= keeps_state(part)?,
             Type::VECSXP => {
                 has_hash_table |= part.inherits("hashtab");
-                has_table |= Known::TableClass.has_class_of(part) || (is_frame && counts_frames);
-                let counts_frames = counts_frames && (is_frame || !part.has_class());
+                has_table |= Known::TableClass.has_class_of(part);
                 for index in 0..part.len()? {
                     let element = part.at(index)?;
                     let is_leaf = element.kind().width().is_some() || element.kind() == Type::STRSXP;
-                    pending.extend((!is_leaf || element.has_class()).then_some((element, counts_frames)));
+                    pending.extend((!is_leaf || element.has_class()).then_some(element));
                 }
             }
             _ => {}
@@ -54,7 +51,7 @@ pub fn mutable_parts(value: Value, counts_frames: bool) -> Result<Value> {
             let is_state = |(name, _): &(Value, Value)| {
                 !matches!(name.string_bytes(), b".Environment" | b"srcfile" | b"cache")
             };
-            pending.extend(attributes.filter(is_state).map(|(_, attribute)| (attribute, false)));
+            pending.extend(attributes.filter(is_state).map(|(_, attribute)| attribute));
         }
     }
     let flags = [has_reference, has_table, has_hash_table, has_connection];

@@ -5,8 +5,9 @@ use crate::cache::Cache;
 use crate::cache::answers::{PlainHit, boxed};
 use crate::cache::handle;
 use crate::cache::write_options::options_of_metadata;
-use crate::cached::call::{Call, Key, Lookup, PreparedCall, effect_of_call, may_change_in_place};
+use crate::cached::call::{Call, Key, Lookup, PreparedCall, effect_of_call};
 use crate::cached::dependencies::plan::{Plan, refresh};
+use crate::cached::dependencies::sample::may_change_in_place;
 use crate::cached::dependencies::snapshot::Snapshot;
 use crate::cached::entry::contents::contents_of;
 use crate::cached::entry::mutable::mutable_parts;
@@ -15,7 +16,7 @@ use crate::r::{self, Value, callbacks, known_symbol};
 use crate::store::{Hit, Write};
 use cachers_core::Condition;
 
-/// In `state`, `memo` is a weak reference to an environment whose `routine` is a [`PreparedCall`]. `frame` is that of
+/// In `state`, `memo` is a weak reference to an environment whose `prepared` is a [`PreparedCall`]. `frame` is that of
 /// the call.
 ///
 /// Gives `list(value)` if nothing is left to do. Otherwise it gives a [`Lookup`], or `NULL` if it did nothing.
@@ -42,7 +43,7 @@ pub fn take(state: Value, frame: Value) -> Result<Value> {
     if !refresh(prepared.code)? {
         return Lookup { inputs: *inputs, ..Lookup::empty() }.to_r();
     }
-    let call = Call::new(*record, *inputs, frame, false)?;
+    let call = Call::new(*record, *inputs, frame)?;
     if call.key.is_null() || prepared.store.is_null() {
         return call.into_lookup(*inputs, Value::null());
     }
@@ -71,7 +72,7 @@ pub fn store_if_plain(handle: Value, lookup: Value, entry: Value, metadata: Valu
     let (key, value) = (Key::from_r(Lookup::from_r(lookup).key), value_of(entry));
     let is_plain = !value.is_environment()
         && contents_of(value)?.is_null()
-        && mutable_parts(value, false)?.is_null()
+        && mutable_parts(value)?.is_null()
         && Snapshot::from_r(Plan::from_r(key.code).snapshot).changed_fields()?.is_empty()
         && effect_of_call(lookup.field("prepared")?, lookup)?.is_null();
     if !is_plain {
@@ -80,11 +81,13 @@ pub fn store_if_plain(handle: Value, lookup: Value, entry: Value, metadata: Valu
     let entry = if may_change_in_place()? { callbacks::with_copied_value(entry)? } else { entry }.keep();
     let options = options_of_metadata(metadata)?;
     let set = |cache: &Cache| {
-        cache.set(Write { key: cache.key(key.key)?, value: *entry, options }, Condition::Always)
+        let key = cache.key(key.key)?;
+        // R says why an entry has not stayed.
+        Ok(cache.set(Write { key, value: *entry, options }, Condition::Always)? && cache.store.exists(key)?)
     };
     match handle::resolve(handle)?.run(set) {
         Err(Failure::Error { .. }) => Ok(false),
-        stored => stored.map(|_| true),
+        stored => stored,
     }
 }
 
@@ -103,12 +106,12 @@ fn is_ready(entry: Value, prepared: PreparedCall, state: Value, key: Value) -> R
     if !is_visible.is_true() || third.string_bytes() != b"needs" {
         return Ok(false);
     }
-    if needs.is_null() && !prepared.has_depends.is_true() {
+    if needs.is_null() && !prepared.has_terms.is_true() {
         return Ok(true);
     }
     // A call around this one inherits what it depends on.
     if r::look_up_field(known_symbol!("depth")?, prepared.session)?.as_number() != Some(0.0) {
         return Ok(false);
     }
-    Ok(needs.is_null() || callbacks::is_quick_hit(needs, state, key)?)
+    callbacks::is_quick_hit(entry, state, key)
 }

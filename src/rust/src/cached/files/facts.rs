@@ -22,7 +22,9 @@ struct Fact {
 impl Fact {
     fn holds_at(&self, path: &Path, metadata: Option<Metadata>) -> Result<bool> {
         let (state, stamp) = (self.state.string_bytes(), self.stamp.string_bytes());
-        if !stamp.is_empty() && metadata.as_ref().is_some_and(|it| stamp_of(path, it).as_bytes() == stamp) {
+        let present =
+            metadata.as_ref().filter(|_| !stamp.is_empty()).map(|it| stamp_of(path, it, self.aspect));
+        if present.transpose()?.is_some_and(|present| present.as_bytes() == stamp) {
             return Ok(true);
         }
         let path: PathBuf = std::path::absolute(path).unwrap_or_default().components().collect();

@@ -1,7 +1,7 @@
 //! The uses of files that watchers have noted, for all the calls that are being computed.
 
 use super::facts::FileFacts;
-use super::paths::{bytes_from, expanded, may_be_path, native_bytes};
+use super::paths::{bytes_from, expanded, may_be_path, native_bytes, path_from};
 use super::state::{Aspect, Finding, look_at};
 use crate::failure::Result;
 use crate::r::record::record;
@@ -14,7 +14,7 @@ use std::path::PathBuf;
 record! {
     /// Columns, with a row for each use.
     pub struct FileRows {
-        /// "read", "test", "guess", "write", "append" or "temporary".
+        /// "read", "test", "guess", "search", "write", "append" or "temporary": see `watch-files.R`.
         role,
         aspect,
         given,
@@ -74,7 +74,12 @@ fn is_new(row: &Row) -> bool {
 /// With `aspect` "", no file is looked at. `is_wanted` sees each row before its file is hashed.
 fn rows_for(role: &str, strings: Value, aspect: Value, is_wanted: fn(&Row) -> bool) -> Result<Vec<Row>> {
     let known_aspect = Aspect::named(aspect.at(0)?);
-    let is_guess = role == "guess" && known_aspect != Some(Aspect::Journal);
+    let is_guess = matches!(role, "guess" | "folder") && known_aspect != Some(Aspect::Journal);
+    let is_kind = if role == "folder" || known_aspect == Some(Aspect::Folder) {
+        Metadata::is_dir
+    } else {
+        Metadata::is_file
+    };
     let folder = LazyCell::new(|| std::env::current_dir().unwrap_or_default());
     let mut rows = Vec::new();
     for index in 0..strings.len()? {
@@ -89,7 +94,7 @@ fn rows_for(role: &str, strings: Value, aspect: Value, is_wanted: fn(&Row) -> bo
         let times = look_at(&path, metadata.as_ref(), Aspect::Times)?.state;
         let kind = Use { role: role.to_owned(), aspect: aspect.to_text(), path };
         let mut row = Row { kind, given, base, finding: Finding::default(), times };
-        if (!is_guess || metadata.as_ref().is_some_and(Metadata::is_file)) && is_wanted(&row) {
+        if (!is_guess || metadata.as_ref().is_some_and(is_kind)) && is_wanted(&row) {
             if let Some(aspect) = known_aspect {
                 row.finding = look_at(&row.kind.path, metadata.as_ref(), aspect)?;
             }
@@ -107,7 +112,7 @@ fn add_rows(rows: Vec<Row>) -> usize {
     })
 }
 
-/// A guess only counts if it names a regular file. Gives the number of all rows.
+/// A guess only counts if it names a regular file, or for that aspect a folder. Gives the number of all rows.
 pub fn note_uses(role: Value, strings: Value, aspect: Value) -> Result<usize> {
     rows_for(&role.to_text(), strings, aspect, is_new).map(add_rows)
 }
@@ -123,12 +128,33 @@ pub fn note_facts(facts: Value) -> Result<usize> {
         };
         row.finding = Finding { state: text(facts.state)?, stamp: text(facts.stamp)? };
         row.kind.aspect = text(facts.aspect)?;
-        if matches!(&*row.kind.aspect, "content" | "journal") {
+        if matches!(&*row.kind.aspect, "content" | "journal" | "folder") {
             row.kind.role = "read".to_owned();
         }
     }
     rows.retain(is_new);
     Ok(add_rows(rows))
+}
+
+/// Adds the [`FileRows`] that a fork has noted. Gives the number of all rows.
+pub fn note_rows(columns: Value) -> Result<usize> {
+    let columns = FileRows::from_names(columns)?;
+    let row = |index| -> Result<Row> {
+        let bytes = |column: Value| column.at(index).map(|string| string.string_bytes().to_vec());
+        let text = |column| bytes(column).map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        Ok(Row {
+            kind: Use {
+                role: text(columns.role)?,
+                aspect: text(columns.aspect)?,
+                path: path_from(&bytes(columns.path)?),
+            },
+            given: bytes(columns.given)?,
+            base: bytes(columns.base)?,
+            finding: Finding { state: text(columns.state)?, stamp: text(columns.stamp)? },
+            times: text(columns.times)?,
+        })
+    };
+    (0..columns.path.len()?).map(row).collect::<Result<_>>().map(add_rows)
 }
 
 /// [`FileRows`], without so many of the first.
@@ -137,9 +163,9 @@ pub fn rows_since(count: usize) -> Result<Value> {
     to_columns(&NOTES.with_borrow(|notes| notes.rows.get(count..).unwrap_or_default().to_vec()))
 }
 
-/// [`FileRows`] for these paths, which are not noted.
-pub fn places_of(strings: Value, aspect: Value) -> Result<Value> {
-    to_columns(&rows_for("", strings, aspect, |_| true)?)
+/// [`FileRows`] for these paths, which are not noted. The role "folder" is a guess that only counts for a folder.
+pub fn places_of(strings: Value, aspect: Value, role: Value) -> Result<Value> {
+    to_columns(&rows_for(&role.to_text(), strings, aspect, |_| true)?)
 }
 
 fn to_columns(rows: &[Row]) -> Result<Value> {

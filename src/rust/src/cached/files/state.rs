@@ -1,11 +1,13 @@
 //! The state of one file.
 
-use super::paths::path_from;
+use super::folders::{companions_of, files_in, link_targets};
+use super::open::open_to_read;
+use super::paths::{bytes_from, path_from};
 use crate::failure::Result;
 use crate::r::{self, Value};
 use foldhash::HashMap;
 use std::cell::RefCell;
-use std::fs::{File, Metadata};
+use std::fs::Metadata;
 use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -19,8 +21,14 @@ const SECOND: i64 = 1_000_000_000;
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Aspect {
     Content,
-    /// The content of SQLite's `-wal` file, which comes and goes while it is empty.
+    /// The content of a database's journal, which comes and goes while it is empty.
     Journal,
+    /// The names and contents of all the files in a folder, at any depth.
+    Folder,
+    /// The names of the files beside this one that have its stem.
+    Companions,
+    /// Where the links along the path lead.
+    Links,
     Presence,
     Size,
     Times,
@@ -31,6 +39,9 @@ impl Aspect {
         Some(match name.string_bytes() {
             b"content" => Self::Content,
             b"journal" => Self::Journal,
+            b"folder" => Self::Folder,
+            b"companions" => Self::Companions,
+            b"links" => Self::Links,
             b"presence" => Self::Presence,
             b"size" => Self::Size,
             b"times" => Self::Times,
@@ -89,8 +100,45 @@ fn stamp_and_change(path: &Path, metadata: &Metadata) -> (String, i64) {
     (format!("{:x} {:x} {changed:x} {identity:x}", metadata.len(), modified(metadata)), changed)
 }
 
-pub fn stamp_of(path: &Path, metadata: &Metadata) -> String {
-    stamp_and_change(path, metadata).0
+/// What [`Finding::stamp`] would be.
+pub fn stamp_of(path: &Path, metadata: &Metadata, aspect: Aspect) -> Result<String> {
+    if aspect != Aspect::Folder {
+        return Ok(stamp_and_change(path, metadata).0);
+    }
+    let stamp = |path: &Path, metadata: &Metadata| Ok(stamp_and_change(path, metadata).0);
+    files_in(path)?.map_or(Ok(String::new()), |files| hash_of_each(path, &files, stamp))
+}
+
+fn hash_of_each(
+    folder: &Path,
+    files: &[(PathBuf, Metadata)],
+    mut describe: impl FnMut(&Path, &Metadata) -> Result<String>,
+) -> Result<String> {
+    let mut hasher = XxHash3_128::new();
+    for (path, metadata) in files {
+        let name = bytes_from(path.strip_prefix(folder).unwrap_or(path));
+        hasher.write(&[&name, describe(path, metadata)?.as_bytes(), &[]].join(&0));
+    }
+    Ok(format!("{} {:032x}", files.len(), hasher.finish_128()))
+}
+
+fn content_of_folder(folder: &Path) -> Result<Finding> {
+    let Some(files) = files_in(folder)? else { return Ok(plain("too large".to_owned())) };
+    let mut are_settled = true;
+    let state = hash_of_each(folder, &files, |path, metadata| {
+        let finding = content_of(path, metadata)?;
+        are_settled &= !finding.stamp.is_empty();
+        Ok(finding.state)
+    })?;
+    let stamp = hash_of_each(folder, &files, |path, metadata| Ok(stamp_and_change(path, metadata).0))?;
+    Ok(if are_settled { Finding { state, stamp } } else { plain(state) })
+}
+
+/// Reading a large folder for each of its files would grow with the square.
+fn companions(path: &Path) -> String {
+    let folder = path.parent().unwrap_or(path);
+    let stamp = folder.metadata().ok().map(|metadata| stamp_and_change(folder, &metadata));
+    companions_of(path, stamp.filter(|&(_, changed)| is_settled(changed)).map(|(stamp, _)| stamp)).join("/")
 }
 
 /// File systems keep times in steps, and a second write within one step leaves them as they are.
@@ -100,10 +148,10 @@ fn is_settled(changed: i64) -> bool {
 }
 
 /// `None` if it cannot be read.
-fn hash_of(path: &Path, len: u64) -> Result<Option<u128>> {
-    let Ok(file) = File::open(path) else { return Ok(None) };
+fn hash_of(path: &Path, metadata: &Metadata) -> Result<Option<u128>> {
+    let (Ok(file), len) = (open_to_read(path, metadata), metadata.len()) else { return Ok(None) };
     // A file that keeps growing, or one of the kernel's that claims to be empty, might never end.
-    let mut file = file.take(len);
+    let mut file = (&*file).take(len);
     let (mut hasher, mut chunk) = (XxHash3_128::new(), vec![0; CHUNK_LEN.min(len as usize)]);
     loop {
         match file.read(&mut chunk) {
@@ -123,7 +171,10 @@ fn content_of(path: &Path, metadata: &Metadata) -> Result<Finding> {
         return Ok(known);
     }
     let was_settled = is_settled(changed);
-    let Some(hash) = hash_of(path, metadata.len())? else { return Ok(plain("unreadable".to_owned())) };
+    let Some(hash) = hash_of(path, metadata)? else {
+        // Windows keeps others from reading a database that is open.
+        return Ok(plain(format!("unreadable {stamp}")));
+    };
     let state = format!("{} {hash:032x}", metadata.len());
     if !was_settled {
         return Ok(plain(state));
@@ -148,10 +199,13 @@ pub fn look_at(path: &Path, metadata: Option<&Metadata>, aspect: Aspect) -> Resu
     };
     Ok(plain(match aspect {
         Aspect::Times => format!("{} {}", metadata.len(), modified(metadata)),
+        Aspect::Links => link_targets(path).join("\n"),
+        Aspect::Companions => companions(path),
+        Aspect::Folder if metadata.is_dir() => return content_of_folder(path),
         _ if metadata.is_dir() => "folder".to_owned(),
         _ if !metadata.is_file() => "device".to_owned(),
         Aspect::Presence => "file".to_owned(),
         Aspect::Size => metadata.len().to_string(),
-        Aspect::Content | Aspect::Journal => return content_of(path, metadata),
+        Aspect::Content | Aspect::Journal | Aspect::Folder => return content_of(path, metadata),
     }))
 }

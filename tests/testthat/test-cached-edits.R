@@ -130,3 +130,41 @@ test_that("it does so too when the code reads fields, methods, settings and name
   expect_gt(cache_of(p$g)$stats()$hits, 80)
   expect_identical(cache_of(p$g)$stats()$uncached, 0)
 })
+
+test_that("a random script of draws, settings and outputs runs as it does without the cache", {
+  withr::local_seed(23)
+  withr::local_options(digits = 7, na.action = "na.omit")
+  steps <- alist(
+    set.seed(1), set.seed(2), runif(1), draw(2), seeded(1), both(1), kept(), shown(pi), fitted_count(), report("a"),
+    report("b"), options(digits = 3), options(digits = 7), options(na.action = "na.exclude"), unlink("report.txt"),
+    options(na.action = "na.omit"), remember(1), remember(2), folder_size(), put("parts/b.csv", 1),
+    unlink("parts/b.csv")
+  )
+  script <- c(quote(set.seed(1)), sample(steps, 300L, replace = TRUE))
+  run <- function(wrap) {
+    local_project()
+    withr::local_options(digits = 7, na.action = "na.omit")
+    put("parts/a.csv", 1)
+    p <- program(wrap = wrap, put = put, {
+      last <- 0
+      draw <- wrap(function(n) rnorm(n))
+      seeded <- wrap(function(seed) list(set.seed(seed), sample(9))[[2L]])
+      both <- wrap(function(n) c(draw(n), seeded(n), draw(n)))
+      kept <- wrap(function() withr::with_preserve_seed(draw(1)))
+      shown <- wrap(function(x) print(format(x)))
+      fitted_count <- wrap(function() length(fitted(lm(Ozone ~ Wind, airquality))))
+      report <- wrap(function(text) writeLines(text, "report.txt"))
+      remember <- wrap(function(x) is.null(last <<- x))
+      folder_size <- wrap(function() length(dir("parts")))
+    })
+    lapply(script, function(step) {
+      output <- utils::capture.output(value <- suppressMessages(eval(step, p)))
+      list(value, output, .Random.seed, p$last, if (file.exists("report.txt")) readLines("report.txt"))
+    })
+  }
+  expected <- run(identity)
+  for (cache in list(cache_mem(), cache_disk())) {
+    expect_identical(run(function(f) cached(f, cache)), expected)
+    expect_gt(cache$stats()$hits, 60)
+  }
+})
