@@ -31,7 +31,9 @@ check_package <- function(package, step) {
 
 shares <- function(rows) {
   counts <- colSums(rows[c("statements", "errors", "differences", "refusals", "calls", "hits", "uncached")])
-  data.frame(pages = sum(rows$statements > 0), t(counts), hit_rate = round(counts[["hits"]] / counts[["calls"]], 3L))
+  # A call that draws a plot says that it is not cached, and is no miss.
+  hit_rate <- counts[["hits"]] / (counts[["calls"]] - counts[["uncached"]])
+  data.frame(pages = sum(rows$statements > 0), t(counts), hit_rate = round(hit_rate, 3L))
 }
 
 rows <- do.call(rbind, lapply(packages, function(package) {

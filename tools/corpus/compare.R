@@ -1,4 +1,5 @@
-# Runs one page's examples plainly and cached, and compares.
+# Runs one page's examples plainly and cached. After each statement it compares the value, the warnings, the output, the
+# random stream and the files that are there.
 
 page_seconds <- 120
 no_counts <- c(calls = 0, hits = 0, uncached = 0)
@@ -44,10 +45,7 @@ check_page <- function(page, progress) {
   is_same <- function(one, other) mapply(are_alike, one, other)
   # One more plain run shows the statements that list what is loaded, which caching adds to.
   is_steady <- is_same(plain, again) & is_same(plain, run_page(page)) & !vapply(page$statements, is_timing, NA)
-  # A hit draws no numbers, so what a statement draws after it differs, and then all that follows may.
-  has_other_seed <- mapply(function(one, other) !identical(one$seed, other$seed), plain, warm)
-  is_drawn <- cumsum(has_other_seed & !is_same(plain, warm)) > 0
-  is_compared <- is_steady & !is_drawn & !vapply(plain, `[[`, NA, "is_error")
+  is_compared <- is_steady & !vapply(plain, `[[`, NA, "is_error")
   is_error <- is_compared & (vapply(cold, `[[`, NA, "is_error") | vapply(warm, `[[`, NA, "is_error"))
   is_different <- is_compared & !is_error & !(is_same(plain, cold) & is_same(plain, warm))
   counts <- diff(rbind(before, do.call(rbind, lapply(warm, `[[`, "counts"))))
@@ -99,7 +97,9 @@ run_page <- function(page, wrapped = list()) {
   list2env(wrapped, globalenv())
   Map(page$statements, seq_along(page$statements), f = function(statement, number) {
     set.seed(number)
-    c(run_statement(statement), list(seed = globalenv()$.Random.seed, counts = counts_of(wrapped)))
+    output <- utils::capture.output(outcome <- run_statement(statement))
+    seed <- globalenv()$.Random.seed
+    c(outcome, list(seed = seed, output = output, files = list.files(recursive = TRUE), counts = counts_of(wrapped)))
   })
 }
 
@@ -143,7 +143,7 @@ comparable <- function(x, depth = 0L) {
 }
 
 difference <- function(one, other) {
-  fields <- c("value", "is_error", "visible", "warnings")
+  fields <- c("value", "is_error", "visible", "warnings", "seed", "output", "files")
   if (identical(one[fields], other[fields])) TRUE else all.equal(one[fields], other[fields], tolerance = 1e-12)[[1L]]
 }
 
