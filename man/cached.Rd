@@ -24,18 +24,20 @@ cached(
 each other.}
 
 \item{ttl}{The time to live: how long a result lasts, in seconds or as a \code{difftime}. A \code{POSIXct} gives a fixed
-time at which it expires.}
+time at which it expires. A new or shorter \code{ttl} also applies to results that are stored already.}
 
 \item{stale}{For how many seconds after \code{ttl} the old result may still be used. In that time, one caller computes
 a new result while the others get the old one at once. If the computation fails, that caller gets the old
 result too, with a warning.}
 
-\item{keep}{A function that tests a result. If it returns \code{FALSE}, the result is returned but not stored.}
+\item{keep}{A function that tests a result. If it returns \code{FALSE}, the result is returned but not stored.
+It also tests a stored result at each hit.}
 
 \item{ignore}{The names of things that do not affect the result: arguments such as \code{"verbose"}, or any variable,
-field or helper as \code{explain()} lists it, such as \code{"config$started"}. An argument's name means only that argument.}
+field or helper as \code{explain()} lists it, such as \code{"config$started"}. An argument's name means only that argument.
+\code{".Random.seed"} stands for the random stream, and \code{"Sys.time"} for the clock.}
 
-\item{depends}{A one-sided formula for anything else that the result depends on, such as \code{~ getOption("digits")}.
+\item{depends}{A one-sided formula for anything else that the result depends on, such as a query for a version.
 It is evaluated at each call, and can use the function's arguments.}
 
 \item{files}{\code{FALSE} turns off the tracking of files.}
@@ -54,18 +56,23 @@ fit("cars.csv") # A miss: the function runs, and its result is stored.
 fit("cars.csv") # A hit: the stored result is returned.
 }\if{html}{\out{</div>}}
 
-The result is computed again when an argument changes, when you edit the function or a helper that it calls, or
-when a variable or a file that the code reads changes. It is not computed again just because a database, a web
-service, the clock or the random stream has moved on: see "Changes that it cannot see".
+A script gives the same results with \code{cached()} as without it. So the result is computed again when an argument, the
+code, a variable, a file, a setting or the random stream changes. The main exception is data on another server: see
+"Changes that it cannot see".
 
 Results are kept in memory. To keep them between R sessions, pass \code{cache = cache_disk("some/folder")}. To find
 out why a call was a miss, use \code{explain()} from \code{\link[=cache_of]{cache_of()}}. \code{vignette("recipes")} solves common problems.
 }
 \section{What a hit does}{
 
-A hit returns the stored value, invisibly if the function did, and repeats the call's warnings. Messages,
-printing, plots and other side effects happen only on a miss. Errors are not stored, so the next call tries
-again. If the result holds a data.table, an environment or an R6 object, each caller gets their own copy of it.
+A hit returns the stored value, invisibly if the function did, and repeats the call's warnings. It leaves the random
+stream where the miss did. Where output is captured, as by knitr or \code{\link[=capture.output]{capture.output()}}, it prints what the miss
+printed. Messages come only on a miss. Errors are not stored, so the next call tries again. If the result holds a
+data.table, an environment or an R6 object, each caller gets their own copy of it.
+
+What the call left behind must still be there for a hit. If a file that it wrote, or an outer variable or option that
+it set, is gone or has changed, the function runs again. Counters, logs and progress bars do not count, and a
+temporary file only counts if the result or an argument names it.
 
 If several processes share the cache and need the same result, one computes it and the others wait. After 60
 seconds they stop waiting, and compute it too. The function may also return a promise: see "Promises" in
@@ -86,7 +93,7 @@ it. \code{f(1)} and \code{f(x = 1, y = 2)} share a result if 2 is the default of
 is compared by its code, and by any variables that it names. The others are still compared by value.
 \item \strong{Your code.} That is the code of \code{f}, of the helpers that it can reach, and of your S3, S4, S7 and R6 methods
 and classes. Comments and layout do not matter. It includes box modules, and any package that calls \code{cached()}
-or came from no repository. For other packages, the version is tracked.
+or came from no repository. For other packages, the version is tracked, with those of their imports.
 \item \strong{The variables that this code reads}, including global ones. A variable is also found if it is named in a
 string, a formula or a model's call, or in a template, script or saved function that the call reads.
 \item \strong{The fields that it reads} from environments and R6 objects, and the reactive values that it reads.
@@ -97,8 +104,10 @@ which cache it is.
 a few small queries at each call. Like connections share results, unless they have temporary tables.
 \item \strong{Pointers.} A pointer refers to something outside R, such as an xml2 document. \code{cached()} tracks which object
 it is, so the result is only found again by the same process. An arrow table counts by its contents.
-\item \strong{Settings.} These are the options and environment variables that the code names, the contrasts, the kind of
-random generator, and the time zone if date-times are involved.
+\item \strong{Settings.} These are the options and environment variables that R, packages or your code read, and the time zone
+if date-times are involved. So are the locale's way of sorting, changing case and naming months, knitr's output
+format and ggplot2's theme, where the call uses them. Settings for display, such as \code{width}, count only for output.
+\item \strong{The random stream and the date}: see "Random numbers" and "The clock".
 \item \strong{The files} that the call read, looked for or listed: see "Files".
 \item \strong{The value of \code{depends}.}
 \item \strong{The cached calls inside it}: their files, their \code{depends} and when they expire.
@@ -109,7 +118,25 @@ of assignment do not prevent hits: a counter or log whose value only goes into i
 an empty place, as in \code{if (is.null(data)) data <<- load_data()}.
 
 To compare values, \code{cached()} computes a hash of each, which is a short fingerprint of its contents. A large
-variable is hashed again only when it has changed, but a data.table is hashed at each call.
+variable is hashed again only when it has changed. A data.table is hashed at each call, and so is a plain data
+frame while the package data.table is loaded, since that can change one in place.
+}
+
+\section{Random numbers}{
+
+If the function calls \code{\link[=set.seed]{set.seed()}} before it draws, it has one result. If it draws from your stream, it has a result
+for each state of that stream. So a script that starts with \code{set.seed()} hits on its second run, and gives the same
+numbers as without the cache.
+
+A draw from a stream that nobody has seeded is not stored. If any one draw will do, write \code{ignore = ".Random.seed"}.
+Draws in another process cannot be seen, so there only R's usual functions count, such as \code{sample()} and \code{rnorm()}.
+}
+
+\section{The clock}{
+
+A call that reads the date is computed again on the next day. A time that only goes into a message or a log does not
+matter. If the result may hold or depend on the time, the call is cached only if it has a \code{ttl}, or
+\code{ignore = "Sys.time"}. The time that a package's function records of its own work does not count.
 }
 
 \section{In Shiny}{
@@ -133,16 +160,8 @@ variables inside \code{f}, only those that the result's code can name are kept. 
 When one of these changes, you get the old result, and no message.\tabular{ll}{
    What changes \tab What to do \cr
    The data in a database or web service \tab Set a \code{ttl}, or put a cheap query for the data's version in \code{depends}. \cr
-   The clock \tab Make it an argument, as in \code{day = Sys.Date()}. \cr
-   The random stream \tab Take a seed as an argument, and set it in \code{f}. A hit draws no numbers. \cr
-   A file that a package finds by itself, or a folder that it reads whole \tab Use \code{depends = ~ file_key(path)}. \cr
-   A file that a promise reads later, or whose path an unknown reader gets from \code{paste0()} \tab Do the same. \cr
-   A setting that only a package reads, such as the locale or ggplot2's theme \tab Name it in \code{depends}. \cr
-   What lies behind a pointer, or in a large cache or one that is not in memory \tab Name what matters in \code{depends}. \cr
-   The middle of a large vector, by \code{data.table::set()} on a plain data frame or from C \tab Name it in \code{depends}. \cr
-   A \code{SET} on a database other than PostgreSQL, MySQL, MariaDB, SQLite or DuckDB \tab Name its value in \code{depends}. \cr
-   Only the encoding of a string \tab Use \code{depends = ~ Encoding(x)}. \cr
-   A package from a repository that is installed again under the same version \tab Call \code{cache_of(g)$reset()}. \cr
+   What lies behind a pointer, as a database in memory does \tab Name what matters in \code{depends}. \cr
+   A file that another program or compiled code finds by itself \tab Use \code{depends = ~ file_key(path)}. \cr
 }
 
 
@@ -155,15 +174,14 @@ You do not need to name the files that your code uses. On a miss, \code{cached()
 looks for or lists. It computes the result again when one of them changes, appears or disappears.
 
 Files are compared by their content, so a deployment or a fresh checkout still gives hits. If the code asks for a
-file's times, with \code{file.info()} or the like, those matter too. Logs, outputs and temporary files that the call
-writes are not tracked.
+file's times, with \code{file.info()} or the like, those matter too.
 
-\code{cached()} watches base R's readers, connections and \code{source()}, the package fs, and SQLite files. It also
-watches \code{fread()}, \code{vroom()}, \code{fromJSON()}, and any package's function with a name like \verb{read_*()} or \verb{load*()}.
+It does not matter who reads the file, or how its path was built. A path that a package's function is given counts,
+also inside SQL. A folder counts with all the files in it, and a file such as a shapefile with the others of its
+name. The file of an SQLite or DuckDB connection counts too.
 
-For any other reader, it relies on the paths that it can find: those in arguments, variables and code, and those
-that your code makes with \code{file.path()} or \code{here()}. The same goes for a file that is read inside a package, or
-in another process.
+Files that forks read are seen. In other workers and in promises they are not, so there the folders that your code
+names count whole.
 }
 
 \section{Calls that are not cached}{
@@ -176,16 +194,21 @@ call runs as the plain function would. You get one message for each function and
    Changes a variable or field that its result depends on \tab Change it outside, or \code{ignore} it. \cr
    Changes a connection's settings, or meets an open result on it \tab Do that outside, or clear the result. \cr
    Writes a reactive value or a field of the session, or sets a timer \tab Do that outside the function. \cr
+   Changes a data.table or data frame in place \tab Change it outside the function. \cr
+   Draws on a device that stays open \tab Return the data or the plot, and draw outside. \cr
+   Draws random numbers that nobody has seeded, or may depend on the time \tab See above. \cr
+   Gives a package a folder with over 10,000 files \tab Use \code{files = FALSE}, and \code{depends}. \cr
+   Has a result over the cache's \code{max_size}, or a \code{ttl} that has passed \tab Raise the limit. \cr
    Changes a file that it also reads \tab Change it outside the function. \cr
    Makes a cached call whose \code{depends} uses an ignored value or a connection \tab Make that call outside. \cr
    Takes, reads or returns an open connection \tab Pass the path or the text. \cr
    Returns a new reactive value, or a cache on a server \tab Return its contents. \cr
    Returns the text of an ignored argument, if that has 8 or more characters \tab Leave it out, or \code{pack = identity}. \cr
    Returns vertices or edges of an igraph graph \tab Return their \code{as_ids()}. \cr
-   Has an argument that is used as code, and draws numbers or reads a file \tab Put the value in a variable first. \cr
+   Has an argument that is used as code, and reads a file or has an effect \tab Put the value in a variable first. \cr
    Has an argument that raises an error \tab Pass a value, or name it in \code{ignore}. \cr
    May read any global variable, or reaches too many objects \tab Pass the parts that it needs. \cr
-   Uses \code{n()} or the like inside a dplyr verb \tab Pass their values as arguments. \cr
+   Uses \code{n()} or the like on the data of a verb around the call \tab Pass their values as arguments. \cr
 }
 
 
@@ -210,6 +233,13 @@ message, call and plain fields, but no environment or backtrace.
 
 Compiled code that changes a value in place, as lme4's \code{mkLmerDevfun()} does, also changes a result that is kept
 in memory. Use \code{cache = cache_mem(copy = TRUE)} for such results.
+
+A cache that the code reads counts by its entries only if it is small and in memory. A \code{SET} is seen on PostgreSQL,
+MySQL, MariaDB, SQLite and DuckDB. The encoding of a string does not count, and nor does installing a package from a
+repository again under the same version. Name any of these in \code{depends} if it matters.
+
+Arguments are evaluated before the function runs. If both draw random numbers, the argument gets the first ones.
+A hit does not attach the packages that the function attached, or change the working directory.
 
 A recursive function runs out of stack sooner than it would uncached, at about 100 levels on R 4.2.
 }
