@@ -21,7 +21,8 @@ is_journal_locked <- function(dir) {
 
 # Reads a journal as vignette("storage") describes it, with none of the package's code.
 # Gives the size of each entry, and the keys whose last write was only announced.
-read_journal <- function(dir) {
+# A writer that is killed may leave its last change cut short.
+read_journal <- function(dir, may_be_torn = FALSE) {
   bytes <- as.integer(read_bytes(journal_file(dir)))
   stopifnot(identical(intToUtf8(bytes[1:8]), "cachers1"))
   sizes <- new.env()
@@ -30,13 +31,14 @@ read_journal <- function(dir) {
   while (at <= length(bytes)) {
     change <- bytes[at + seq_len(bytes[[at]])]
     at <- at + 1L + length(change) + 4L
+    if (at > length(bytes) + 1L) break
     if (change[[1L]] %in% c(3L, 6L)) next
     key <- intToUtf8(change[2L + seq_len(change[[2L]])])
     announced <- c(setdiff(announced, key), if (change[[1L]] == 0L) key)
     is_put <- change[[1L]] %in% c(1L, 5L)
     if (change[[1L]] > 0L) sizes[[key]] <- if (is_put) read_varint(change[-seq_len(2L + nchar(key))])
   }
-  stopifnot(at == length(bytes) + 1L)
+  stopifnot(may_be_torn || at == length(bytes) + 1L)
   list(sizes = unlist(as.list(sizes, sorted = TRUE)), announced = announced)
 }
 
@@ -154,7 +156,7 @@ kill_writers <- function(dir, kills, make = cache_disk, fault = NULL) {
     # Only the write that was under way may have gone either way.
     is_right <- all(mapply(is_whole, values, keys)) && max(versions) %in% (finished + 0:1) && all(diff(versions) == 1L)
     version <- max(versions)
-    journal <- read_journal(dir)
+    journal <- read_journal(dir, may_be_torn = TRUE)
     unknown <- setdiff(names(entry_sizes(dir)), c(names(journal$sizes), journal$announced))
     abandoned <- sum(startsWith(all_files(dir), ".cachers-"))
     counts <- counts + c(1, !is_right, length(unknown), abandoned, is_journal_locked(dir))
