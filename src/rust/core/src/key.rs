@@ -8,6 +8,13 @@ pub const DISK_KEY_LIMIT: usize = 80;
 /// The longest key of any other cache.
 pub const KEY_LIMIT: usize = 1 << 20;
 
+/// Starts the key of a *record*: what cachers keeps for itself, which is not listed and counts towards no limit.
+const RECORD_PREFIX: &str = "_cachers-record-";
+
+pub fn names_record(name: &str) -> bool {
+    name.starts_with(RECORD_PREFIX)
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Key<'a>(&'a str);
 
@@ -39,6 +46,10 @@ impl<'a> Key<'a> {
     /// Whether it looks like the keys of Shiny and memoise. Nobody names a file of their own so.
     pub fn is_hash(self) -> bool {
         self.0.len() >= 32 && self.0.bytes().all(|byte| byte.is_ascii_hexdigit())
+    }
+
+    pub fn is_record(self) -> bool {
+        names_record(self.0)
     }
 
     pub fn to_owned(self) -> OwnedKey {

@@ -21,6 +21,7 @@ pub mod sql;
 pub mod stopwatch;
 pub mod tally;
 pub mod threads;
+pub mod throw_outs;
 pub mod version;
 pub mod write_options;
 

@@ -1,9 +1,14 @@
 //! What is known of an entry, and the limits that it is held to.
 
 use crate::clock::{NEVER, SLACK, Time};
-use crate::key::OwnedKey;
+use crate::key::{OwnedKey, names_record};
 use crate::write_options::{Notes, WriteOptions};
 use serde::{Deserialize, Serialize};
+
+/// Of `max_size`. A record takes a block on disk.
+const BYTES_PER_RECORD: u64 = 4096;
+const FEWEST_RECORDS: u64 = 10_000;
+const MOST_RECORDS: u64 = 1_000_000;
 
 /// Stored in journals: the order of the fields is part of the format.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -68,6 +73,16 @@ pub struct Limits {
 impl Limits {
     pub const NONE: Self =
         Self { max_size: u64::MAX, max_n: u64::MAX, max_age: NEVER, max_idle: NEVER, policy: Policy::Lru };
+
+    /// For the records that go with a cache of these limits, in a store of their own.
+    pub fn for_records(&self) -> Self {
+        Self { max_n: (self.max_size / BYTES_PER_RECORD).clamp(FEWEST_RECORDS, MOST_RECORDS), ..Self::NONE }
+    }
+
+    /// The limits that hold for this key or name, where records lie among the entries.
+    pub fn on(&self, name: &str) -> &Self {
+        if names_record(name) { &Self::NONE } else { self }
+    }
 
     /// When the entry ends however often it is used.
     pub fn end_of_life(&self, record: &Record) -> Time {

@@ -1,11 +1,11 @@
 //! All of a cache that must survive serialization.
 
 use crate::failure::{Failure, Result, damaged};
-use crate::r::{self, Type, Value};
+use crate::r::{self, Type, Value, known_symbol};
 
 const VERSION: f64 = 2.0;
 
-/// Stored: `list(version, kind, settings, contents)`.
+/// Stored: `list(version, kind, settings, contents)`. A memory cache may have the attribute `records`.
 #[derive(Clone, Copy)]
 pub struct State(Value);
 
@@ -48,6 +48,19 @@ impl State {
     #[inline]
     pub fn contents(self) -> Value {
         self.0.plain_at(3)
+    }
+
+    pub fn has_records(self) -> Result<bool> {
+        Ok(!self.0.attribute(known_symbol!("records")?).is_null())
+    }
+
+    /// The state of the memory cache that holds this one's records, which is made on first use.
+    pub fn records(self) -> Result<Self> {
+        if !self.has_records()? {
+            let records = Self::create("cache_mem", Value::null())?.keep();
+            r::set_slot(self.0, r::name("records")?, *records)?;
+        }
+        Self::check(self.0.attribute(known_symbol!("records")?))
     }
 
     pub fn set_contents(self, contents: Value) {

@@ -4,7 +4,7 @@ mod mapped;
 mod outage;
 
 use super::settings::{paths_to_r, threads, threads_to_read};
-use super::{Hit, Hold, RKey, Settings, Store, warn_of_spared};
+use super::{Hit, Hold, RKey, Settings, Store, quiet_host, warn_of_spared};
 use crate::failure::{Failure, Result};
 use crate::r::signals::QuietWrites;
 use crate::r::{self, Kept, Type, Value, callbacks, stream};
@@ -17,6 +17,7 @@ use cachers_core::version::Sighting;
 use cachers_core::write_options::WriteOptions;
 use cachers_core::{Claim, Condition, Error, ErrorKind, Host, Totals};
 use outage::{Outage, Outages};
+use std::cell::OnceCell;
 use std::path::Path;
 
 /// On a shared file system, a file that is being replaced can look damaged.
@@ -37,6 +38,7 @@ pub struct DiskStore {
     destroyer: Option<u32>,
     /// Only under `on_error = "warn"`.
     outages: Option<Outages>,
+    records: OnceCell<Box<Self>>,
 }
 
 pub fn prepare(settings: &Settings) -> Result<()> {
@@ -77,6 +79,25 @@ impl DiskStore {
             is_temporary: settings.flag("is_temporary"),
             destroyer: (is_original && settings.flag("destroy_on_finalize")).then(std::process::id),
             outages: carries_on.then(Outages::default),
+            records: OnceCell::new(),
+        })
+    }
+
+    fn record_store(&self) -> &Self {
+        self.records.get_or_init(|| {
+            Box::new(Self {
+                disk: self.disk.records(quiet_host()),
+                read_fn: None,
+                write_fn: None,
+                compress: false,
+                is_mapped: false,
+                max_size: u64::MAX,
+                warn_ref_objects: false,
+                is_temporary: false,
+                destroyer: None,
+                outages: None,
+                records: OnceCell::new(),
+            })
         })
     }
 
@@ -249,7 +270,20 @@ impl Store for DiskStore {
     }
 
     fn reset(&self) -> Result<()> {
-        warn_of_spared(&format!("the directory '{}'", self.disk.dir().display()), self.with(Disk::reset)?)
+        let spared = self.with(Disk::reset)?;
+        let records = self.record_store();
+        if records.disk.check_alive().is_ok() {
+            records.with(Disk::reset)?;
+        }
+        warn_of_spared(&format!("the directory '{}'", self.disk.dir().display()), spared)
+    }
+
+    fn records(&self) -> Result<Option<&dyn Store>> {
+        Ok(Some(self.record_store()))
+    }
+
+    fn prepare_records(&self) -> Result<()> {
+        self.with(Disk::make_records_folder)
     }
 
     fn expire(&self, key: RKey) -> Result<()> {

@@ -113,11 +113,16 @@ impl Store for ForeignStore {
 
     fn keys(&self) -> Result<Vec<OwnedKey>> {
         let strings = callbacks::foreign_keys(self.cache)?.keep();
-        Ok(valid_keys(*strings)?.into_iter().map(|(_, key)| key).collect())
+        Ok(valid_keys(*strings)?
+            .into_iter()
+            .map(|(_, key)| key)
+            .filter(|key| !key.key().is_record())
+            .collect())
     }
 
     fn entries(&self, _grace: Time) -> Result<Vec<EntryInfo>> {
-        self.describe("entries", None)
+        let entries = self.describe("entries", None)?;
+        Ok(entries.into_iter().filter(|entry| !entry.key.key().is_record()).collect())
     }
 
     fn totals(&self, _is_exact: bool) -> Result<Option<Totals>> {

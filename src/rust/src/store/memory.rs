@@ -2,7 +2,7 @@
 
 use super::pages::Pages;
 use super::recount::Recount;
-use super::{Hit, RKey, Settings, Store};
+use super::{Hit, RKey, Settings, Store, quiet_host};
 use crate::cache::state::State;
 use crate::cached::entry::mutable::mutable_parts;
 use crate::failure::{Result, damaged};
@@ -11,12 +11,12 @@ use crate::r::{self, Kept, Type, Value, callbacks, stream};
 use cachers_core::clock::Time;
 use cachers_core::key::OwnedKey;
 use cachers_core::ledger::Slot;
-use cachers_core::limits::EntryInfo;
+use cachers_core::limits::{EntryInfo, Limits};
 use cachers_core::memory::Memory;
 use cachers_core::version::Version;
 use cachers_core::write_options::WriteOptions;
 use cachers_core::{Condition, Host, Totals};
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 
 pub struct MemoryStore {
     /// Never borrowed while R runs code or allocates.
@@ -26,19 +26,29 @@ pub struct MemoryStore {
     /// The pages hold frozen values.
     copies: bool,
     recount: Recount,
+    state: State,
+    record_limits: Limits,
+    records: OnceCell<Box<Self>>,
 }
 
 impl MemoryStore {
     pub fn open(state: State, settings: &Settings, host: Host) -> Result<Self> {
-        let limits = settings.limits()?;
+        let plain = Self::plain(state, settings.limits()?, host)?;
+        Ok(Self { size_fn: settings.optional("size_fn"), copies: settings.flag("copy"), ..plain })
+    }
+
+    fn plain(state: State, limits: Limits, host: Host) -> Result<Self> {
         let (mut memory, pages) = (Memory::new(limits, host), Pages::open(state, limits.policy)?);
         pages.restore(&mut memory)?;
         Ok(Self {
             memory: memory.into(),
             pages,
-            size_fn: settings.optional("size_fn"),
-            copies: settings.flag("copy"),
+            size_fn: None,
+            copies: false,
             recount: Recount::default(),
+            state,
+            record_limits: limits.for_records(),
+            records: OnceCell::new(),
         })
     }
 
@@ -183,7 +193,19 @@ impl Store for MemoryStore {
         self.memory.borrow_mut().reset();
         self.pages.empty();
         self.recount.clear();
-        Ok(())
+        match self.state.has_records()?.then(|| self.records()).transpose()?.flatten() {
+            Some(records) => records.reset(),
+            None => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn records(&self) -> Result<Option<&dyn Store>> {
+        if self.records.get().is_none() {
+            let records = Self::plain(self.state.records()?, self.record_limits, quiet_host())?;
+            self.records.get_or_init(|| Box::new(records));
+        }
+        Ok(self.records.get().map(|records| &**records as &dyn Store))
     }
 
     fn prune(&self) -> Result<()> {

@@ -20,7 +20,7 @@ pub use settings::Settings;
 
 use crate::failure::Result;
 use crate::r::{self, Kept, Value, callbacks};
-use cachers_core::clock::{MILLISECOND, Time};
+use cachers_core::clock::{MILLISECOND, SystemClock, Time};
 use cachers_core::disk::LockFile;
 use cachers_core::key::{KEY_LIMIT, OwnedKey};
 use cachers_core::limits::EntryInfo;
@@ -28,7 +28,7 @@ use cachers_core::redis::Lease;
 use cachers_core::tally::Counts;
 use cachers_core::version::{Sighting, Version};
 use cachers_core::write_options::{Notes, WriteOptions};
-use cachers_core::{Claim, Condition, Spared, Totals};
+use cachers_core::{Claim, Condition, Host, Spared, Totals};
 use std::any::Any;
 
 pub struct Glance {
@@ -123,6 +123,16 @@ pub trait Store {
         Some(0)
     }
 
+    /// The store of its records, or `None` if they lie among the entries.
+    fn records(&self) -> Result<Option<&dyn Store>> {
+        Ok(None)
+    }
+
+    /// To be called before a record is written.
+    fn prepare_records(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Removes the entry for a limit of the cache around it, and not because the user named its key.
     fn expire(&self, key: RKey) -> Result<()> {
         self.remove(key)
@@ -196,6 +206,11 @@ impl dyn Store {
     pub fn downcast<T: 'static>(&self) -> Option<&T> {
         self.as_any()?.downcast_ref()
     }
+}
+
+/// What happens to records is neither counted nor logged.
+fn quiet_host() -> Host {
+    Host { clock: Box::new(SystemClock), tally: Default::default(), poll: r::poll }
 }
 
 /// For a store that has its own `get_many`.

@@ -72,7 +72,7 @@ impl RedisStore {
 
     /// The inner error is for a value that is too large.
     fn pack<'a>(&self, write: &'a Write) -> Result<cachers_core::Result<Packed<'a>>> {
-        self.packer.pack(write, self.redis.stamp(write.options), CEILING)
+        self.packer.pack(write, self.redis.stamp(write.key.key(), write.options), CEILING)
     }
 
     /// A damaged, foreign or stale value is a miss.

@@ -43,8 +43,10 @@ impl RemoteStore {
 
     /// The inner error is for a value that is too large, or an outage.
     fn pack<'a>(&self, write: &'a Write) -> Result<cachers_core::Result<Packed<'a>>> {
-        let packed = match self.remote.ceiling() {
-            Ok(ceiling) => self.packer.pack(write, self.remote.stamp(write.options), ceiling)?,
+        let packed = match self.remote.ceiling(write.key.key()) {
+            Ok(ceiling) => {
+                self.packer.pack(write, self.remote.stamp(write.key.key(), write.options), ceiling)?
+            }
             Err(error) if error.is_passing() => Err(error),
             Err(error) => return Err(error.into()),
         };

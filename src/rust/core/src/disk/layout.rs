@@ -124,6 +124,10 @@ impl Layout {
         self.journal.with_extension("lock")
     }
 
+    pub fn records(&self) -> PathBuf {
+        self.journal.with_extension("records")
+    }
+
     /// There once a file has had to be replaced in two steps, between which its name is vacant.
     fn gaps_marker(&self) -> PathBuf {
         self.journal.with_extension("gaps")

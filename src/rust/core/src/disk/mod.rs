@@ -16,6 +16,7 @@ mod mapped_file;
 mod mount;
 mod picture;
 mod prune;
+mod records;
 mod removal;
 mod spelling;
 mod staging;

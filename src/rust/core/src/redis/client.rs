@@ -199,8 +199,9 @@ impl Redis {
     }
 
     /// Milliseconds until Redis is to drop the entry if it is used now. `None` is never.
-    pub(super) fn life_left(&self, stamp: Stamp, now: Time) -> Option<i64> {
-        let expires = self.limits.ends(&Record { written: now, ..stamp.to_record(0, now) }, NEVER);
+    pub(super) fn life_left(&self, key: Key<'_>, stamp: Stamp, now: Time) -> Option<i64> {
+        let expires =
+            self.limits.on(key.as_str()).ends(&Record { written: now, ..stamp.to_record(0, now) }, NEVER);
         let expires = if expires == NEVER { now.saturating_add(self.default_life) } else { expires };
         (expires != NEVER)
             .then(|| (expires.saturating_sub(now).max(0) as u64).div_ceil(MILLISECOND as u64) as i64)

@@ -158,7 +158,9 @@ impl Redis {
                 continue;
             }
             self.remember_hit(key, stamp, now);
-            if let Some(life) = self.life_left(stamp, now).filter(|_| self.limits.max_idle != NEVER) {
+            if let Some(life) =
+                self.life_left(key, stamp, now).filter(|_| self.limits.on(key.as_str()).max_idle != NEVER)
+            {
                 scripts.push(self.script(RENEW_IF_SAME, key, bytes, life));
             }
         }

@@ -28,7 +28,8 @@ impl Redis {
 
     /// With those of stale entries.
     fn all_keys(&self) -> Result<Partial<Vec<OwnedKey>>> {
-        self.keys_on(self.holders(false)?)
+        let keys = self.keys_on(self.holders(false)?)?;
+        Ok(keys.map(|keys| keys.into_iter().filter(|key| !key.key().is_record()).collect()))
     }
 
     fn keys_on(&self, holders: Partial<Vec<Address>>) -> Result<Partial<Vec<OwnedKey>>> {

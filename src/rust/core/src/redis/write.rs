@@ -21,13 +21,13 @@ impl Redis {
         self.ask(self.bare_request("UNLINK", key), Effect::Writes).map(drop)
     }
 
-    pub fn stamp(&self, options: WriteOptions) -> Stamp {
-        Stamp::for_write(self.host.clock.now(), options, &self.limits)
+    pub fn stamp(&self, key: Key<'_>, options: WriteOptions) -> Stamp {
+        Stamp::for_write(self.host.clock.now(), options, self.limits.on(key.as_str()))
     }
 
     /// `None` if the entry has expired already.
     fn set_request(&self, entry: &Packed<'_>, only_if_absent: bool) -> Option<Request> {
-        let life = self.life_left(entry.stamp, self.host.clock.now());
+        let life = self.life_left(entry.key, entry.stamp, self.host.clock.now());
         let arguments = (&*entry.bytes, life.map(|life| ("PX", life)), only_if_absent.then_some("NX"));
         (life != Some(0)).then(|| self.request("SET", entry.key, arguments))
     }

@@ -114,7 +114,8 @@ impl Remote {
 
     /// The same, and `None` too for an entry that has ended for a caller with this `grace`.
     pub(super) fn live(&self, item: &Item, grace: Time) -> Option<Dated> {
-        self.date(item).filter(|dated| !self.limits.has_ended(&dated.record, grace, dated.now))
+        self.date(item)
+            .filter(|dated| !self.limits.on(&item.id.name).has_ended(&dated.record, grace, dated.now))
     }
 }
 

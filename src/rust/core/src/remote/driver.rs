@@ -53,7 +53,7 @@ pub enum Part {
 pub struct NewItem {
     pub name: String,
     pub bytes: Payload,
-    /// What it counts for in the limits. A marker counts for nothing.
+    /// What it counts for in the limits. A marker or a record counts for nothing.
     pub size: u64,
     /// By our clock.
     pub written: Time,

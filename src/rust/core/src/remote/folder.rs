@@ -5,6 +5,7 @@ use super::client::Remote;
 use super::driver::{Folder, Listed, NewItem, Part};
 use super::notices::Trouble;
 use super::pace::Shares;
+use crate::key::names_record;
 use crate::random::random;
 use crate::tally::Cause;
 use crate::{Result, Spared};
@@ -62,7 +63,7 @@ impl Remote {
         });
         let mut has_sampled = false;
         loop {
-            self.drop_users(&mut objects);
+            self.keep_entries(&mut objects);
             let victims = &objects[..self.count_to_evict(&objects)];
             if victims.is_empty() {
                 return Ok(());
@@ -81,8 +82,11 @@ impl Remote {
         }
     }
 
-    pub(super) fn drop_users(&self, objects: &mut Vec<Listed>) {
-        objects.retain(|object| self.authors.borrow().is_caches(object) != Some(false));
+    /// Leaves out the records, and what is known to be the user's.
+    pub(super) fn keep_entries(&self, objects: &mut Vec<Listed>) {
+        objects.retain(|object| {
+            !names_record(&object.id.name) && self.authors.borrow().is_caches(object) != Some(false)
+        });
     }
 
     /// How many of the first objects are to go.

@@ -6,7 +6,7 @@ use super::lease::LEASE_SUFFIX;
 use super::{BATCH_LEN, KEY_LIMIT};
 use crate::clock::{NEVER, Time};
 use crate::entry::peek_stamp;
-use crate::key::Key;
+use crate::key::{Key, names_record};
 use crate::limits::EntryInfo;
 use crate::tally::Cause;
 use crate::{ErrorKind, Result, Totals};
@@ -20,7 +20,7 @@ impl Remote {
     /// The least recently used first.
     pub fn entries(&self, grace: Time) -> Result<Vec<EntryInfo>> {
         let describe = |item: &Item| {
-            let key = Key::new(item.id.name.as_bytes(), KEY_LIMIT)?;
+            let key = Key::new(item.id.name.as_bytes(), KEY_LIMIT).filter(|key| !key.is_record())?;
             Some(self.limits.describe(key.to_owned(), &self.live(item, grace)?.record))
         };
         let mut entries: Vec<_> = self.list()?.iter().filter_map(describe).collect();
@@ -48,7 +48,7 @@ impl Remote {
     pub fn rough_totals(&self) -> Result<Totals> {
         let Overview::Folder(folder) = self.driver.overview() else { return self.totals() };
         let mut objects = self.ask(|_| folder.contents())?;
-        self.drop_users(&mut objects);
+        self.keep_entries(&mut objects);
         Ok(objects.iter().map(|object| object.size).collect())
     }
 
@@ -72,6 +72,9 @@ impl Remote {
                 _ if !is_ours => {}
                 _ if item.id.name.ends_with(LEASE_SUFFIX) => {
                     victims.extend((!self.is_running_lease(&item)).then_some((item.id, None)));
+                }
+                dated if names_record(&item.id.name) => {
+                    victims.extend(dated.is_none().then_some((item.id, None)))
                 }
                 // A folder has no times of use, so all who prune can only agree on the times of writing.
                 Some(dated) => entries.push((dated.record.written, item.id, item.size)),

@@ -13,7 +13,7 @@ fn client(server: &Rc<Server>, limits: Limits) -> Remote {
 }
 
 fn packed<'a>(remote: &Remote, name: &'a str, len: usize, options: WriteOptions) -> Packed<'a> {
-    let stamp = remote.stamp(options);
+    let stamp = remote.stamp(key(name), options);
     let writer = EntryWriter::new(Vec::new(), stamp, Packing { compress: false, threads: 1 });
     Packed { key: key(name), stamp, bytes: writer.write_whole(&vec![7; len]).unwrap().into() }
 }
@@ -138,7 +138,7 @@ fn after_an_outage_calls_fail_at_once_and_a_write_that_was_given_up_is_a_miss() 
 
     server.failure.replace(Some(Error::new(ErrorKind::Unavailable, "down")));
     server.calls.take();
-    assert!(remote.info(key("a")).is_err() && remote.reset().is_err() && remote.ceiling().is_err());
+    assert!(remote.info(key("a")).is_err() && remote.reset().is_err() && remote.ceiling(key("a")).is_err());
     assert!(!remote.is_whole());
     assert_eq!(server.calls.take(), ["read"]);
 }

@@ -5,6 +5,7 @@ use super::client::{Dated, Remote};
 use super::driver::{Item, Overview};
 use super::unsent::Use;
 use crate::clock::{NEVER, SECOND, Time};
+use crate::key::names_record;
 use crate::{ErrorKind, Result};
 
 /// The server's time of use may lag by this much, and is written at most this often.
@@ -15,6 +16,9 @@ const MOST_KEPT: usize = 10_000;
 
 impl Remote {
     pub(super) fn note_use(&self, item: &Item, dated: &Dated) {
+        if names_record(&item.id.name) {
+            return;
+        }
         let (mut uses, id) = (self.uses.borrow_mut(), &item.id);
         uses.unsent.insert(id.name.clone(), Use { version: id.version.clone(), time: dated.now });
         uses.is_overdue |= item.times.is_some_and(|times| times.now.saturating_sub(times.used) > INTERVAL);

@@ -2,7 +2,7 @@
 
 use super::client::Remote;
 use super::driver::{NewItem, Overview};
-use crate::clock::{NEVER, Time};
+use crate::clock::{NEVER, SECOND, Time};
 use crate::entry::{Ceiling, Packed, Stamp};
 use crate::key::Key;
 use crate::random::random;
@@ -10,17 +10,21 @@ use crate::write_options::WriteOptions;
 use crate::{Result, Spared};
 use std::collections::BTreeMap;
 
+/// No limit removes a record, so those of tags that are out of use must end by themselves.
+const RECORD_LIFE: Time = 365 * 24 * 60 * 60 * SECOND;
+
 impl Remote {
-    pub fn stamp(&self, options: WriteOptions) -> Stamp {
+    pub fn stamp(&self, key: Key<'_>, options: WriteOptions) -> Stamp {
+        let options = if key.is_record() { WriteOptions::lasting(RECORD_LIFE) } else { options };
         // A write is known by its time, so two processes must not share one, however coarse their clock.
         let jitter = (random() % 100) as Time;
-        Stamp::for_write(self.host.clock.now() + jitter, options, &self.limits)
+        Stamp::for_write(self.host.clock.now() + jitter, options, self.limits.on(key.as_str()))
     }
 
     /// Fails during the pause after an outage, so that no value is serialized for nothing.
-    pub fn ceiling(&self) -> Result<Ceiling> {
+    pub fn ceiling(&self, key: Key<'_>) -> Result<Ceiling> {
         let servers = self.consult(|driver| driver.ceiling())?;
-        let is_ours_lower = self.limits.max_size < servers.len as u64;
+        let is_ours_lower = self.limits.on(key.as_str()).max_size < servers.len as u64;
         let ours = Ceiling { len: self.limits.max_size as usize, reason: "`max_size` allows" };
         Ok(if is_ours_lower { ours } else { servers })
     }
@@ -54,7 +58,7 @@ pub(super) fn new_item(entry: &Packed<'_>) -> NewItem {
     NewItem {
         name: entry.key.as_str().to_owned(),
         bytes: entry.bytes.clone(),
-        size: entry.bytes.len() as u64,
+        size: if entry.key.is_record() { 0 } else { entry.bytes.len() as u64 },
         written,
         // One that may be stale for ever gets centuries, so that a table shows that it has a deadline.
         life: if deadline == NEVER { NEVER } else { end.saturating_sub(written) },
