@@ -4,7 +4,10 @@ adapter_base <- function() {
   option <- list(read = function(name, is_isolated) getOption(name), all = options)
   list(
     keys = list(
-      cachers_cached = only_if(is.function, function(x) mget(c("original", "ignore", "depends"), state_of(x))),
+      cachers_cached = only_if(is.function, function(x) {
+        state <- state_of(x)
+        mget(c("original", "ignore", "depends", if (!is.null(state$tags)) "tags"), state)
+      }),
       stepfun = only_if(is.function, function(x) list(class(x), body(x), environment(x))),
       hashtab = only_if(function(x) is.list(x) && typeof(.subset2(x, 1L)) == "externalptr", table_parts),
       connection = function(x) if (!is.null(attr(x, "conn_id"))) FALSE

@@ -12,6 +12,7 @@ prepared_call <- function(state) {
     }
     memo$is_outdated <- FALSE
     memo$interest <- interest_of(code, name_if_package_function(state))
+    if (length(code$uses$cached_functions) > 0L) meet_inner_functions(state, code)
     prepare_again(state, code)
   }
   memo$prepared

@@ -41,6 +41,7 @@ argument_plan <- function(state, also_quoted = NULL) {
 other_inputs <- function(state, plan) {
   inputs <- list()
   if (!is.null(state$depends)) inputs[["`depends`"]] <- depends_input(state$depends, plan$names)
+  if (!is.null(state$tags)) inputs[["`tags`"]] <- tags_input(state$tags, plan$names)
   if (!is.null(state$pack)) inputs[["`pack` and `unpack`"]] <- inline(list, state$pack, state$unpack)
   if (plan$reads_call) {
     inputs[["the call as it is written"]] <- inline(written_call, state, inline(sys.call), inline(parent.frame))
@@ -155,9 +156,17 @@ as_one_call <- function(pieces) {
 }
 
 depends_input <- function(depends, formal_names) {
-  code <- rlang::f_rhs(depends)
+  inline(with_visitors, formula_input(depends, formal_names))
+}
+
+tags_input <- function(tags, formal_names) {
+  if (is.character(tags)) tags else formula_input(tags, formal_names)
+}
+
+formula_input <- function(formula, formal_names) {
+  code <- rlang::f_rhs(formula)
   used <- intersect(formal_names, scan_code(code)$name)
-  inline(with_visitors, passing_on(as.function(c(empty_formals(used), list(code)), environment(depends)), used))
+  passing_on(as.function(c(empty_formals(used), list(code)), environment(formula)), used)
 }
 
 # Stands for the default of an argument that a call leaves out.

@@ -1,19 +1,32 @@
 # Step 3: from the arguments of a call to its key, where the shortcut in Rust has not come that far, and on to its
 # entry.
 
-# Gives the lookup with the key of this caller's variant, and what is `found` under it.
+# Gives the lookup with the key of this caller's variant, and what is `found` under it. If that is not the key of the
+# call itself, `first` is the entry that has led there.
 look_up <- function(state, lookup, request) {
   if (!is.null(state$ignore) && note_dot_names(state, request$memo, request$frame)) lookup <- NULL
   lookup <- c(finish_lookup(state, request$memo, lookup, request$frame), request[c("frame", "caller")])
+  if (session$depth > 0) tell_outer_calls(state, lookup, request$action)
   while (!is.null(lookup$key)) {
+    if (!is.null(request$report)) request$report$saved_before <- .Call(C_seconds_saved, request$memo$handle)
     hit <- lookup$found %||% (if (request$action == "call") find_entry else peek_entry)(state, lookup$key$key)
     key <- if (is.list(hit)) next_variant(hit$value, state, lookup)
     lookup["found"] <- list(if (is.null(key)) hit)
     if (is.null(key)) break
     lookup$key$key <- key
-    lookup$has_variants <- TRUE
+    lookup$first <- lookup$first %||% hit$value
   }
   lookup
+}
+
+# If the shortcut has looked for the entry, it has done this too.
+tell_outer_calls <- function(state, lookup, action) {
+  if (is_real_call(action) && !is.null(lookup$key) && is.null(lookup$found)) note_inner_call(state, lookup$key$key)
+}
+
+# The other actions only ask about a call.
+is_real_call <- function(action) {
+  action == "call" || action == "refresh"
 }
 
 hit_for <- function(state, lookup, request) {
@@ -22,7 +35,10 @@ hit_for <- function(state, lookup, request) {
 }
 
 # What is only worth finding out once a call has turned out to be a miss.
-needs_new_key <- function(memo, lookup) {
+needs_new_key <- function(memo, lookup, hit) {
+  if (is_fresh(hit)) {
+    return(FALSE)
+  }
   has_database <- !is.null(lookup$key) && !is.null(lookup$frame$.cached_connections)
   (!is.null(memo$filling) && drop_outdated_fillings(memo, lookup$key)) ||
     (has_database && learn_sql_settings(literals_of(lookup$key[c("code", "of_arguments")], lookup$inputs)$texts))
@@ -154,26 +170,4 @@ entries_under <- function(state, key) {
     lapply(leaves_of(state$cache), function(leaf) .Call(C_peek, handle_of(leaf), key))
   }
   lapply(Filter(is_fresh, hits), `[[`, "value")
-}
-
-# Columns `key`, `size` and `expires`, with a row for each layer's copy. Stale entries are there too.
-own_entries <- function(state) {
-  prefix <- paste0(substr(prepared_call(state)$code$key, 1L, 12L), "-")
-  by_leaf <- lapply(rev(leaves_of(state$cache)), function(leaf) {
-    if (is_writable_store(leaf)) {
-      list2DF(with_times(.Call(C_owned, own_handle(leaf), state$owner, prefix))[c("key", "size", "expires")])
-    } else if (!inherits(leaf, "cache_readonly")) {
-      foreign_entries(leaf, state$owner, prefix)
-    }
-  })
-  do.call(rbind, by_leaf)
-}
-
-# Only the entries themselves tell who wrote them.
-foreign_entries <- function(cache, owner, prefix) {
-  keys <- grep(entry_key_pattern, .Call(C_keys, handle_of(cache)), value = TRUE)
-  notes <- lapply(keys, function(key) as.list(foreign_lookup(cache, "get", key)$value)[c("owner", "expires")])
-  is_own <- startsWith(keys, prefix) | vapply(notes, function(note) identical(note$owner, owner), NA)
-  expires <- vapply(notes[is_own], function(note) note$expires %||% Inf, 0)
-  list2DF(list(key = keys[is_own], size = rep(NA_real_, length(expires)), expires = .POSIXct(expires)))
 }

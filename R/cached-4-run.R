@@ -6,12 +6,18 @@ new_miss <- function(state, lookup, request) {
   miss$f <- state$original
   miss$has_needs <- FALSE
   miss$depth <- session$depth
+  if (!is.null(request$report)) request$report$miss <- miss
   miss$store_request <- c(storage$request, list(
     accepts = function(hit) is_valid(hit$value, state, lookup),
     write = function(entry, metadata) {
-      miss$is_stored || (is.null(miss$problem) && write_entry(entry, metadata, miss))
+      is_stored <- miss$is_stored || (is.null(miss$problem) && write_entry(entry, metadata, miss))
+      if (is_stored) note_stored(miss)
+      if (!is.null(miss$is_in_background) && !is.null(miss$problem)) note_uncached(state, miss$problem, lookup$key)
+      is_stored
     },
-    still_holds = function() is.null(miss$entry$needs) || is_valid(miss$entry, state, lookup),
+    still_holds = function() {
+      !is_overtaken(miss, NULL) && (is.null(miss$entry$needs) || is_valid(miss$entry, state, lookup))
+    },
     on_cycle = function() uncached_entry(state, lookup, request)
   ))
   miss
@@ -19,6 +25,7 @@ new_miss <- function(state, lookup, request) {
 
 # Gives the call of the plain function, to be evaluated at once in `miss$how$env`.
 begin_miss <- function(miss) {
+  note_start(miss)
   session$depth <- miss$depth + 1
   miss$event_count <- length(session$events)
   miss$file_count <- session$file_count
@@ -34,11 +41,13 @@ begin_miss <- function(miss) {
   }
   how <- miss$how <- invocation(miss$state, miss$lookup, miss$request, miss$f)
   call <- as.call(list(withCallingHandlers, as.call(list(withVisible, how$call)), warning = note))
+  miss$started <- .Call(C_seconds_since, 0)
   if (is.null(miss$wrap_call)) call else miss$wrap_call(call)
 }
 
 # Gives the entry, or a promise of it.
 finish_miss <- function(miss, outcome) {
+  miss$cost <- .Call(C_seconds_since, miss$started)
   storage <- miss$storage
   miss$value <- outcome$value
   if (!is.null(miss$watch)) finish_watching(miss$watch)
@@ -49,8 +58,9 @@ finish_miss <- function(miss, outcome) {
   has_events <- length(session$events) > miss$event_count | session$file_count > miss$file_count
   if (miss$has_needs || has_events) entry <- with_needs(entry, miss)
   if (!is.null(miss$lookup$frame$.cached_connections)) settle_connections(miss)
-  is_plain <- storage$is_plain && is.null(entry$needs %||% miss$problem)
-  miss$is_stored <- is_plain && .Call(C_store_if_plain, storage$handle, miss$lookup, entry, storage$request$metadata)
+  is_plain <- storage$is_plain && is.null(entry$needs %||% miss$problem) && session$last_throw_out < miss$began
+  metadata <- c(storage$request$metadata, list(cost = miss$cost))
+  miss$is_stored <- is_plain && .Call(C_store_if_plain, storage$handle, miss$lookup, entry, metadata)
   miss$entry <- entry
   if (miss$is_stored) entry else checked_entry(entry, miss)
 }
@@ -69,7 +79,7 @@ settle_connections <- function(miss) {
 
 # Sets `miss$problem` if a hit could not stand for this call.
 checked_entry <- function(entry, miss) {
-  if (miss$storage$expires) add_deadline(own_deadline(miss$state, miss$storage))
+  if (miss$storage$expires) add_deadline(own_deadline(fixed_ttl(miss$state), miss$storage))
   parts <- mutable_parts(entry$value)
   miss$problem <- pin_changes(miss, entry$needs) %||%
     effect_of_call(miss$state, miss$lookup, entry$value, parts) %||% miss$problem
@@ -82,6 +92,7 @@ checked_entry <- function(entry, miss) {
 
 # Callbacks may have read more of the session. Until it is stored, an entry with environments is its caller's own.
 settled_entry <- function(entry, miss) {
+  miss$cost <- .Call(C_seconds_since, miss$started)
   entry <- with_needs(entry, miss, names(Filter(function(kind) isTRUE(kind$is_late), session$kinds)))
   is_plain <- is.null(miss$problem) && !isTRUE(.Call(C_contents_of, entry$value)$has_environment)
   if (!is_plain || length(ignored_secrets(ignored_arguments(miss))) > 0L) entry$is_private <- TRUE
@@ -91,12 +102,10 @@ settled_entry <- function(entry, miss) {
 # What the caller is to have, given the hit from `resolve_miss()`.
 result_of_miss <- function(miss, hit) {
   entry <- miss$entry
-  if (is.null(entry) && is_promise(hit$value)) {
-    return(when_resolved(hit$value, function(entry) joined_result(entry, miss)))
-  }
   if (is.null(entry) || !is.null(hit$is_stale)) {
-    return(shared_result(hit, miss$state, miss$lookup))
+    return(others_result(miss, hit))
   }
+  if (is.function(miss$state$ttl) && is.null(miss$ttl)) hand_on_ttl(miss$state, miss$value)
   if (!is.null(miss$problem)) note_uncached(miss$state, miss$problem, miss$lookup$key)
   if (!is.null(miss$state$ignore)) report_unmatched(miss$state, miss$lookup)
   value <- if (is.object(hit$value)) {
@@ -108,6 +117,17 @@ result_of_miss <- function(miss, hit) {
     entry$value
   }
   if (entry$visible) value else invisible(value)
+}
+
+# Another call has computed it, now or earlier.
+others_result <- function(miss, hit) {
+  miss$is_in_background <- hit$is_stale
+  miss$shared <- if (is.null(hit$is_stale)) "another's" else "stale"
+  if (is.null(miss$entry) && is_promise(hit$value)) {
+    when_resolved(hit$value, function(entry) joined_result(entry, miss))
+  } else {
+    shared_result(hit, miss$state, miss$lookup)
+  }
 }
 
 # Only once another caller's promise has settled does it show whether its result is good for this one.
@@ -159,12 +179,24 @@ sharing_of <- function(value, parts, state, lookup) {
 call_uncached <- function(state, lookup, request) {
   # If the function fails with its argument, the error says enough.
   if (is.null(lookup$error)) note_uncached(state, lookup$problem)
-  if (!is.null(state$ttl)) add_deadline(deadline_of(state$ttl))
+  if (session$depth > 0 && !is.null(state$tags)) note_unseen_calls(state)
   how <- invocation(state, lookup, request, state$original)
   outcome <- resuming(withVisible(rlang::eval_bare(how$call, how$env)))
   end_invocation(how)
+  if (!is.null(state$ttl)) hand_on_ttl(state, outcome$value)
   if (!is.null(lookup$error)) note_uncached(state, lookup$problem)
   if (outcome$visible) outcome$value else invisible(outcome$value)
+}
+
+# While caching is turned off. No argument is evaluated that the function would not evaluate.
+call_plain <- function(state, request) {
+  add_event(list(kind = "unseen", problem = list(reason = "disabled", subject = "a call inside it")))
+  memo <- memo_of(state)
+  arguments <- memo$plain_arguments <- memo$plain_arguments %||% argument_plan(state)
+  arguments$by_value <- Filter(function(name) !are_lazy(name, request$frame), arguments$by_value)
+  how <- invocation(state, list(arguments = arguments), request, state$original)
+  on.exit(end_invocation(how))
+  rlang::eval_bare(how$call, how$env)
 }
 
 # For an entry whose value is a promise.

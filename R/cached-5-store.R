@@ -14,6 +14,7 @@ storage_for <- function(state, request) {
   if (request$action == "refresh") {
     set_failing(state, FALSE)
     storage$request$timeout <- 0
+    storage$is_plain <- FALSE
   }
   storage
 }
@@ -26,12 +27,17 @@ new_storage <- function(state, handle) {
   is_memory <- vapply(leaves, inherits, NA, "cache_mem")
   request <- new_request(state$ttl, 60, state$stale, NULL)
   request$metadata$owner <- state$owner
+  request$ttl_of <- NULL
   list(
-    handle = handle, ignores_files = !state$files, max_age = max_age, expires = expires,
+    handle = handle, is_shared = .Call(C_home_of, handle)$is_shared, ignores_files = !state$files,
+    max_age = max_age, expires = expires,
     max_size = if (all(is_local)) max(vapply(leaves, limit_of, 0, "max_size")) else Inf,
     memory_layers = leaves[is_memory], serializes = !all(is_memory),
     is_plain = !expires && is.null(c(state$keep, state$pack, state$ignore)) && is_plain_memory(state),
-    request = c(request, may_recur = TRUE, on_failure = function(error) note_failure(state, error))
+    request = c(request, list(
+      may_recur = TRUE, on_failure = function(error) note_failure(state, error),
+      subject = function() function_label(state)
+    ))
   )
 }
 
@@ -51,27 +57,28 @@ limit_of <- function(leaf, name) {
 }
 
 # When an entry that is written now expires at the latest.
-own_deadline <- function(state, storage) {
-  min(deadline_of(state$ttl), as.double(Sys.time()) + storage$max_age)
-}
-
-deadline_of <- function(ttl) {
-  if (is.object(ttl)) as.double(check_ttl(ttl)) else as.double(Sys.time()) + (ttl %||% Inf)
+own_deadline <- function(ttl, storage) {
+  min(deadline_of(ttl), as.double(Sys.time()) + storage$max_age)
 }
 
 # Tells whether the store that others look in has taken it.
 write_entry <- function(entry, metadata, miss) {
   state <- miss$state
+  if ((!is.null(state$keep) && !is_kept(state$keep, entry)) || is_overtaken(miss, entry)) {
+    return(FALSE)
+  }
+  metadata$cost <- miss$cost
+  metadata$ttl <- miss$ttl <- ttl_for(state$ttl, entry$value)
+  if (is.function(state$ttl)) add_deadline(deadline_of(miss$ttl))
+  if (!is.null(entry$needs$deadline)) metadata$deadline <- entry$needs$deadline
+  entry <- storable_entry(entry, miss$lookup$key$key, miss)
+  is.null(miss$problem) && place_entry(entry, metadata, miss)
+}
+
+place_entry <- function(entry, metadata, miss) {
+  state <- miss$state
   storage <- miss$storage
   key <- miss$lookup$key$key
-  if (!is.null(state$keep) && !is_kept(state$keep, entry)) {
-    return(FALSE)
-  }
-  if (!is.null(entry$needs$deadline)) metadata$deadline <- entry$needs$deadline
-  entry <- storable_entry(entry, key, miss)
-  if (!is.null(miss$problem)) {
-    return(FALSE)
-  }
   # An older result for the same caller must not come back if another caller's takes this place.
   facts <- varying_facts(entry)
   if (length(facts) > 0L) remove_quietly(state, variant_key(key, facts))
@@ -81,18 +88,21 @@ write_entry <- function(entry, metadata, miss) {
     metadata <- NULL
   }
   if (storage$serializes && !is.null(entry$needs$pointer)) {
-    return(write_to_memory(entry, key, metadata, state, storage$memory_layers))
+    write_to_memory(entry, key, metadata, state, storage$memory_layers)
+    settle_write(miss, key)
+    return(FALSE)
   }
   # One warning has said that the cache is out of order.
   is_stored <- !state$is_failing && offer(storage$handle, key, entry, metadata, isTRUE(miss$may_be_deep))
   miss$problem <- lost_at_once(key, entry, miss, is_stored)
-  is_stored
+  miss$deadline <- entry$needs$deadline
+  is_stored && settle_write(miss, key)
 }
 
 # A server warns of a value that is too large. A cache in memory or on disk takes it, and drops it again.
 lost_at_once <- function(key, entry, miss, is_stored) {
   state <- miss$state
-  if (!is.null(state$ttl) && deadline_of(state$ttl) + state$stale <= as.double(Sys.time())) {
+  if (!is.null(miss$ttl) && deadline_of(miss$ttl) + state$stale <= as.double(Sys.time())) {
     list(reason = "expired", subject = "`ttl`")
   } else if (is_stored && is_dropped(key, entry, miss$storage)) {
     list(reason = "too_large", subject = "`max_size`")
@@ -132,8 +142,8 @@ storable_entry <- function(entry, key, miss) {
   if (!is.null(contents)) entry <- with_contents(entry, contents, miss)
   miss$may_be_deep <- isFALSE(contents$is_copyable)
   if (state$shares_values) entry <- with_own_value(entry, key, state, !miss$may_be_deep)
-  if (storage$expires) entry$needs$deadline <- min(entry$needs$deadline, own_deadline(state, storage))
-  with_fact(entry, "terms", terms_fact(state))
+  if (storage$expires) entry$needs$deadline <- min(entry$needs$deadline, own_deadline(miss$ttl, storage))
+  with_fact(entry, "terms", terms_fact(state, miss$ttl))
 }
 
 packed_entry <- function(entry, state) {
@@ -163,7 +173,6 @@ write_to_memory <- function(entry, key, metadata, state, layers) {
   # An older result must not come back once this one has left memory.
   remove_quietly(state, key)
   for (layer in layers) .Call(C_offer, handle_of(layer), key, entry, metadata)
-  FALSE
 }
 
 # An environment in a condition may lead to all the function's variables, and so may the calls in a backtrace.

@@ -8,25 +8,31 @@ call_cached <- function(state, action) {
 # Goes on from where the shortcut in Rust has stopped. It is called from the wrapper's frame.
 finish_call <- function(state, lookup, action = "call") {
   frame <- parent.frame()
+  report <- NULL
   if (is.null(lookup)) {
     state <- state_at(state, parent.env(frame))
+    if (is_turned_off(action)) {
+      return(call_plain(state, list(frame = frame, caller = parent.frame(2L), call = sys.call(sys.parent()))))
+    }
+    report <- start_report(state, frame, environment(), action)
     lookup <- shortcut_from(state, frame, action)
   }
   if (length(lookup) == 1L) {
     return(lookup$value)
   }
   memo <- memo_of(state)
-  request <- list(frame = frame, caller = parent.frame(2L), action = action, memo = memo)
+  request <- list(frame = frame, caller = parent.frame(2L), action = action, memo = memo, report = report)
   lookup <- look_up(state, lookup, request)
-  if (!action %in% c("call", "refresh")) {
+  if (!is_real_call(action)) {
     return(control(state, action, lookup))
   }
   hit <- hit_for(state, lookup, request)
-  if (!is_fresh(hit) && needs_new_key(memo, lookup)) {
+  if (needs_new_key(memo, lookup, hit)) {
     frame$.cached_connections <- NULL
     lookup <- look_up(state, NULL, request)
     hit <- hit_for(state, lookup, request)
   }
+  if (!is.null(report)) report_look_up(request, state, lookup, hit)
   if (is_fresh(hit)) {
     note_hit(state, memo, lookup$key)
     return(shared_result(hit, state, lookup))
@@ -39,13 +45,17 @@ finish_call <- function(state, lookup, action = "call") {
 
   # Each function between here and the plain one would cost a recursive function depth.
   miss <- new_miss(state, lookup, request)
-  on.exit(end_miss(miss))
+  on.exit(end_miss(miss), add = TRUE, after = FALSE)
   hit <- resolve_miss(memo$handle, lookup$key$key, request = miss$store_request, old = hit, value = {
     call <- begin_miss(miss)
     outcome <- .External2(C_evaluate, call, miss$how$env)
     finish_miss(miss, outcome)
   })
   result_of_miss(miss, hit)
+}
+
+is_turned_off <- function(action) {
+  is_real_call(action) && !is_enabled()
 }
 
 # The shortcut only takes calls from the wrapper that it knows.
@@ -84,18 +94,34 @@ control <- function(state, action, lookup) {
   if (!is.null(lookup$error)) stop(lookup$error)
   key <- lookup$key$key
   switch(action,
-    exists = !is.null(key) && has_entry(state, lookup),
-    remove = invisible(is.null(key) || remove_call(state, lookup)),
+    exists = is_enabled() && !is.null(key) && has_entry(state, lookup),
+    remove = invisible(remove_call(state, lookup)),
     explain = explain_call(state, lookup)
   )
 }
 
 # The result goes for all visitors.
 remove_call <- function(state, lookup) {
+  if (!is.list(lookup$found) && is.null(lookup$first)) check_required(state, lookup)
   keys <- lookup$key$key
-  if (!is.null(lookup$has_variants) || length(varying_facts(lookup$found$value)) > 0L) {
-    own <- own_entries(state)$key
-    keys <- union(keys, own[startsWith(own, variant_prefix(keys))])
+  is.null(keys) || removing(state, keys, {
+    if (!is.null(lookup$first) || length(varying_facts(lookup$found$value)) > 0L) {
+      own <- own_entries(state)$key
+      keys <- union(keys, own[startsWith(own, variant_prefix(keys))])
+    }
+    all(vapply(keys, function(key) .Call(C_remove, memo_of(state)$handle, key), NA))
+  })
+}
+
+# A function that asks whether it was given an argument may do without it.
+check_required <- function(state, lookup) {
+  is_absent <- .External2(C_evaluate, lookup$arguments$absences, lookup$frame)
+  has_no_default <- vapply(formals_of(state$original), rlang::is_missing, NA)
+  absent <- setdiff(names(which(is_absent & has_no_default)), state$ignore)
+  if (length(absent) > 0L && (!lookup$arguments$sees_presence || all(is_absent[names(is_absent) != "..."]))) {
+    raise("argument", sprintf(
+      "`remove()` needs %s, to know which call you mean. To remove all results, call `reset()`.",
+      argument_label(absent[[1L]])
+    ))
   }
-  all(vapply(keys, function(key) .Call(C_remove, memo_of(state)$handle, key), NA))
 }

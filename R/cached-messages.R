@@ -16,6 +16,7 @@ uncached_reasons <- c(
     "A hit would have to check %s again, which takes a value that is ignored or can't be stored. Make that call",
     "outside, and pass its result."
   ),
+  disabled = "Caching is turned off, by the option `cachers.enabled` or by `CACHERS_ENABLED`, for %s.",
   drawing = "It draws on %s that stays open, and a hit would not. Give back the data or the plot, and draw outside.",
   drawn = paste(
     "It sets the seed before it draws the random numbers in %s. Draw them inside the function, or before the",
@@ -57,6 +58,7 @@ uncached_reasons <- c(
     "It goes by the code of %s, and that code may give another value each time. Put the value in a variable",
     "first, and pass that{ignore}."
   ),
+  untagged = "The cache can't keep the record of %s just now, so nothing could invalidate the result.",
   whole_reactive = paste(
     "It may write to or isolate parts of the reactive object in %s. Pass the values that it needs, as in",
     "`input$x`, and write outside the cached function{ignore}."
@@ -75,7 +77,7 @@ uncached_reason <- function(problem) {
 # What to write so that the thing with this label is ignored, or `NULL` if the label has no name in it.
 ignoring <- function(label) {
   name <- name_in_label(label)
-  if (!is.na(name) && !name %in% c("depends", "pack")) sprintf("`ignore = %s`", encodeString(name, quote = "\""))
+  if (!name %in% c(NA, "depends", "pack", "tags")) sprintf("`ignore = %s`", encodeString(name, quote = "\""))
 }
 
 # As in "variable `n`", or "`getOption("digits")`".

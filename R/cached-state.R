@@ -1,8 +1,12 @@
 # What a cached function keeps. Its *state* is saved with it. Its *memo* has all that can be worked out again, and
 # hangs on a weak reference, which is not serialized.
 
-# Stored with each state. One that has none is of version 3, and only lacks `package`.
+# Stored with each state. One that has none is of version 3, and lacks `package`, `is_named` and `tags`.
 state_version <- 4
+
+is_cached <- function(x) {
+  inherits(x, "cachers_cached") && is.function(x)
+}
 
 # `NULL` for what is no cached function. The body has the state's holder, or in version 3 the state itself.
 state_of <- function(g) {
@@ -35,6 +39,7 @@ memo_of <- function(state) {
     note_caller_of_cached(state$package)
     memo <- new.env(parent = emptyenv())
     memo$handle <- handle_of(state$cache)
+    memo$log <- calls_record(state$owner)
     state$memo <- rlang::new_weakref(state, memo)
   }
   memo

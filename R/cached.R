@@ -14,7 +14,8 @@
 #' "Changes that it cannot see".
 #'
 #' Results are kept in memory. To keep them between R sessions, pass `cache = cache_disk("some/folder")`. To find
-#' out why a call was a miss, use `explain()` from [cache_of()]. `vignette("recipes")` solves common problems.
+#' out why a call was a miss, use `explain()` from [cache_of()]. To throw results out after a data load, give them
+#' `tags`. `vignette("recipes")` solves common problems, and [cachers_options] turns caching off or reports each call.
 #'
 #' @section What a hit does:
 #' A hit returns the stored value, invisibly if the function did, and repeats the call's warnings. It leaves the random
@@ -60,7 +61,7 @@
 #' * **The random stream and the date**: see "Random numbers" and "The clock".
 #' * **The files** that the call read, looked for or listed: see "Files".
 #' * **The value of `depends`.**
-#' * **The cached calls inside it**: their files, their `depends` and when they expire.
+#' * **The cached calls inside it**: their files, their `depends`, their tags, and when they expire or are thrown out.
 #'
 #' A variable or field counts by the value that it had before the call, even if the code also assigns it. Two kinds
 #' of assignment do not prevent hits: a counter or log whose value only goes into its own update, and the filling of
@@ -100,7 +101,7 @@
 #'
 #' | What changes | What to do |
 #' | --- | --- |
-#' | The data in a database or web service | Set a `ttl`, or put a cheap query for the data's version in `depends`. |
+#' | The data in a database or web service | Use a `ttl`, `tags`, or a query for the data's version in `depends`. |
 #' | What lies behind a pointer, as a database in memory does | Name what matters in `depends`. |
 #' | A file that another program or compiled code finds by itself | Use `depends = ~ file_key(path)`. |
 #'
@@ -178,10 +179,12 @@
 #' @param cache Where to keep the results. Any cache will do, but with one from 'cachem', processes do not wait for
 #'   each other.
 #' @param ttl The time to live: how long a result lasts, in seconds or as a `difftime`. A `POSIXct` gives a fixed
-#'   time at which it expires. A new or shorter `ttl` also applies to results that are stored already.
+#'   time at which it expires. It may also be a function that gives one of these for a result, as in
+#'   `function(token) token$expires_in`. A new or shorter `ttl` also applies to results that are stored already.
 #' @param stale For how many seconds after `ttl` the old result may still be used. In that time, one caller computes
 #'   a new result while the others get the old one at once. If the computation fails, that caller gets the old
-#'   result too, with a warning.
+#'   result too, with a warning. If the function returns a promise, nobody waits: all get the old result, and the new
+#'   one is stored when it arrives.
 #' @param keep A function that tests a result. If it returns `FALSE`, the result is returned but not stored.
 #'   It also tests a stored result at each hit.
 #' @param ignore The names of things that do not affect the result: arguments such as `"verbose"`, or any variable,
@@ -192,8 +195,10 @@
 #' @param files `FALSE` turns off the tracking of files.
 #' @param pack,unpack Functions that turn a result into what is stored, and back. `pack = identity` alone says
 #'   that the result is safe to store in spite of its pointers, or of an ignored argument's text.
+#' @param tags Labels by which [cache_invalidate()] can throw the results out. They are text, or a one-sided formula
+#'   that can use the function's arguments, as in `~ c("sales", customer)`.
 #' @return A function with the same arguments as `f`.
-#' @seealso [cache_of()], [code_key()], [file_key()]
+#' @seealso [cache_of()], [cache_invalidate()], [code_key()], [file_key()]
 #' @export
 #' @examples
 #' weight <- function(cars) cars$wt
@@ -214,23 +219,24 @@
 #' write.csv(iris, path)
 #' count_rows(path)
 cached <- function(f, cache = cache_mem(), ttl = NULL, stale = 0, keep = NULL, ignore = NULL, depends = NULL,
-                   files = TRUE, pack = NULL, unpack = NULL) {
+                   files = TRUE, pack = NULL, unpack = NULL, tags = NULL) {
   written <- substitute(f)
   check_cacheable(f)
   if (!is_cache_like(cache)) stop_argument("cache", "a cache, with `get` and `set` methods", cache)
   new_request(ttl, Inf, stale, keep)
-  if (!is.null(depends) && !(rlang::is_formula(depends, lhs = FALSE) && is.environment(environment(depends)))) {
-    stop_argument("depends", "a one-sided formula or `NULL`", depends)
-  }
+  if (!is.null(depends) && !is_one_sided(depends)) stop_argument("depends", "a one-sided formula or `NULL`", depends)
+  if (!is.null(tags) && !is_one_sided(tags)) tags <- check_tags(tags, "a one-sided formula, or text")
+  is_named <- is_path(written) && is.language(written) && !is_argument_of(written, parent.frame())
   check_packing(pack, unpack)
   # Stored: the names of these fields are part of a saved function.
   state <- list2env(parent = emptyenv(), list(
     version = state_version,
-    original = f, cache = cache, ttl = check_ttl(ttl), stale = check_seconds(stale, "stale"), keep = keep,
+    original = f, cache = cache, ttl = if (is.function(ttl)) ttl else check_ttl(ttl),
+    stale = check_seconds(stale, "stale"), keep = keep, tags = if (length(tags) > 0L) tags,
     ignore = check_ignore(ignore), depends = depends, files = check_flag(files, "files"), pack = pack,
     unpack = unpack, name = name_in(written), written = if (is_path(written)) written,
-    owner = owner_of(written, f, parent.frame()), package = calling_package(parent.frame()),
-    is_foreign = .Call(C_has_foreign, handle_of(cache)),
+    is_named = is_named, owner = owner_of(written, f, parent.frame(), is_named),
+    package = calling_package(parent.frame()), is_foreign = .Call(C_has_foreign, handle_of(cache)),
     shares_values = !all(vapply(leaves_of(cache), inherits, NA, copying_kinds)),
     hits = 0, misses = 0, uncached = 0, is_failing = FALSE
   ))
@@ -244,6 +250,10 @@ copying_kinds <- c("cache_disk", "cache_redis", "cache_dbi", "cache_s3")
 # So that `setMethod()` and `setRefClass()` take one as a function. roxygen2 reads this file outside a namespace.
 #' @importFrom methods setOldClass
 if (isNamespace(environment())) setOldClass(c("cachers_cached", "function"))
+
+is_one_sided <- function(x) {
+  rlang::is_formula(x, lhs = FALSE) && is.environment(environment(x))
+}
 
 check_packing <- function(pack, unpack) {
   check_function(pack, "pack")
@@ -266,22 +276,14 @@ name_in <- function(written) {
   if (is.symbol(written) && !startsWith(as.character(written), "..")) as.character(written) else "f"
 }
 
-# As `fits$a` or `stats::lm`, which can be evaluated again without any effect.
-is_path <- function(code) {
-  is.symbol(code) || is.atomic(code) ||
-    (rlang::is_call(code, c("$", "[[", "@", "::", ":::")) && all(vapply(as.list(code)[-1L], is_path, NA)))
-}
-
 calling_package <- function(caller) {
   top <- topenv(caller)
   if (isNamespace(top) && identical(top, .getNamespace(getNamespaceName(top)))) unname(getNamespaceName(top))
 }
 
 # A number that stays the same when the function is edited, as long as it goes by a name of its own.
-owner_of <- function(written, f, caller) {
-  is_argument <- is.symbol(written) && binds(caller, as.character(written)) &&
-    !identical(caller, globalenv()) && as.character(written) %in% names(formals(rlang::frame_fn(caller)))
-  is_named <- is.symbol(written) && !is_argument
+owner_of <- function(written, f, caller, is_named) {
+  is_named <- is_named && is.symbol(written)
   code <- if (is.primitive(f)) f else code_of(f)
   texts <- list(if (is.language(written)) deparse(written), if (!is_named) deparse(code))
   key <- cache_key(texts, shared_name(topenv(caller)))

@@ -5,11 +5,7 @@
 #' [cache_methods]. To share results among machines, use [cache_redis()], [cache_dbi()] or [cache_s3()].
 #'
 #' `vignette("cachers")` introduces both, and `vignette("recipes")` solves common problems.
-#'
-#' @section Options:
-#' cachers can use several threads to compress or decompress one large value, or to hash it for [cached()]. The
-#' option `cachers.threads` sets the most that it may use, including R's own, as in `options(cachers.threads = 4)`.
-#' The default is 2. The extra threads end before the call returns.
+#' [cachers_options] lists the options.
 #' @importFrom utils object.size
 #' @useDynLib cachers, .registration = TRUE, .fixes = "C_"
 "_PACKAGE"
@@ -29,7 +25,9 @@
   session$process <- Sys.getpid()
   session$links <- new.env(parent = emptyenv())
   session$curl_clients <- new.env(parent = emptyenv())
-  session$statement_count <- 0
+  session$handles <- fastmap::fastmap()
+  session$names <- new.env(parent = emptyenv())
+  session$handles_kept <- session$last_throw_out <- session$statement_count <- 0
   session$is_in_statement <- session$is_paused <- session$is_in_code_key <- FALSE
   session$numbered_connections <- new.env(parent = emptyenv())
 }

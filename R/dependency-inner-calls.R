@@ -139,10 +139,10 @@ inherit_depends <- function(fact, key) {
   add_event(c(list(kind = "depends", uses_ignored = FALSE, locals = locals, running = running_functions()), fact))
 }
 
-# What a fork has noted and could not hand over.
-dependency_fork <- function() {
+# What a fork has noted and could not hand over, or an inner call has hidden by being turned off.
+dependency_unseen <- function() {
   list(
-    record = function(miss, events, rows) if (!is.null(events)) stop_uncached("fork", "a fork"),
+    record = function(miss, events, rows) if (!is.null(events)) do.call(stop_uncached, events[[1L]]$problem),
     check = function(fact, state, lookup) NULL
   )
 }

@@ -1,6 +1,6 @@
 # The function's present `ttl` and `keep`, which a result may have been stored without.
 #
-# Stored: `list(written, ttl)` in seconds, for a result that was stored under a span of time.
+# Stored: `list(written, ttl, rule)`. `ttl` is the span in seconds, and `rule` a hash of the function that gave it.
 
 dependency_terms <- function() {
   list(
@@ -15,21 +15,62 @@ dependency_terms <- function() {
   )
 }
 
-terms_fact <- function(state) {
-  if (is.double(state$ttl) && !is.object(state$ttl)) list(written = as.double(Sys.time()), ttl = state$ttl)
+terms_fact <- function(state, ttl) {
+  is_span <- is.double(ttl) && !is.object(ttl)
+  if (is_span || is.function(state$ttl)) {
+    list(written = as.double(Sys.time()), ttl = if (is_span) ttl, rule = ttl_rule(state))
+  }
+}
+
+ttl_rule <- function(state) {
+  memo <- memo_of(state)
+  if (is.function(state$ttl) && is.null(memo$ttl_rule)) {
+    memo$ttl_rule <- tryCatch(cache_key(state$ttl), cachers_error = function(error) cache_key(deparse(state$ttl)))
+  }
+  memo$ttl_rule
+}
+
+# What is known of the `ttl` before there is a result.
+fixed_ttl <- function(state) {
+  if (!is.function(state$ttl)) state$ttl
+}
+
+deadline_of <- function(ttl) {
+  if (is.object(ttl)) as.double(check_ttl(ttl)) else as.double(Sys.time()) + (ttl %||% Inf)
+}
+
+# 0 if a function cannot tell it.
+ttl_or_none <- function(state, value) {
+  if (!is.function(state$ttl)) {
+    return(state$ttl)
+  }
+  tryCatch(if (is_promise(value)) 0 else ttl_for(state$ttl, value), error = function(error) 0)
+}
+
+# For the calls around one whose result is not stored, or not yet.
+hand_on_ttl <- function(state, value) {
+  if (session$depth > 0) add_deadline(deadline_of(ttl_or_none(state, value)))
 }
 
 # The cache itself ends a result that was stored under this `ttl`, or under a shorter one.
 has_outlived_ttl <- function(entry, state, lookup) {
   terms <- entry$needs$terms
-  is_fixed <- is.object(state$ttl)
-  if (is_promise(entry$value) || isTRUE(if (is_fixed) entry$needs$deadline <= state$ttl else terms$ttl <= state$ttl)) {
+  if (is_promise(entry$value) || (is.function(state$ttl) && identical(terms$rule, ttl_rule(state)))) {
     return(FALSE)
   }
-  deadline <- as.double(state$ttl) + if (is_fixed) 0 else terms$written %||% time_written(state, lookup$key$key)
+  ttl <- ttl_or_none(state, if (is.function(state$ttl)) value_in(entry, state))
+  is_fixed <- is.object(ttl)
+  if (isTRUE(if (is_fixed) entry$needs$deadline <= ttl else terms$ttl <= ttl)) {
+    return(FALSE)
+  }
+  deadline <- as.double(ttl) + if (is_fixed) 0 else terms$written %||% time_written(state, lookup$key$key)
   is_over <- as.double(Sys.time()) >= deadline
   if (!is_over) add_deadline(deadline)
   is_over
+}
+
+value_in <- function(entry, state) {
+  if (isTRUE(entry$is_packed)) state$unpack(entry$value) else entry$value
 }
 
 # A copy in an upper layer is younger than the result.
@@ -42,7 +83,5 @@ time_written <- function(state, key) {
 }
 
 is_still_kept <- function(entry, state) {
-  is_promise(entry$value) || tryCatch(error = function(error) FALSE, {
-    isTRUE(state$keep(if (isTRUE(entry$is_packed)) state$unpack(entry$value) else entry$value))
-  })
+  is_promise(entry$value) || tryCatch(isTRUE(state$keep(value_in(entry, state))), error = function(error) FALSE)
 }

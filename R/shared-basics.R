@@ -45,6 +45,14 @@ by_name <- function(values) {
   values[byte_order(names(values))]
 }
 
+# What this code reads or draws is no input of a cached function that is running.
+unwatched <- function(code) {
+  outer <- session$unwatched_depth
+  on.exit(session$unwatched_depth <- outer)
+  session$unwatched_depth <- session$depth
+  code
+}
+
 # Native code catches an error by returning from this frame: see `recovery.c`.
 escapable <- function(work) .External2(C_attempt, work)
 

@@ -196,3 +196,9 @@ value_at <- function(code, env) {
   if (is.environment(owner)) owner <- settled_values(name[binds(owner, name)], owner)
   if (typeof(owner) == "list") .subset2(owner, name)
 }
+
+# Such a name stands for another function in each call.
+is_argument_of <- function(code, frame) {
+  is.symbol(code) && binds(frame, as.character(code)) && !identical(frame, globalenv()) &&
+    as.character(code) %in% names(formals(rlang::frame_fn(frame)))
+}

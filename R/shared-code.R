@@ -57,3 +57,9 @@ name_of_callee <- function(call) {
   if (rlang::is_call(head, c("::", ":::", "$"))) head <- head[[3L]]
   if (is.symbol(head)) as.character(head) else "(function)"
 }
+
+# As `fits$a` or `stats::lm`, which can be evaluated again without any effect.
+is_path <- function(code) {
+  is.symbol(code) || is.atomic(code) ||
+    (rlang::is_call(code, c("$", "[[", "@", "::", ":::")) && all(vapply(as.list(code)[-1L], is_path, NA)))
+}

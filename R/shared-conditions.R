@@ -57,6 +57,8 @@
 #' | `cachers_message_uncached` | A call of a [cached()] function is not cached. |
 #' | `cachers_message_no_hits` | One object is different at each call, and prevents all hits. |
 #' | `cachers_message_ignore` | A name in `ignore` matches nothing. |
+#' | `cachers_message_verbose` | The option `cachers.verbose` is on. |
+#' | `cachers_message_waiting` | In an interactive session, a call has waited two seconds for another process. |
 #'
 #' @name cachers_error
 #' @examples
@@ -94,6 +96,8 @@ user_call <- function() {
     if (identical(home, namespace)) {
       entry <- frame
     } else if (!identical(home, .BaseNamespaceEnv)) {
+      # A cached function is ours too, though it lives among the user's.
+      if (exists(".cached_state", environment(sys.function(frame)) %||% emptyenv(), inherits = FALSE)) entry <- frame
       break
     }
     # A function that native code called has no parent frame.

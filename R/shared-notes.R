@@ -8,17 +8,17 @@ notes_on <- function(object) {
   # Only once an object has been collected can another get its address.
   notes <- if (!is.null(reference)) rlang::wref_value(reference)
   if (is.null(notes)) {
-    if (session$notes$size() > 2L * session$notes_kept + 100L) drop_dead_notes()
+    if (session$notes$size() > 2L * session$notes_kept + 100L) session$notes_kept <- drop_dead(session$notes)
     notes <- new.env(parent = emptyenv())
     session$notes$set(address, rlang::new_weakref(object, notes))
   }
   notes
 }
 
-drop_dead_notes <- function() {
-  references <- session$notes$as_list()
-  session$notes$remove(names(Filter(function(reference) is.null(rlang::wref_key(reference)), references)))
-  session$notes_kept <- session$notes$size()
+# From a map of weak references. Gives how many are left.
+drop_dead <- function(map) {
+  map$remove(names(Filter(function(reference) is.null(rlang::wref_key(reference)), map$as_list())))
+  map$size()
 }
 
 # The frame of the innermost call of a cached function, which takes notes on what its key has met.

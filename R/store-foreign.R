@@ -12,11 +12,11 @@ lacking_in <- function(cache) {
 }
 
 foreign_call <- function(cache, name, key) {
-  if (is.null(key)) method_of(cache, name)() else method_of(cache, name)(key)
+  unwatched(if (is.null(key)) method_of(cache, name)() else method_of(cache, name)(key))
 }
 
 foreign_keys <- function(cache) {
-  c(character(), as.character(unlist(cache$keys())))
+  c(character(), as.character(unlist(foreign_call(cache, "keys", NULL))))
 }
 
 # What we pass as `missing`, to tell a miss from anything that is stored.
@@ -31,25 +31,26 @@ as_hit <- function(value) {
 # `NULL` or an error.
 foreign_lookup <- function(cache, name, key) {
   method <- method_of(cache, name)
-  hit <- if (has_argument(method, "exec_missing")) {
+  hit <- unwatched(if (has_argument(method, "exec_missing")) {
     as_hit(method(key, missing = absent, exec_missing = FALSE))
   } else if (has_argument(method, "missing")) {
     as_hit(method(key, missing = absent))
   } else if (is.null(method_of(cache, "exists")) || isTRUE(cache$exists(key))) {
     list(value = method(key))
-  }
+  })
   if (!is.key_missing(hit$value)) hit
 }
 
 foreign_exists <- function(cache, key) {
-  if (is.null(method_of(cache, "exists"))) !is.null(foreign_lookup(cache, "get", key)) else isTRUE(cache$exists(key))
+  is_able <- !is.null(method_of(cache, "exists"))
+  if (is_able) isTRUE(foreign_call(cache, "exists", key)) else !is.null(foreign_lookup(cache, "get", key))
 }
 
 # Each hit also tells when it `expires`, if the cache does.
 foreign_get_many <- function(cache, keys) {
   since <- if (!is.null(method_of(cache, "key_info"))) as.double(Sys.time())
   hits <- if (length(keys) > 1L && has_argument(method_of(cache, "mget"), "missing")) {
-    lapply(unname(cache$mget(keys, missing = absent)), as_hit)[seq_along(keys)]
+    lapply(unname(unwatched(cache$mget(keys, missing = absent))), as_hit)[seq_along(keys)]
   } else {
     lapply(keys, foreign_lookup, cache = cache, name = "get")
   }
@@ -59,7 +60,7 @@ foreign_get_many <- function(cache, keys) {
 
 # It is 0 if the entry is no longer the one that was there at the time `since`.
 expiry_since <- function(cache, key, since) {
-  info <- cache$key_info(key)
+  info <- foreign_call(cache, "key_info", key)
   written <- as.double(info$written)
   if (is.null(info) || isTRUE(written > since && written <= as.double(Sys.time()))) 0 else as.double(info$expires)
 }
@@ -67,7 +68,7 @@ expiry_since <- function(cache, key, since) {
 # The method is `set` or `set_if_absent`. The value comes in a list. Tells whether it was stored.
 foreign_set <- function(cache, name, key, boxed, seconds) {
   write <- method_of(cache, name)
-  result <- if (is.finite(seconds)) write(key, boxed[[1L]], ttl = seconds) else write(key, boxed[[1L]])
+  result <- unwatched(if (is.finite(seconds)) write(key, boxed[[1L]], ttl = seconds) else write(key, boxed[[1L]]))
   name == "set" || isTRUE(result)
 }
 

@@ -4,12 +4,14 @@
 # if the value came from a promise, or `is_stale`.
 #
 # A *request* has the arguments `timeout`, `stale` and `keep`, and the `metadata` to be stored with the value: any of
-# `ttl`, `deadline`, `stale`, `owner`, `is_async`, and the time when the work `started`. `cached()` adds:
+# `ttl`, `deadline`, `stale`, `owner`, `is_async`, and the `cost` or the time when the work `started`. If `ttl` is a
+# function, that is `ttl_of`. `cached()` adds:
 #
 #   accepts(hit)             whether an entry that another process has stored will do
 #   write(value, metadata)   stores the value in its own way, and tells whether it did
 #   on_failure(error)        lets the call go on when the cache fails
 #   still_holds(), on_cycle()   for a pending promise: see `store-promises.R`
+#   subject()                what is computed, in a message
 #   may_recur, skips_claim   flags
 
 usual_request <- list(timeout = 60, stale = 0, keep = NULL)
@@ -21,6 +23,11 @@ new_request <- function(ttl, timeout, stale, keep) {
     request$timeout <- check_seconds(timeout, "timeout")
     request$stale <- check_seconds(stale, "stale")
     check_function(keep, "keep")
+  }
+  if (is.function(ttl)) {
+    request$ttl_of <- ttl
+    # Until there is a value, it only matters that there is some `ttl`.
+    ttl <- 0
   }
   if (!is.null(ttl) || request$stale > 0) request$metadata <- list(ttl = check_ttl(ttl), stale = request$stale)
   request
@@ -61,7 +68,8 @@ store_computed <- function(handle, key, hit, request, old) {
   }
   if (is.object(hit$value) && is_promise(hit$value)) {
     # The claim does not wait for a promise, since a waiter would freeze its own event loop.
-    return(list(hit = store_when_resolved(handle, key, hit$value, request, old)))
+    coming <- store_when_resolved(handle, key, hit$value, request, old)
+    return(list(hit = if (is.null(old)) coming else replace(old, "is_async", TRUE)))
   }
   is_stored <- store_result(handle, key, hit, request)
   # Where the others have a stale value to take, nobody is waiting to be let go.
@@ -137,8 +145,32 @@ store_result <- function(handle, key, hit, request) {
 write_result <- function(handle, key, hit, request) {
   if (!is.null(request$write)) {
     request$write(hit$value, request$metadata)
+  } else if (is.null(request$keep) || is_kept(request$keep, hit)) {
+    if (!is.null(request$ttl_of)) request$metadata$ttl <- ttl_for(request$ttl_of, hit$value)
+    .Call(C_offer, handle, key, hit$value, request$metadata)
   } else {
-    (is.null(request$keep) || is_kept(request$keep, hit)) && .Call(C_offer, handle, key, hit$value, request$metadata)
+    FALSE
+  }
+}
+
+# Seconds or a date-time. A token that has run out already may well say so by a number below 0.
+ttl_for <- function(ttl, value) {
+  if (!is.function(ttl)) {
+    return(ttl)
+  }
+  given <- ttl(value)
+  if (inherits(given, "Date")) given <- as.POSIXct(format(given))
+  number <- if (is.numeric(given) || inherits(given, c("difftime", "POSIXt"))) as.double(given)
+  if (!is_plain_number(number)) {
+    raise("callback", sprintf("`ttl` must give seconds, a difftime or a date-time, not %s.", describe(given)))
+  }
+  if (number < 0) 0 else check_ttl(given)
+}
+
+tell_of_waiting <- function(key, request) {
+  if (rlang::is_interactive()) {
+    subject <- if (is.null(request$subject)) paste("key", quoted(key)) else paste("this call of", request$subject())
+    inform("waiting", sprintf("Waiting for another process, which is computing %s.", subject))
   }
 }
 

@@ -43,7 +43,8 @@
 #' @section Working with other processes:
 #' \describe{
 #' \item{`get_or_set(key, value, ttl = NULL, timeout = 60, stale = 0, keep = NULL)`}{Returns the stored value. On
-#'   a miss, it evaluates `value`, stores the result and returns it.
+#'   a miss, it evaluates `value`, stores the result and returns it. `ttl` may be a function that is given the result,
+#'   as in `function(token) token$expires_in`.
 #'
 #'   If several processes need the same result, one computes it and the others wait. After `timeout` seconds
 #'   they stop waiting, and compute it too. An error is not stored, and if the computing process dies, another
@@ -65,7 +66,8 @@
 #'   in bytes, the times `written`, `used` and `expires`, and `cost` in seconds or `NA`. `expires` is infinite if
 #'   the entry never expires.}
 #' \item{`entries()`}{Returns the same for all entries, as a data frame. The first row is the next to be evicted,
-#'   except in Redis and S3. [plot.cachers()] draws it.}
+#'   except in Redis and S3. The last column, `fn`, names the [cached()] function that wrote the entry, or is `NA`.
+#'   [summary.cachers()] adds these up, and [plot.cachers()] draws them.}
 #' \item{`stats(exact = TRUE)`}{Returns a list that shows how well the cache works. `hits`, `misses`, `hit_rate`,
 #'   `sets`, `evictions`, `expirations` and `errors` are counted for this cache object only. `hit_rate` is `NA`
 #'   before the first read, and `errors` counts faults of the store, including those that became a miss. `n` and
@@ -82,7 +84,8 @@
 #' A *stale* value is one whose `ttl` has passed, but which is still better than waiting or failing. With `stale`,
 #' `get_or_set()` keeps an entry for that many seconds after its `ttl`. In that time, one caller computes a new
 #' value, while the others get the old one at once. If the computation fails, that caller gets the old value too,
-#' with a warning whose `parent` is the error.
+#' with a warning whose `parent` is the error. If the new value is a promise, nobody waits for it: all get a promise of
+#' the old value, and the new one is stored when it arrives.
 #'
 #' No other method shows a stale entry, and `max_age` and `max_idle` still end it.
 #'
@@ -115,7 +118,7 @@
 #'
 #' You do not have to supply the costs. The cache measures the time between a miss and the `set()` of that key,
 #' less any wait for another process. So it works under `bindCache()`, 'memoise', `get_or_set()` and [cached()].
-#' With any other `evict`, a cache only records a `cost` that you give it.
+#' With any other `evict`, a cache only knows a `cost` that you give it, and those of the results of [cached()].
 #'
 #' The details are these:
 #'

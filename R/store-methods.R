@@ -7,6 +7,7 @@
 new_cache <- function(kind, methods, own = NULL) {
   if (!is.null(own)) methods[names(own)] <- own
   class(methods) <- c(kind, "cachers", "cachem")
+  if (kind %in% c("cache_redis", "cache_dbi", "cache_s3")) remember_home(methods)
   methods
 }
 
@@ -78,7 +79,12 @@ store_key_info <- function(handle, key) {
 }
 
 store_entries <- function(handle) {
-  list2DF(with_times(.Call(C_entries, handle)))
+  listing <- named_listing(handle)
+  list2DF(c(with_times(listing$columns), listing["fn"]))
+}
+
+named_listing <- function(handle, listing = .Call(C_entries, handle)) {
+  c(listing, list(fn = function_names_in(handle, listing$owner)))
 }
 
 store_stats <- function(handle, exact = TRUE) {

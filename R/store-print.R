@@ -14,7 +14,11 @@ format.cachers <- function(x, ...) {
     error = function(error) c("State" = conditionMessage(error))
   )
   fields <- c("Place" = format_place(x, info), state)
-  c(sprintf("<%s>", class(x)[[1L]]), paste0("  ", format(paste0(names(fields), ":")), " ", fields))
+  c(sprintf("<%s>", class(x)[[1L]]), aligned(fields))
+}
+
+aligned <- function(fields) {
+  paste0("  ", format(paste0(names(fields), ":")), " ", fields)
 }
 
 # Exact totals would take a request for each object in a bucket, and in layers, a listing of each row in a table.

@@ -32,14 +32,9 @@ joined_bytes <- function(texts) {
 # Calls the user's function that connects or signs in. The files that it reads are no input of a cached function
 # that is running, and its random numbers are not the user's.
 call_aside <- function(fn) {
-  depth <- session$unwatched_depth
   seed <- globalenv()$.Random.seed
-  on.exit({
-    session$unwatched_depth <- depth
-    if (is.null(seed)) forget_seed() else assign(".Random.seed", seed, globalenv())
-  })
-  session$unwatched_depth <- session$depth
-  fn()
+  on.exit(if (is.null(seed)) forget_seed() else assign(".Random.seed", seed, globalenv()))
+  unwatched(fn())
 }
 
 # Any call of a package that is built on Rcpp makes a seed where there was none.

@@ -9,11 +9,13 @@ fork_folder <- function() {
 }
 
 # Other events hold environments, which would arrive as copies.
-portable_events <- c("date", "deadline", "listings", "settings", "stream", "time")
+portable_events <- c("date", "deadline", "listings", "settings", "sources", "stream", "time")
 
 # `note` has an `event`, or `rows` about files.
 send_from_fork <- function(note) {
-  if (!is.null(note$event) && !note$event$kind %in% portable_events) note$event <- list(kind = "fork")
+  if (!is.null(note$event) && !note$event$kind %in% portable_events) {
+    note$event <- list(kind = "unseen", problem = list(reason = "fork", subject = "a fork"))
+  }
   dir.create(fork_folder(), showWarnings = FALSE)
   connection <- file(file.path(fork_folder(), Sys.getpid()), "ab")
   on.exit(close(connection))

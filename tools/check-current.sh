@@ -7,8 +7,8 @@ here=$PWD/build/current
 tools=${CACHERS_CONDA:-$here/conda}
 
 r_packages="arrow bit64 cachem callr codetools curl data.table dbi dbplyr digest dplyr duckdb fastmap fs furrr future
-  ggplot2 glue haven igraph jsonlite knitr later lme4 matrix memoise mirai openxlsx pkgload plumber pool processx
-  promises r6 rcpp readr readxl rlang rmariadb rmarkdown rsqlite s7 shiny testthat tibble vroom withr xml2 yaml"
+  ggplot2 glue haven igraph jsonlite knitr later lme4 matrix memoise mirai openxlsx otel pkgload plumber pool
+  processx promises r6 rcpp readr readxl rlang rmariadb rmarkdown rsqlite s7 shiny testthat tibble vroom withr xml2 yaml"
 programs="r-base>=4.5 rust=1.85 c-compiler make pandoc qpdf rsync xz redis-server>=8 moto flask flask-cors"
 
 command -v micromamba >/dev/null || {

@@ -59,3 +59,21 @@ test_that("a change in place spoils no stored result and no variable, also if da
   })
   expect_identical(outcome, list(FALSE, 4999, c(3L, 1L, 2L), TRUE, "data.frame", 1))
 })
+
+test_that("a result can say how long it lasts, also to the calls around it", {
+  p <- program(cache = cache_mem(), {
+    sign_in <- function(life) ran(list(expires_in = life))
+    token <- cachers::cached(
+      sign_in, cache, ttl = function(token) token$expires_in, keep = function(token) lengths(token) > 0L
+    )
+    outer <- cachers::cached(function(life) token(life))
+  })
+  left <- function(g) sort(as.double(cache_of(g)$entries()$expires) - as.double(Sys.time()))
+  expect_identical(runs_in(p, list(token(100), outer(100), outer(500), token(500))), 2)
+  expect_equal(list(left(p$token), left(p$outer)), list(c(100, 500), c(100, 500)), tolerance = 0.05)
+  expect_identical(expect_silent(runs_in(p, list(outer(NULL), outer(NULL)))), 2)
+  expect_warning(p$token("soon"), "`ttl` must give", class = "cachers_warning_not_stored")
+
+  within_program(p, shorter <- cachers::cached(sign_in, cache, ttl = function(token) token$expires_in - 200))
+  expect_identical(c(cache_of(p$shorter)$exists(100), cache_of(p$shorter)$exists(500)), c(FALSE, TRUE))
+})

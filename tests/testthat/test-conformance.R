@@ -231,7 +231,7 @@ test_kinds("batches check every key before they write", function(make) {
 
 test_kinds("key_info and entries describe entries, the next to be evicted first", function(make) {
   cache <- make()
-  expect_identical(dim(cache$entries()), c(0L, 6L))
+  expect_identical(dim(cache$entries()), c(0L, 7L))
   expect_s3_class(cache$entries()$used, "POSIXct")
   expect_null(cache$key_info("a"))
   before <- Sys.time()
@@ -247,7 +247,7 @@ test_kinds("key_info and entries describe entries, the next to be evicted first"
   cache$exists("b")
   entries <- cache$entries()
   expect_identical(entries$key, c("b", "c", "a"))
-  expect_identical(as.list(entries[1L, ]), info)
+  expect_identical(as.list(entries[1L, ]), c(info, fn = NA_character_))
 })
 
 test_kinds("stats count what this object did", function(make) {

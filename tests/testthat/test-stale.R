@@ -86,3 +86,80 @@ test_kinds("a value that `keep` rejects is returned and not stored", function(ma
   expect_cachers_error(cache$get_or_set("a", 1, keep = TRUE), "argument", "`keep`")
   expect_cachers_error(cache$get_or_set("a", 1, stale = NA), "argument", "`stale`")
 })
+
+test_kinds("with a stale value, nobody waits for a promise, whose value is stored later", function(make) {
+  skip_if_not_installed("promises")
+  cache <- with_stale_entry(make())
+  finish <- NULL
+  pending <- function() promises::promise(function(resolve, reject) finish <<- list(resolve = resolve, reject = reject))
+  ask <- function() settled(cache$get_or_set("a", pending(), ttl = 500, stale = 500))
+  expect_identical(ask(), "old")
+  finish$resolve("new")
+  wait_until(is.logical(later::run_now()) && cache$exists("a"))
+  expect_identical(ask(), "new")
+}, c("memory", "disk", "memory over redis"))
+
+test_that("a cached promise is refreshed in the background, and a failure keeps the old result, with a warning", {
+  skip_if_not_installed("promises")
+  outcome <- in_process(function() {
+    p <- program(world = list2env(list(ttl = 0)), {
+      slow <- function() promises::promise(function(resolve, reject) world$finish <- list(resolve, reject))
+      g <- cachers::cached(slow, ttl = function(value) world$ttl, stale = 500, ignore = "world")
+    })
+    first <- suppressMessages(p$g())
+    p$world$finish[[1L]]("old")
+    values <- c(settled(first), settled(p$g()))
+    p$world$finish[[2L]]("down")
+    # The event loop keeps its warnings from the handlers around it.
+    options(warn = 1)
+    warnings <- utils::capture.output(type = "message", while (!later::loop_empty()) later::run_now())
+    values <- c(values, settled(p$g()))
+    p$world$ttl <- 500
+    p$world$finish[[1L]]("new")
+    while (!later::loop_empty()) later::run_now()
+    list(c(values, settled(p$g())), grep("old value", warnings, value = TRUE))
+  })
+  expect_identical(outcome[[1L]], c("old", "old", "old", "new"))
+  expect_match(outcome[[2L]], "failed: down")
+})
+
+test_with(c("shiny", "mirai"), "under Shiny, an output shows the old result while a mirai computes the new one", {
+  seen <- in_process(function(gate) {
+    mirai::daemons(1L)
+    on.exit(mirai::daemons(0L))
+    fetch <- function(gate) {
+      promises::as.promise(mirai::mirai(gate = gate, {
+        while (!file.exists(gate)) Sys.sleep(0.01)
+        readLines(gate)
+      }))
+    }
+    g <- cached(fetch, ttl = function(text) if (text == "old") 0 else 500, stale = 500, files = FALSE)
+    shown <- function() {
+      text <- NULL
+      server <- function(input, output, session) output$text <- shiny::renderText(g(gate))
+      shiny::testServer(server, text <<- output$text)
+      text
+    }
+    writeLines("old", gate)
+    first <- shown()
+    unlink(gate)
+    meanwhile <- c(shown(), shown())
+    writeLines("new", paste0(gate, "-whole"))
+    file.rename(paste0(gate, "-whole"), gate)
+    wait_until(is.logical(later::run_now()) && cache_of(g)$exists(gate))
+    c(first, meanwhile, shown())
+  }, withr::local_tempfile())
+  expect_identical(seen, c("old", "old", "old", "new"))
+})
+
+test_kinds("the `ttl` of get_or_set() may be a function of the value", function(make) {
+  cache <- make()
+  lasting <- function(key, life) cache$get_or_set(key, list(life = life), ttl = function(token) token$life)$life
+  lives <- list(a = 100, b = as.difftime(5, units = "mins"), c = Sys.time() + 900, d = -5)
+  expect_identical(Map(lasting, names(lives), lives), lives)
+  expect_equal(vapply(c("a", "b", "c"), seconds_left, 0, cache = cache), c(a = 100, b = 300, c = 900), tolerance = 0.05)
+  for (life in list(NULL, NA, "soon")) {
+    expect_warning(expect_identical(lasting("d", life), life), "`ttl` must give", class = "cachers_warning_not_stored")
+  }
+  expect_false(cache$exists("d"))
+})

@@ -24,6 +24,11 @@ record! {
 }
 
 record! {
+    /// For each entry, also the number of the cached function that wrote it or 0, and the seconds that computing took.
+    pub struct Listing { columns, owner, seconds }
+}
+
+record! {
     pub struct Stats { hits, misses, sets, evictions, expirations, errors, n, bytes, seconds_saved }
 }
 
@@ -57,6 +62,17 @@ pub fn columns(entries: &[EntryInfo]) -> Result<Value> {
         used: *column(&|entry| seconds(entry.used))?,
         expires: *column(&|entry| seconds(entry.expires))?,
         cost: *column(&|entry| cost(entry.notes.cost))?,
+    }
+    .to_r()
+}
+
+pub fn listing(entries: &[EntryInfo]) -> Result<Value> {
+    let seconds =
+        |entry: &EntryInfo| or_na(Some(entry.notes.saving()).filter(|&time| time > 0).map(to_seconds));
+    Listing {
+        columns: *columns(entries)?.keep(),
+        owner: *r::doubles(entries.iter().map(|entry| entry.notes.owner.into()))?.keep(),
+        seconds: *r::doubles(entries.iter().map(seconds))?.keep(),
     }
     .to_r()
 }

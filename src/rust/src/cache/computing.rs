@@ -17,6 +17,7 @@ use std::time::Instant;
 /// How long an entry must stay for every waiter to find it.
 const WAITERS_NOTICE: Time = 100 * MILLISECOND;
 const FIRST_PAUSE: Time = 2 * MILLISECOND;
+const LONG_WAIT: Time = 2000 * MILLISECOND;
 
 struct Computation {
     /// The frame of the call in R. Only its address is used.
@@ -57,6 +58,8 @@ pub struct Patience<'a> {
     /// The caller has a stale value, which it takes instead of waiting.
     pub has_stale: bool,
     pub accepts: &'a dyn Fn(&Hit) -> Result<bool>,
+    /// Tells the user of a long wait.
+    pub tell: &'a dyn Fn() -> Result<()>,
 }
 
 pub enum Outcome {
@@ -71,7 +74,7 @@ pub fn claim(cache: &Cache, key: RKey, frame: Value, patience: &Patience<'_>) ->
         Some(hit) if (patience.accepts)(&hit)? => Ok(Some(Outcome::Found(hit))),
         _ => Ok::<_, Failure>(None),
     };
-    let (started, mut pause) = (Instant::now(), FIRST_PAUSE);
+    let (started, mut pause, mut has_told) = (Instant::now(), FIRST_PAUSE, false);
     loop {
         let left = patience.timeout - started.elapsed().as_nanos() as Time;
         match cache.store.claim(key, patience.timeout)? {
@@ -86,6 +89,9 @@ pub fn claim(cache: &Cache, key: RKey, frame: Value, patience: &Patience<'_>) ->
                 None if left <= 0 => return Ok(Outcome::Compute),
                 None => wait_for_others(pause.min(left))?,
             },
+        }
+        if patience.timeout - left >= LONG_WAIT && !std::mem::replace(&mut has_told, true) {
+            (patience.tell)()?;
         }
         pause = (2 * pause).min(cache.store.longest_pause());
     }

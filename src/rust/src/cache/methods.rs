@@ -1,6 +1,7 @@
 //! What every kind of store shares: checking keys, counting, timing and logging.
 
 use crate::cache::leaf::Parts;
+use crate::cache::log_copies::LogCopies;
 use crate::cache::pending;
 use crate::cache::state::State;
 use crate::failure::{Failure, Result};
@@ -24,12 +25,21 @@ pub struct Cache {
     stopwatch: Option<RefCell<Stopwatch>>,
     /// Of a shared store, for the layered caches around it.
     pub sightings: RefCell<Sightings>,
+    pub log_copies: LogCopies,
 }
 
 impl Cache {
     pub fn new(store: Box<dyn Store>, parts: Parts, tally: Rc<Tally>, state: State) -> Self {
         let stopwatch = parts.learns_costs().then(RefCell::default);
-        Self { store, parts, tally, state, stopwatch, sightings: RefCell::default() }
+        Self {
+            store,
+            parts,
+            tally,
+            state,
+            stopwatch,
+            sightings: RefCell::default(),
+            log_copies: LogCopies::default(),
+        }
     }
 
     pub fn learns_costs(&self) -> bool {

@@ -5,8 +5,11 @@ pub mod computing;
 pub mod handle;
 mod kinds;
 pub mod leaf;
+mod log_copies;
 mod methods;
 pub mod pending;
+pub mod records;
+pub mod sources;
 pub mod state;
 pub mod write_options;
 

@@ -42,7 +42,7 @@ pub fn options_of_metadata(metadata: Value) -> Result<WriteOptions> {
     options.notes.stale = number("stale").map_or(0, clock::from_seconds);
     options.notes.owner = number("owner").unwrap_or_default() as u32;
     options.notes.is_async = fields.flag("is_async");
-    options.notes.cost =
-        number("started").map_or(0, |started| cost_from(clock::to_seconds(work_time()) - started));
+    let measured = || number("started").map(|started| clock::to_seconds(work_time()) - started);
+    options.notes.cost = number("cost").or_else(measured).map_or(0, cost_from);
     Ok(options)
 }

@@ -66,6 +66,9 @@ callbacks! {
     fn unwrapped(function: Function) -> Function;
     // dependencies.R
     fn is_quick_hit(entry: List, state: Environment, key: List) -> bool;
+    // dependency-sources.R
+    fn note_inner_call(state: Environment, key: Name) -> ();
+    fn inherit_sources(sources: List, state: Environment) -> ();
     // key-environments.R
     fn key_parts(x: Any, visited: Environment) -> Any;
     fn reaches_caller(function: Function) -> bool;
@@ -158,6 +161,7 @@ callbacks! {
     fn foreign_keys(cache: Any) -> Character;
     // store-get-or-set.R
     fn is_accepted(hit: List, request: List) -> bool;
+    fn tell_of_waiting(key: Name, request: List) -> ();
     fn warn_not_stored(key: Name, error: Condition) -> ();
     // store-legacy.R
     fn storable(value: Any, is_sentinel: bool) -> ();

@@ -34,3 +34,14 @@ macro_rules! routines {
     };
 }
 pub(super) use routines;
+
+/// Routines whose first argument is a handle, which the body gets as its cache.
+macro_rules! methods {
+    ($($(#[$doc:meta])* fn $name:ident($cache:ident $(, $argument:ident)*) $body:block)*) => {
+        $crate::routines::bare::routines! {$(
+            $(#[$doc])*
+            fn $name(handle $(, $argument)*) { $crate::cache::handle::resolve(handle)?.answer(|$cache| $body) }
+        )*}
+    };
+}
+pub(super) use methods;

@@ -6,6 +6,7 @@ mod bare;
 mod module;
 mod per_call;
 mod per_entry;
+mod per_record;
 mod per_request;
 
 use crate::r::ffi::cachers_front;
@@ -28,7 +29,8 @@ extern "C" fn cachers_shortcut(state: Value, frame: Value) -> Value {
 unsafe extern "C" fn cachers_register(dll: *mut DllInfo) -> c_int {
     let mut metadata = module::get_cachers_metadata();
     metadata.functions.retain(|function| !function.hidden);
-    metadata.functions.extend(per_entry::all().into_iter().chain(per_call::all()).chain(per_request::all()));
+    let bare = [per_entry::all(), per_call::all(), per_record::all(), per_request::all()];
+    metadata.functions.extend(bare.into_iter().flatten());
     for function in &mut metadata.functions {
         function.c_name = function.r_name;
         // SAFETY: each routine is a C function that takes this many R objects, and gives one.

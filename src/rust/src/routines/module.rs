@@ -2,7 +2,7 @@
 //! extendr's conversions cannot fail, and each body runs in [`answer`] or [`Handle::answer`].
 
 use crate::cache::Cache;
-use crate::cache::answers::{self, columns};
+use crate::cache::answers;
 use crate::cache::handle;
 use crate::cache::leaf::Kind;
 use crate::cached::call::PreparedCall;
@@ -187,19 +187,13 @@ fn size(cache: Handle) -> Robj {
 
 #[extendr]
 fn entries(cache: Handle) -> Robj {
-    cache.answer(|cache| columns(&cache.store.entries(0)?))
+    cache.answer(|cache| answers::listing(&cache.store.entries(0)?))
 }
 
-/// The columns of the entries that a cached function wrote or would find, stale ones too.
+/// With the stale ones.
 #[extendr]
-fn owned(cache: Handle, owner: f64, prefix: &str) -> Robj {
-    cache.answer(|cache| {
-        let mut entries = cache.store.entries(NEVER)?;
-        entries.retain(|entry| {
-            f64::from(entry.notes.owner) == owner || entry.key.key().as_str().starts_with(prefix)
-        });
-        columns(&entries)
-    })
+fn all_entries(cache: Handle) -> Robj {
+    cache.answer(|cache| answers::listing(&cache.store.entries(NEVER)?))
 }
 
 #[extendr]
@@ -280,7 +274,7 @@ extendr_module! {
     fn keys;
     fn size;
     fn entries;
-    fn owned;
+    fn all_entries;
     fn stats;
     fn glance;
     fn has_foreign;

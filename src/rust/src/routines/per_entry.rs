@@ -1,6 +1,6 @@
 //! The routines that are called once for each entry.
 
-use super::bare::routines;
+use super::bare::methods;
 use crate::cache::Cache;
 use crate::cache::answers::{Batch, boxed, columns};
 use crate::cache::computing::{self, Outcome, Patience};
@@ -29,16 +29,6 @@ record! {
         /// The clock of work in seconds, if the cache learns costs.
         time,
     }
-}
-
-/// Routines whose first argument is a handle, which the body gets as its cache.
-macro_rules! methods {
-    ($($(#[$doc:meta])* fn $name:ident($cache:ident $(, $argument:ident)*) $body:block)*) => {
-        routines! {$(
-            $(#[$doc])*
-            fn $name(handle $(, $argument)*) { handle::resolve(handle)?.answer(|$cache| $body) }
-        )*}
-    };
 }
 
 #[inline]
@@ -160,7 +150,8 @@ fn for_get_or_set() -> Vec<Func> {
             let (key, fields) = (cache.key(key)?, Settings::new(request)?);
             let accepts = |hit: &Hit| callbacks::is_accepted(*boxed(Some(hit))?.keep(), request);
             let (timeout, stale) = (fields.span("timeout")?, fields.span("stale")?);
-            let patience = Patience { timeout, stale, has_stale: !old.is_null(), accepts: &accepts };
+            let tell = || callbacks::tell_of_waiting(*key.to_r()?, request);
+            let patience = Patience { timeout, stale, has_stale: !old.is_null(), accepts: &accepts, tell: &tell };
             match in_lowest(cache, |lowest| computing::claim(lowest, key, frame, &patience))? {
                 Outcome::Compute => Ok(Value::null()),
                 Outcome::TakeStale => Ok(old),

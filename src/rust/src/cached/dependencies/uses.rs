@@ -20,6 +20,8 @@ record! {
         scopes,
         /// The texts in the code, and all values that count.
         values,
+        /// The cached functions that a variable or a field holds.
+        cached_functions,
     }
 }
 
@@ -52,7 +54,12 @@ pub fn uses_of(reach: &Reach, parts: &[Part], reader: &mut Reader) -> Result<Val
         Source::Value(value) if !value.is_environment() && !value.is_function() => Some(value),
         _ => None,
     }));
+    let cached_functions = parts.iter().filter_map(|part| match part.source {
+        Source::Value(value) if value.is_function() && value.inherits("cachers_cached") => Some(value),
+        _ => None,
+    });
     Uses {
+        cached_functions: *r::list(&cached_functions.collect::<Vec<_>>())?.keep(),
         functions: *named_list(&starts, *names)?.keep(),
         held_functions: *r::list(reach.indirect.held_functions.items())?.keep(),
         scopes: *r::list(scopes.items())?.keep(),

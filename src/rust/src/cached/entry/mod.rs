@@ -5,3 +5,4 @@ pub mod detach;
 pub mod mutable;
 pub mod rewrite;
 pub mod shortcut;
+mod switches;

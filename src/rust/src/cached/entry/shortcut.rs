@@ -4,6 +4,7 @@
 use crate::cache::Cache;
 use crate::cache::answers::{PlainHit, boxed};
 use crate::cache::handle;
+use crate::cache::sources::{freshness_for, verdicts};
 use crate::cache::write_options::options_of_metadata;
 use crate::cached::call::{Call, Key, Lookup, PreparedCall, effect_of_call};
 use crate::cached::dependencies::plan::{Plan, refresh};
@@ -11,10 +12,12 @@ use crate::cached::dependencies::sample::may_change_in_place;
 use crate::cached::dependencies::snapshot::Snapshot;
 use crate::cached::entry::contents::contents_of;
 use crate::cached::entry::mutable::mutable_parts;
+use crate::cached::entry::switches;
 use crate::failure::{Failure, Result};
 use crate::r::{self, Value, callbacks, known_symbol};
 use crate::store::{Hit, Write};
 use cachers_core::Condition;
+use cachers_core::throw_outs::Verdict;
 
 /// In `state`, `memo` is a weak reference to an environment whose `prepared` is a [`PreparedCall`]. `frame` is that of
 /// the call.
@@ -31,6 +34,7 @@ pub fn take(state: Value, frame: Value) -> Result<Value> {
     let prepared = PreparedCall::from_r(*record);
     let is_outdated = || Snapshot::from_r(Plan::from_r(prepared.code).snapshot).holds().map(|holds| !holds);
     if frame.parent_environment() != Some(prepared.home)
+        || !switches::are_as_usual(prepared.session)?
         || (prepared.checks_code_first.is_true() && is_outdated()?)
     {
         return Ok(Value::null());
@@ -48,6 +52,11 @@ pub fn take(state: Value, frame: Value) -> Result<Value> {
         return call.into_lookup(*inputs, Value::null());
     }
     let key = Key::from_r(*call.key).key;
+    // A call around this one inherits what it depends on.
+    let is_inner = r::look_up_field(known_symbol!("depth")?, prepared.session)?.as_number() != Some(0.0);
+    if is_inner {
+        callbacks::note_inner_call(state, key)?;
+    }
     let found = match handle::resolve(prepared.store)?.run(|cache| cache.get(cache.key(key)?)) {
         // R asks again, and goes on without the cache.
         Err(Failure::Error { .. }) => return call.into_lookup(*inputs, Value::null()),
@@ -55,7 +64,7 @@ pub fn take(state: Value, frame: Value) -> Result<Value> {
     };
     match found {
         Some(Hit { value: entry, notes, .. })
-            if !notes.is_async && is_ready(*entry, prepared, state, *call.key)? =>
+            if !notes.is_async && is_ready(*entry, prepared, state, *call.key, is_inner)? =>
         {
             prepared.hits.write_double(0, prepared.hits.as_number().unwrap_or_default() + 1.0);
             PreparedCall { last_hit: *call.key, ..PreparedCall::from_r(*record) }.write_to(*record);
@@ -97,7 +106,7 @@ fn value_of(entry: Value) -> Value {
 }
 
 /// Whether the entry holds, and giving its value is all that is left to do.
-fn is_ready(entry: Value, prepared: PreparedCall, state: Value, key: Value) -> Result<bool> {
+fn is_ready(entry: Value, prepared: PreparedCall, state: Value, key: Value, is_inner: bool) -> Result<bool> {
     let names = entry.labels()[0];
     let (&[_, is_visible, needs], Some([_, _, third])) = (entry.plain_elements(), names.plain_strings())
     else {
@@ -106,12 +115,33 @@ fn is_ready(entry: Value, prepared: PreparedCall, state: Value, key: Value) -> R
     if !is_visible.is_true() || third.string_bytes() != b"needs" {
         return Ok(false);
     }
-    if needs.is_null() && !prepared.has_terms.is_true() {
-        return Ok(true);
+    if !prepared.has_terms.is_true() {
+        if needs.is_null() {
+            return Ok(true);
+        }
+        if let Some(sources) = only_sources(needs) {
+            if are_unchanged(sources, prepared.store)? {
+                return if is_inner {
+                    callbacks::inherit_sources(sources, state).map(|()| true)
+                } else {
+                    Ok(true)
+                };
+            }
+        }
     }
-    // A call around this one inherits what it depends on.
-    if r::look_up_field(known_symbol!("depth")?, prepared.session)?.as_number() != Some(0.0) {
-        return Ok(false);
+    Ok(!is_inner && callbacks::is_quick_hit(entry, state, key)?)
+}
+
+/// The fact about tags and inner calls, if the entry has no other.
+fn only_sources(needs: Value) -> Option<Value> {
+    match (needs.plain_elements(), needs.labels()[0].plain_strings()?) {
+        (&[sources], [name]) if name.string_bytes() == b"sources" => Some(sources),
+        _ => None,
     }
-    callbacks::is_quick_hit(entry, state, key)
+}
+
+fn are_unchanged(sources: Value, store: Value) -> Result<bool> {
+    let cache = handle::resolve(store)?;
+    let verdicts = verdicts(&cache, sources.plain_elements(), freshness_for(&cache))?;
+    Ok(verdicts.into_iter().all(|verdict| verdict == Some(Verdict::Holds)))
 }
