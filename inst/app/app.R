@@ -1,78 +1,92 @@
-# A slow model and its plot behind bindCache(), with a live view of the cache.
+# A dashboard whose slow steps are cached and tagged by customer, with a live view of the cache.
 # Start it with: shiny::runApp(system.file("app", package = "cachers"))
 
 library(shiny)
 library(ggplot2)
 
-# The disk layer is shared by all of this app's processes, and outlasts them. When a layer
-# is full, it keeps what would take longest to get again.
-cache <- cachers::cache_layered(
-  cachers::cache_mem(max_size = 20 * 1024^2, evict = "cost"),
-  cachers::cache_disk(
-    file.path(tools::R_user_dir("cachers", "cache"), "example-app"),
-    max_size = 50 * 1024^2, max_age = as.difftime(1, units = "days"), evict = "cost"
-  )
-)
-shinyOptions(cache = cache)
+folder <- file.path(tools::R_user_dir("cachers", "cache"), "example-app")
+customers <- c("Acme", "Globex", "Initech")
 
-all_stones <- subset(diamonds, carat <= 2.5)
+# This plays a database server, whose changes `cached()` cannot see. It knows how many months have been loaded.
+database <- cachers::cache_disk(file.path(folder, "database"))
+months_loaded <- function(customer) database$get(tolower(customer), missing = 12)
 
-# The typical price by weight, with a band from refitting on resampled stones.
-fit_prices <- function(stones, resamples = 200) {
-  grid <- data.frame(carat = seq(0.3, 2.5, by = 0.02))
-  curves <- replicate(resamples, {
-    drawn <- stones[sample.int(nrow(stones), replace = TRUE), ]
-    exp(predict(lm(log(price) ~ splines::ns(carat, 6), drawn), grid))
-  })
-  band <- apply(curves, 1L, quantile, c(0.005, 0.5, 0.995))
-  cbind(grid, low = band[1L, ], price = band[2L, ], high = band[3L, ], fitted_at = format(Sys.time(), "%H:%M:%OS3"))
+query_orders <- function(customer) {
+  Sys.sleep(0.5)
+  set.seed(match(customer, customers))
+  day <- seq_len(30 * months_loaded(customer))
+  data.frame(month = (day - 1) %/% 30 + 1, amount = rgamma(length(day), shape = 2, scale = 50 + day / 5))
 }
 
+# The disk layer is shared by all of this app's processes, and outlasts them.
+cache <- cachers::cache_layered(
+  cachers::cache_mem(max_size = 20 * 1024^2),
+  cachers::cache_disk(file.path(folder, "results"), max_size = 50 * 1024^2)
+)
+
+# Only the first step needs the tags. The steps that are built on it inherit them.
+orders <- cachers::cached(query_orders, cache, tags = ~ c("orders", customer))
+
+monthly_sales <- cachers::cached(cache = cache, function(customer) {
+  aggregate(amount ~ month, orders(customer), sum)
+})
+
+forecast <- cachers::cached(cache = cache, function(customer) {
+  sales <- monthly_sales(customer)
+  coming <- data.frame(month = max(sales$month) + 1:3)
+  set.seed(1)
+  trends <- replicate(500, predict(lm(amount ~ month, sales[sample(nrow(sales), replace = TRUE), ]), coming))
+  band <- apply(trends, 1L, quantile, c(0.05, 0.5, 0.95))
+  cbind(coming, low = band[1L, ], amount = band[2L, ], high = band[3L, ])
+})
+
 figure <- function(id, label) {
-  column(2, h3(textOutput(id)), p(label, class = "text-muted"))
+  column(4, h3(textOutput(id)), p(label, class = "text-muted"))
 }
 
 ui <- fluidPage(
-  titlePanel("Diamond prices, cached"),
+  titlePanel("Sales by customer"),
   fluidRow(
     column(
-      7,
-      selectInput("cut", "Cut", levels(diamonds$cut), selected = "Premium"),
-      textOutput("summary"),
-      plotOutput("plot")
+      6,
+      selectInput("customer", "Customer", customers, selectize = FALSE),
+      actionButton("load", "Load another month for this customer", class = "btn-primary"),
+      h4(textOutput("outlook")),
+      plotOutput("plot", height = 340)
     ),
-    column(5, wellPanel(
+    column(6, wellPanel(
       h4("The cache, live"),
-      fluidRow(
-        figure("hits", "hits"), figure("misses", "misses"), figure("saved", "seconds saved"),
-        figure("bytes", "KiB"), figure("n", "entries")
-      ),
-      plotOutput("entries", height = 260),
-      br(),
+      fluidRow(figure("hits", "hits"), figure("misses", "misses"), figure("saved", "seconds saved")),
+      tableOutput("functions"),
       actionButton("reset", "Empty the cache")
     ))
   )
 )
 
 server <- function(input, output, session) {
-  stones <- reactive(all_stones[all_stones$cut == input$cut, ])
+  # Changes when the customer's data does, whichever visitor or process has loaded it.
+  ask_for_version <- function() cachers::tag_key(cache, input$customer)
+  data_version <- reactivePoll(500, session, ask_for_version, ask_for_version)
 
-  model <- reactive(fit_prices(stones())) |>
-    bindCache(input$cut)
+  observeEvent(input$load, {
+    database$set(tolower(input$customer), months_loaded(input$customer) + 1)
+    cachers::cache_invalidate(cache, input$customer)
+  })
 
-  output$summary <- renderText({
-    sprintf("One carat costs about $%.0f. Fitted at %s.", model()$price[[36L]], model()$fitted_at[[1L]])
+  output$outlook <- renderText({
+    data_version()
+    coming <- forecast(input$customer)
+    sprintf("%s should buy for about $%.0f in month %d.", input$customer, coming$amount[[1L]], coming$month[[1L]])
   })
 
   output$plot <- renderPlot(
-    ggplot(model(), aes(.data$carat, .data$price)) +
-      geom_point(data = stones(), alpha = 0.08, size = 0.6) +
-      geom_ribbon(aes(ymin = .data$low, ymax = .data$high), fill = "#1f78b4", alpha = 0.4) +
-      geom_line(colour = "#1f78b4") +
-      labs(x = "Carat", y = "Price in dollars") +
+    ggplot(monthly_sales(input$customer), aes(.data$month, .data$amount)) +
+      geom_col(fill = "grey70") +
+      geom_pointrange(aes(ymin = .data$low, ymax = .data$high), forecast(input$customer), colour = "#1f78b4") +
+      labs(x = "Month", y = "Sales in dollars", caption = "The points are the forecast.") +
       theme_minimal(base_size = 14)
   ) |>
-    bindCache(input$cut)
+    bindCache(input$customer, data_version(), cache = cache)
 
   # Polling scans nothing. The entries are listed only when these figures have changed.
   live <- reactiveVal()
@@ -83,11 +97,11 @@ server <- function(input, output, session) {
   output$hits <- renderText(live()$hits)
   output$misses <- renderText(live()$misses)
   output$saved <- renderText(round(live()$seconds_saved, 1))
-  output$bytes <- renderText(round(live()$bytes / 1024))
-  output$n <- renderText(live()$n)
-  output$entries <- renderPlot({
-    par(mar = c(4, 4, 2, 1))
-    plot(cache)
+  output$functions <- renderTable(width = "100%", {
+    table <- summary(cache)
+    table$last_used <- format(table$last_used, "%H:%M:%S")
+    table$bytes <- as.integer(table$bytes)
+    stats::setNames(table, c("Function", "Results", "Bytes", "Seconds to compute", "Last used"))
   }) |>
     bindEvent(live())
 

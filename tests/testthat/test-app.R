@@ -15,32 +15,46 @@ local_app <- function(cache_dir, frame = parent.frame()) {
   )
 }
 
-# What a visitor sees once the plot is there and the panel has caught up with it.
-seen_by <- function(visitor, reads) {
-  plot <- function() visitor$run("const image = document.querySelector('#plot img'); return image ? image.src : ''")
-  counts <- function() vapply(c("hits", "misses", "n", "bytes"), function(id) as.double(visitor$text(id)), 0)
-  wait_until(nzchar(plot()) && sum(counts()[1:2]) >= reads && counts()[["n"]] > 0)
-  list(page = list(visitor$text("summary"), plot()), counts = counts()[1:3], kib = counts()[["bytes"]])
+# What a visitor sees once the page is about this customer and month, and the panel has caught up with it.
+seen_by <- function(visitor, customer, month, results) {
+  plot <- "const image = document.querySelector('#plot:not(.recalculating) img'); return image ? image.src : ''"
+  is_there <- function() {
+    grepl(sprintf("^%s should buy for about [$][0-9]+ in month %d[.]$", customer, month), visitor$text("outlook")) &&
+      nzchar(visitor$run(plot)) && grepl(sprintf("query_orders\\s+%d\\s", results), visitor$text("functions"))
+  }
+  wait_until(is_there())
+  list(visitor$text("outlook"), visitor$run(plot))
 }
 
-test_that("a second visitor gets a hit, and so does one after a restart", {
+choose <- function(visitor, customer) {
+  visitor$run("$('#customer').val(arguments[0]).trigger('change')", customer)
+}
+
+test_that("visitors share results, also after a restart, and a load ends those of one customer", {
   visit <- local_browser()
   cache_dir <- withr::local_tempdir()
   app <- local_app(cache_dir)
+  first <- visit(app$url)
+  acme <- seen_by(first, "Acme", 13L, results = 1L)
+  choose(first, "Globex")
+  globex <- seen_by(first, "Globex", 13L, results = 2L)
+  for (name in c("monthly_sales", "forecast")) expect_match(first$text("functions"), name)
 
-  first <- seen_by(visit(app$url), reads = 2)
-  expect_match(first$page[[1L]], "^One carat costs about \\$[0-9]{4}\\. Fitted at ")
-  expect_identical(first$counts, c(hits = 0, misses = 2, n = 2))
-  expect_gt(first$kib, 10)
-
-  visitor <- visit(app$url)
-  second <- seen_by(visitor, reads = 4)
-  expect_identical(second[1:2], list(page = first$page, counts = c(hits = 2, misses = 2, n = 2)))
-  expect_gt(as.double(visitor$text("saved")), 0)
-  wait_until(visitor$run("return document.querySelector('#entries:not(.recalculating) img') !== null"))
-  if (nzchar(Sys.getenv("CACHERS_SCREENSHOT"))) visitor$screenshot(Sys.getenv("CACHERS_SCREENSHOT"))
+  second <- visit(app$url)
+  expect_identical(seen_by(second, "Acme", 13L, results = 2L), acme)
+  choose(first, "Acme")
+  seen_by(first, "Acme", 13L, results = 2L)
+  second$run("$('#load').click()")
+  wait_until(!identical(seen_by(first, "Acme", 14L, results = 2L)[[2L]], acme[[2L]]))
+  loaded <- seen_by(first, "Acme", 14L, results = 2L)
+  wait_until(as.double(first$text("saved")) > 0)
+  if (nzchar(Sys.getenv("CACHERS_SCREENSHOT"))) first$screenshot(Sys.getenv("CACHERS_SCREENSHOT"))
 
   app$stop()
-  third <- seen_by(visit(local_app(cache_dir)$url), reads = 2)
-  expect_identical(third[1:2], list(page = first$page, counts = c(hits = 2, misses = 0, n = 2)))
+  third <- visit(local_app(cache_dir)$url)
+  expect_identical(seen_by(third, "Acme", 14L, results = 2L), loaded)
+  choose(third, "Globex")
+  expect_identical(seen_by(third, "Globex", 13L, results = 2L), globex)
+  wait_until(as.double(third$text("hits")) >= 4)
+  expect_identical(third$text("misses"), "0")
 })
