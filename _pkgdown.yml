@@ -3,7 +3,7 @@ template:
 
 reference:
   - title: Cached functions
-    contents: [cached, cache_of, code_key, file_key]
+    contents: [cached, cache_of, cache_invalidate, summary.cachers, cachers_options, code_key, file_key]
   - title: Caches
     contents: [cache_mem, cache_disk, cache_redis, cache_dbi, cache_s3, cache_layered, cache_readonly]
   - title: Using a cache

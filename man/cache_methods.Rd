@@ -50,7 +50,8 @@ the keys are checked before anything is written.}
 
 \describe{
 \item{\code{get_or_set(key, value, ttl = NULL, timeout = 60, stale = 0, keep = NULL)}}{Returns the stored value. On
-a miss, it evaluates \code{value}, stores the result and returns it.
+a miss, it evaluates \code{value}, stores the result and returns it. \code{ttl} may be a function that is given the result,
+as in \code{function(token) token$expires_in}.
 
 If several processes need the same result, one computes it and the others wait. After \code{timeout} seconds
 they stop waiting, and compute it too. An error is not stored, and if the computing process dies, another
@@ -74,7 +75,8 @@ These methods do not count as a use of any entry, and do not show expired entrie
 in bytes, the times \code{written}, \code{used} and \code{expires}, and \code{cost} in seconds or \code{NA}. \code{expires} is infinite if
 the entry never expires.}
 \item{\code{entries()}}{Returns the same for all entries, as a data frame. The first row is the next to be evicted,
-except in Redis and S3. \code{\link[=plot.cachers]{plot.cachers()}} draws it.}
+except in Redis and S3. The last column, \code{fn}, names the \code{\link[=cached]{cached()}} function that wrote the entry, or is \code{NA}.
+\code{\link[=summary.cachers]{summary.cachers()}} adds these up, and \code{\link[=plot.cachers]{plot.cachers()}} draws them.}
 \item{\code{stats(exact = TRUE)}}{Returns a list that shows how well the cache works. \code{hits}, \code{misses}, \code{hit_rate},
 \code{sets}, \code{evictions}, \code{expirations} and \code{errors} are counted for this cache object only. \code{hit_rate} is \code{NA}
 before the first read, and \code{errors} counts faults of the store, including those that became a miss. \code{n} and
@@ -93,7 +95,8 @@ that what may hold a password is left out.}
 A \emph{stale} value is one whose \code{ttl} has passed, but which is still better than waiting or failing. With \code{stale},
 \code{get_or_set()} keeps an entry for that many seconds after its \code{ttl}. In that time, one caller computes a new
 value, while the others get the old one at once. If the computation fails, that caller gets the old value too,
-with a warning whose \code{parent} is the error.
+with a warning whose \code{parent} is the error. If the new value is a promise, nobody waits for it: all get a promise of
+the old value, and the new one is stored when it arrives.
 
 No other method shows a stale entry, and \code{max_age} and \code{max_idle} still end it.
 
@@ -133,7 +136,7 @@ results take much longer than others.
 
 You do not have to supply the costs. The cache measures the time between a miss and the \code{set()} of that key,
 less any wait for another process. So it works under \code{bindCache()}, 'memoise', \code{get_or_set()} and \code{\link[=cached]{cached()}}.
-With any other \code{evict}, a cache only records a \code{cost} that you give it.
+With any other \code{evict}, a cache only knows a \code{cost} that you give it, and those of the results of \code{\link[=cached]{cached()}}.
 
 The details are these:
 \itemize{

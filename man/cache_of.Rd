@@ -13,15 +13,20 @@ cache_of(g)
 A list. Its first four functions take the same arguments as \code{g}, to say which call you mean.
 \describe{
 \item{\code{exists(...)}}{Tells whether this call would be a hit.}
-\item{\code{remove(...)}}{Removes this call's stored result, for all visitors of a Shiny app.}
+\item{\code{remove(...)}}{Removes this call's stored result, for all visitors of a Shiny app. Leaving out an argument
+that has no default is an error, unless such a call is stored.}
 \item{\code{refresh(...)}}{Computes the result again, stores it and returns it. If the call fails, the old result
 stays.}
-\item{\code{explain(...)}}{Prints what is tracked, including files, what is not tracked, and what has changed since
-the last call of \code{g}. You may leave out the arguments. It returns the same invisibly, as a list of \code{tracked},
-\code{untracked} and \code{changed}. If the call is not cached, it says why, and the list has that as \code{reason}.}
+\item{\code{explain(...)}}{Prints what is tracked, what is not, and whether this call would be a hit. For a miss, it
+says what has changed since the last call of \code{g}. In a new R session, that is the last call that was stored.
+You may leave out the arguments. It returns the same invisibly, as a list of \code{tracked}, \code{untracked} and
+\code{changed}. If the call is not cached, it says why, and the list has that as \code{reason}.}
 \item{\code{reset()}}{Removes this function's entries from the cache, and no others.}
 \item{\code{stats()}}{Returns the \code{hits}, \code{misses} and \code{hit_rate} of this function object, and \code{uncached}, the number
 of those misses that could not be cached. \code{n} and \code{bytes} are the number and size of the function's entries.}
+\item{\code{entries()}}{Lists the function's entries as the cache's own \code{entries()} does. The column \code{outdated} marks
+those that were computed by older code, or from other values of the variables that the code reads.}
+\item{\code{prune()}}{Removes the outdated entries, and returns their number invisibly.}
 \item{\code{cache}, \code{original}}{The cache that \code{g} uses, and the plain function.}
 }
 }
@@ -34,12 +39,21 @@ cache_of(fit)$stats()         # How many hits and misses have there been?
 cache_of(fit)$reset()         # Remove the stored results.
 }\if{html}{\out{</div>}}
 }
-\section{Which entries a reset removes}{
+\section{Throwing results out}{
 
-\code{reset()} also removes the entries from before a helper or a variable changed.
+\code{remove()}, \code{refresh()} and \code{reset()} also end the results of other cached functions that were built on the old
+value. A computation that began before one of them is not stored after it, in any process. With a cache from
+'cachem', both hold only within this process. To throw out the results of many functions at once, see
+\code{\link[=cache_invalidate]{cache_invalidate()}}.
+}
 
-If you gave the function by its name, as in \code{cached(fit)}, it removes those from before the function itself was
-edited too. It recognises them by that name, so two functions with the same name should not share a cache.
+\section{Which entries are a function's}{
+
+If you gave the function by its name, as in \code{cached(fit)}, its entries include those from before it was edited. They
+are recognised by that name, so two functions with the same name should not share a cache.
+
+A function that was written inside \code{cached()} goes by the name that you call it by. Its \code{entries()} and \code{prune()}
+also find the results from before an edit, but its \code{reset()} and \code{stats()} do not.
 }
 
 \examples{
@@ -47,7 +61,7 @@ root <- cached(sqrt)
 root(4)
 cache_of(root)$exists(4)
 cache_of(root)$explain(9)
-cache_of(root)$stats()
+cache_of(root)
 
 cache_of(root)$reset()
 cache_of(root)$exists(4)

@@ -14,7 +14,8 @@ cached(
   depends = NULL,
   files = TRUE,
   pack = NULL,
-  unpack = NULL
+  unpack = NULL,
+  tags = NULL
 )
 }
 \arguments{
@@ -24,11 +25,13 @@ cached(
 each other.}
 
 \item{ttl}{The time to live: how long a result lasts, in seconds or as a \code{difftime}. A \code{POSIXct} gives a fixed
-time at which it expires. A new or shorter \code{ttl} also applies to results that are stored already.}
+time at which it expires. It may also be a function that gives one of these for a result, as in
+\code{function(token) token$expires_in}. A new or shorter \code{ttl} also applies to results that are stored already.}
 
 \item{stale}{For how many seconds after \code{ttl} the old result may still be used. In that time, one caller computes
 a new result while the others get the old one at once. If the computation fails, that caller gets the old
-result too, with a warning.}
+result too, with a warning. If the function returns a promise, nobody waits: all get the old result, and the new
+one is stored when it arrives.}
 
 \item{keep}{A function that tests a result. If it returns \code{FALSE}, the result is returned but not stored.
 It also tests a stored result at each hit.}
@@ -44,6 +47,9 @@ It is evaluated at each call, and can use the function's arguments.}
 
 \item{pack, unpack}{Functions that turn a result into what is stored, and back. \code{pack = identity} alone says
 that the result is safe to store in spite of its pointers, or of an ignored argument's text.}
+
+\item{tags}{Labels by which \code{\link[=cache_invalidate]{cache_invalidate()}} can throw the results out. They are text, or a one-sided formula
+that can use the function's arguments, as in \code{~ c("sales", customer)}.}
 }
 \value{
 A function with the same arguments as \code{f}.
@@ -61,7 +67,8 @@ code, a variable, a file, a setting or the random stream changes. The main excep
 "Changes that it cannot see".
 
 Results are kept in memory. To keep them between R sessions, pass \code{cache = cache_disk("some/folder")}. To find
-out why a call was a miss, use \code{explain()} from \code{\link[=cache_of]{cache_of()}}. \code{vignette("recipes")} solves common problems.
+out why a call was a miss, use \code{explain()} from \code{\link[=cache_of]{cache_of()}}. To throw results out after a data load, give them
+\code{tags}. \code{vignette("recipes")} solves common problems, and \link{cachers_options} turns caching off or reports each call.
 }
 \section{What a hit does}{
 
@@ -110,7 +117,7 @@ format and ggplot2's theme, where the call uses them. Settings for display, such
 \item \strong{The random stream and the date}: see "Random numbers" and "The clock".
 \item \strong{The files} that the call read, looked for or listed: see "Files".
 \item \strong{The value of \code{depends}.}
-\item \strong{The cached calls inside it}: their files, their \code{depends} and when they expire.
+\item \strong{The cached calls inside it}: their files, their \code{depends}, their tags, and when they expire or are thrown out.
 }
 
 A variable or field counts by the value that it had before the call, even if the code also assigns it. Two kinds
@@ -159,7 +166,7 @@ variables inside \code{f}, only those that the result's code can name are kept. 
 
 When one of these changes, you get the old result, and no message.\tabular{ll}{
    What changes \tab What to do \cr
-   The data in a database or web service \tab Set a \code{ttl}, or put a cheap query for the data's version in \code{depends}. \cr
+   The data in a database or web service \tab Use a \code{ttl}, \code{tags}, or a query for the data's version in \code{depends}. \cr
    What lies behind a pointer, as a database in memory does \tab Name what matters in \code{depends}. \cr
    A file that another program or compiled code finds by itself \tab Use \code{depends = ~ file_key(path)}. \cr
 }
@@ -264,5 +271,5 @@ write.csv(iris, path)
 count_rows(path)
 }
 \seealso{
-\code{\link[=cache_of]{cache_of()}}, \code{\link[=code_key]{code_key()}}, \code{\link[=file_key]{file_key()}}
+\code{\link[=cache_of]{cache_of()}}, \code{\link[=cache_invalidate]{cache_invalidate()}}, \code{\link[=code_key]{code_key()}}, \code{\link[=file_key]{file_key()}}
 }

@@ -15,13 +15,7 @@ values under keys of your own, make a cache with \code{\link[=cache_mem]{cache_m
 \link{cache_methods}. To share results among machines, use \code{\link[=cache_redis]{cache_redis()}}, \code{\link[=cache_dbi]{cache_dbi()}} or \code{\link[=cache_s3]{cache_s3()}}.
 
 \code{vignette("cachers")} introduces both, and \code{vignette("recipes")} solves common problems.
-}
-
-\section{Options}{
-
-cachers can use several threads to compress or decompress one large value, or to hash it for \code{\link[=cached]{cached()}}. The
-option \code{cachers.threads} sets the most that it may use, including R's own, as in \code{options(cachers.threads = 4)}.
-The default is 2. The extra threads end before the call returns.
+\link{cachers_options} lists the options.
 }
 
 \author{

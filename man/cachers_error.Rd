@@ -60,6 +60,8 @@ Messages have the class \code{cachers_message}, and one of these.\tabular{ll}{
    \code{cachers_message_uncached} \tab A call of a \code{\link[=cached]{cached()}} function is not cached. \cr
    \code{cachers_message_no_hits} \tab One object is different at each call, and prevents all hits. \cr
    \code{cachers_message_ignore} \tab A name in \code{ignore} matches nothing. \cr
+   \code{cachers_message_verbose} \tab The option \code{cachers.verbose} is on. \cr
+   \code{cachers_message_waiting} \tab In an interactive session, a call has waited two seconds for another process. \cr
 }
 }
 
