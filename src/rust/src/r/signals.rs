@@ -53,8 +53,11 @@ mod platform {
 
     impl QuietWrites {
         /// A write past the file-size limit would kill R.
-        pub fn to_files() -> Self {
-            Self::ignoring(SIGXFSZ, None)
+        pub fn to_files() -> Option<Self> {
+            let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+            // SAFETY: the limit is alive, and a failure leaves it at 0.
+            unsafe { libc::getrlimit(libc::RLIMIT_FSIZE, &mut limit) };
+            (limit.rlim_cur != libc::RLIM_INFINITY).then(|| Self::ignoring(SIGXFSZ, None))
         }
 
         /// R's handler for a write to a closed socket jumps. Any other handler cuts short a read that
@@ -99,8 +102,8 @@ mod platform {
     pub struct QuietWrites;
 
     impl QuietWrites {
-        pub fn to_files() -> Self {
-            Self
+        pub fn to_files() -> Option<Self> {
+            None
         }
 
         pub fn to_sockets() -> Self {

@@ -34,7 +34,8 @@ fn is_waived(path: &Path) -> bool {
 impl Disk {
     pub fn claim(&self, key: Key<'_>) -> Claim<LockFile> {
         let path = self.layout.claim(key);
-        let acquired = LockFile::acquire(path.clone(), |path| self.layout.open_for_locking(path));
+        let acquired =
+            LockFile::acquire(&self.layout, path.clone(), |path| self.layout.open_for_locking(path));
         // Looked at afterwards, since the holder may have waived just before it let go.
         match (acquired, is_waived(&path)) {
             (Ok(Some(file)), true) => {

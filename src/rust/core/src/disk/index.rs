@@ -176,6 +176,14 @@ impl Index {
         (is_settled && entry_file::agrees(&known.record, metadata, now)).then_some(known)
     }
 
+    /// For a name that a sweep has listed.
+    pub fn note_seen(&mut self, key: Key<'_>) {
+        let sweep_number = self.sweep_number;
+        if let Some((ledger, slot)) = self.locate(key) {
+            ledger.extra_mut(slot).seen_in = sweep_number;
+        }
+    }
+
     pub fn start_sweep(&mut self) {
         self.sweep_number = self.sweep_number.wrapping_add(1);
     }

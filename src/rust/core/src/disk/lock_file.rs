@@ -30,7 +30,11 @@ pub struct LockFile {
 
 impl LockFile {
     /// `None` if someone else has the file. Where locks are refused, everybody gets it.
-    pub fn acquire(path: PathBuf, open: impl FnOnce(&Path) -> io::Result<File>) -> io::Result<Option<Self>> {
+    pub fn acquire(
+        layout: &Layout,
+        path: PathBuf,
+        open: impl FnOnce(&Path) -> io::Result<File>,
+    ) -> io::Result<Option<Self>> {
         if is_held_here(&path) {
             return Ok(None);
         }
@@ -40,7 +44,7 @@ impl LockFile {
         };
         // Between our open and our lock, a holder or a cleaner may have removed the file.
         if sys::try_lock(&file, Sharing::Exclusive) == Lock::Busy
-            || !sys::is_at(&file, &file.metadata()?, &path)
+            || !sys::is_still_at(&file, &file.metadata()?, &path, layout.mount().is_local)
         {
             return Ok(None);
         }
@@ -51,6 +55,11 @@ impl LockFile {
 
     pub(super) fn rename(&mut self, layout: &Layout, to: &Path) -> io::Result<()> {
         layout.replace(&self.path, to).inspect(|()| self.stays = true)
+    }
+
+    pub(super) fn rename_if_free(&mut self, to: &Path) -> bool {
+        self.stays = sys::rename_if_free(&self.path, to);
+        self.stays
     }
 
     /// Gives up the lock, and not the file.
@@ -91,7 +100,7 @@ pub fn create_guard(layout: &Layout) -> io::Result<LockFile> {
                 .create_new(true)
                 .open(path)
         };
-        match LockFile::acquire(layout.new_staging(), create) {
+        match LockFile::acquire(layout, layout.new_staging(), create) {
             Ok(Some(guard)) => return Ok(guard),
             Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
             _ => {}

@@ -53,6 +53,7 @@ pub struct Sweep {
     pub listed: usize,
     /// Names that have been earned and not yet looked at.
     pub credit: usize,
+    pub skips_files: bool,
 }
 
 pub struct Picture {
@@ -64,6 +65,7 @@ pub struct Picture {
     /// What the last transaction could do with the journal, if there was one.
     pub access: Cell<Option<Access>>,
     pub rewrite_failed: Cell<Option<Time>>,
+    pub last_thorough_sweep: Cell<Option<Time>>,
     watch: RefCell<JournalWatch>,
 }
 
@@ -111,6 +113,7 @@ impl Gallery {
                 sweep: RefCell::default(),
                 access: Cell::default(),
                 rewrite_failed: Cell::default(),
+                last_thorough_sweep: Cell::default(),
                 watch: RefCell::default(),
             });
             by_subject.insert(subject, Rc::downgrade(&picture));

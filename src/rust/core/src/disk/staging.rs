@@ -35,6 +35,9 @@ impl Staged {
     }
 
     fn rename(&mut self, layout: &Layout, to: &Path) -> io::Result<()> {
+        if self.beside.is_none() && layout.mount().is_local && self.guard.rename_if_free(to) {
+            return Ok(());
+        }
         match &self.beside {
             Some(path) => layout.replace(path, to),
             // ext4 starts writing a file out when it is renamed over another, which triples the

@@ -21,15 +21,21 @@ const TIME_PER_NAME: Time = 10 * MILLISECOND;
 /// The most names that one `set` looks at, and the largest directory that a new object sweeps whole.
 const LONGEST_STEP: usize = 1024;
 
+/// Sweeps that follow each other faster only find new and removed files, and not those that were overwritten.
+const THOROUGH_INTERVAL: Time = SECOND;
+
 struct Listing {
     items: ReadDir,
     listed: usize,
+    /// It looks at each file, and not only at its name.
+    is_thorough: bool,
 }
 
 impl Disk {
     pub(super) fn sweep_all(&self) -> Result<()> {
         self.transact(Needs::Index, |_| ())?;
         self.picture.sweep.take();
+        self.picture.last_thorough_sweep.set(None);
         self.sweep_names(usize::MAX)
     }
 
@@ -77,14 +83,15 @@ impl Disk {
         }
         let mut sweep = self.picture.sweep.borrow_mut();
         (sweep.listing, sweep.listed) = (Some((std::process::id(), listing.items)), listing.listed);
+        sweep.skips_files = !listing.is_thorough;
         Ok(())
     }
 
     /// Takes the sweep out of the picture, so that one which ends or fails starts over.
     fn resume_sweep(&self) -> Result<Listing> {
-        let Sweep { listing, listed, .. } = self.picture.sweep.take();
+        let Sweep { listing, listed, skips_files, .. } = self.picture.sweep.take();
         if let Some((_, items)) = listing.filter(|(process, _)| *process == std::process::id()) {
-            return Ok(Listing { items, listed });
+            return Ok(Listing { items, listed, is_thorough: !skips_files });
         }
         let mut items = self.layout.list().or_else(|error| self.ensure_alive().and(Err(error)))?;
         // Names may have shifted since. One that is passed over waits for the next sweep.
@@ -92,7 +99,17 @@ impl Disk {
             Some(last) => drop(items.nth(last)),
             None => self.picture.index.borrow_mut().iter_mut().for_each(|index| index.start_sweep()),
         }
-        Ok(Listing { items, listed })
+        let is_thorough = if listed == 0 { self.takes_thorough_turn() } else { !skips_files };
+        Ok(Listing { items, listed, is_thorough })
+    }
+
+    fn takes_thorough_turn(&self) -> bool {
+        let (now, last) = (self.host.clock.now(), &self.picture.last_thorough_sweep);
+        let is_due = last.get().is_none_or(|time| !(0..THOROUGH_INTERVAL).contains(&(now - time)));
+        if is_due {
+            last.set(Some(now));
+        }
+        is_due
     }
 
     /// Works without the lock, so a difference is only a doubt. False at the end of the listing.
@@ -110,6 +127,9 @@ impl Disk {
             let item = item.map_err(|cause| self.layout.listing_error(cause))?;
             let name = item.file_name();
             match (self.layout.classify_item(&item, &name), index.as_mut()) {
+                (Name::Entry(key), Some(index)) if !listing.is_thorough && index.get(key).is_some() => {
+                    index.note_seen(key)
+                }
                 (Name::Entry(key), Some(index)) if index.get(key).is_some() => {
                     if item.metadata().ok().and_then(|metadata| index.confirm(key, &metadata, now)).is_none()
                     {

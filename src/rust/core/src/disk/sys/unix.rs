@@ -56,6 +56,11 @@ pub fn is_at(_file: &File, metadata: &Metadata, path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|other| (other.dev(), other.ino()) == (metadata.dev(), metadata.ino()))
 }
 
+/// The same for a file that has just been opened by that path. Whoever replaces or removes it takes its only name.
+pub fn is_still_at(file: &File, metadata: &Metadata, path: &Path, is_local: bool) -> bool {
+    (is_local && metadata.nlink() == 1) || is_at(file, metadata, path)
+}
+
 /// What tells a file from all others that exist at the same time, as far as that is known.
 pub fn number_of(metadata: &Metadata) -> [u64; 2] {
     [metadata.dev(), metadata.ino()]
@@ -156,6 +161,20 @@ pub fn replace(from: &Path, to: &Path, _aside: impl Fn() -> io::Result<PathBuf>)
 /// The name is free at once, though the file is open.
 pub fn remove(path: &Path, _aside: impl Fn() -> PathBuf) -> io::Result<()> {
     fs::remove_file(path)
+}
+
+/// False if the name is taken, or the system cannot tell in the same step.
+pub fn rename_if_free(from: &Path, to: &Path) -> bool {
+    #[cfg(target_os = "linux")]
+    {
+        use rustix::fs::{CWD, RenameFlags, renameat_with};
+        renameat_with(CWD, from, CWD, to, RenameFlags::NOREPLACE).is_ok()
+    }
+    #[cfg(not(target_os = "linux"))]
+    {
+        let _ = (from, to);
+        false
+    }
 }
 
 /// Swaps two files' names in one step. False where the system cannot.

@@ -165,3 +165,11 @@ pub fn make_private(_path: &Path, _metadata: &Metadata) -> io::Result<()> {
 }
 
 pub fn share_like(_dir: &Path, _path: &Path) {}
+
+pub fn is_still_at(file: &File, metadata: &Metadata, path: &Path, _is_local: bool) -> bool {
+    is_at(file, metadata, path)
+}
+
+pub fn rename_if_free(_from: &Path, _to: &Path) -> bool {
+    false
+}

@@ -113,6 +113,7 @@ fn sets_alone_come_to_notice_what_others_did_behind_our_back() {
 
     let grown = format!("{:032}", kept - 1);
     place.write_behind_our_back(&grown, 99_000);
+    place.clock.shift(SECOND);
     churn();
     assert!(place.files().values().sum::<u64>() <= 100_000 && place.files().contains_key(&grown));
 }

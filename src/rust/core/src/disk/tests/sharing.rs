@@ -66,6 +66,7 @@ fn sweeps_reach_their_end_though_their_listings_are_closed_in_turn() {
     for (disk, place) in disks.iter().zip(&places) {
         set(disk, "churn");
         (0..300).for_each(|number| place.write_behind_our_back(&format!("k{number}"), 2));
+        place.clock.shift(SECOND);
     }
     let mut most_open = 0;
     for disk in disks.iter().cycle().take(600) {
