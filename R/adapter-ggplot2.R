@@ -5,8 +5,8 @@ adapter_ggplot2 <- function() {
   list(
     names = list(
       indirect = "aes_string", text_evaluator = "aes_", frame_keeping_package = "ggplot2",
-      plot_class = "ggplot", self_contained_class = "ggproto", uncopied_class = c("Geom", "Stat"),
-      incidental_part = "plot_env", calling_frame_part = "plot_env"
+      plot_class = "ggplot", checked_class = c("ggplot", "ggproto"), self_contained_class = "ggproto",
+      uncopied_class = c("Geom", "Stat"), incidental_part = "plot_env", calling_frame_part = "plot_env"
     ),
     settings = list("ggplot2's theme" = list(read = function(name, is_isolated) ggplot2::theme_get())),
     probes = list(ggplot2 = list(theme_get = asks_for_theme, get_theme = asks_for_theme)),
@@ -29,12 +29,12 @@ plot_parts <- function(plot) {
 ggproto_parts <- function(object, visited) {
   home <- .getNamespace("ggplot2")
   fields <- function() {
-    names <- all_names(object)
-    mget(names[!startsWith(names, "computed_") & names != "super"], object)
+    all <- as.list.environment(object, all.names = TRUE)
+    all[!startsWith(as.character(names(all)), "computed_") & names(all) != "super"]
   }
   if (identical(home[[class(object)[[1L]]]], object)) {
     watch_view(visited, function() .subset2(object, "default_aes"))
-    return(list(class(object), .subset2(object, "default_aes"), package_versions("ggplot2")))
+    return(list(class(object), .subset2(object, "default_aes"), installation_of("ggplot2")$version))
   }
   watch_view(visited, fields)
   parent <- .subset2(object, "super")

@@ -4,14 +4,18 @@
 prepared_call <- function(state) {
   memo <- memo_of(state)
   if (is.null(memo$prepared) || isTRUE(memo$is_outdated) || !.Call(C_refresh_plan, memo$prepared$code)) {
+    memo$name_in_package <- name_if_package_function(state)
     code <- new_plan(state, memo)
     if (!identical(functions_of(code), memo$functions)) {
       # The new code may read what the old one only assigned.
       if (length(memo$pins) > 0L) code <- new_plan(state, list2env(list(pins = NULL, filling = NULL), memo))
-      list2env(list(arguments = argument_plan(state), variants = list(), functions = functions_of(code)), memo)
+      list2env(
+        list(arguments = shared_argument_plan(state, code), variants = list(), functions = functions_of(code)), memo
+      )
     }
     memo$is_outdated <- FALSE
-    memo$interest <- interest_of(code, name_if_package_function(state))
+    memo$is_simple <- NULL
+    memo$interest <- interest_of(code, memo$name_in_package)
     if (length(code$uses$cached_functions) > 0L) meet_inner_functions(state, code)
     prepare_again(state, code)
   }
@@ -21,6 +25,21 @@ prepared_call <- function(state) {
 new_plan <- function(state, memo) {
   terms <- c(standing_pins(memo), list(ignored = ignored_names(state)))
   .Call(C_plan_function, state$original, memo$prepared$code, terms)
+}
+
+most_argument_plans <- 1000L
+
+# An app may wrap the same code in each session. A plan that holds nothing of its state serves all of them.
+shared_argument_plan <- function(state, code) {
+  id <- cache_key(functions_of(code), state$ignore, is.null(state$depends %||% state$tags %||% state$pack))
+  plan <- session$argument_plans$get(id)
+  if (is.null(plan)) {
+    plan <- argument_plan(state)
+    if (session$argument_plans$size() >= most_argument_plans) session$argument_plans$reset()
+    is_general <- is.null(state$depends %||% state$tags %||% state$pack) && !plan$reads_call && !plan$dispatches
+    if (is_general && is.null(code$problem %||% memo_of(state)$name_in_package)) session$argument_plans$set(id, plan)
+  }
+  plan
 }
 
 functions_of <- function(plan) {

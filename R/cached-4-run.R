@@ -11,7 +11,7 @@ new_miss <- function(state, lookup, request) {
     accepts = function(hit) is_valid(hit$value, state, lookup),
     write = function(entry, metadata) {
       is_stored <- miss$is_stored || (is.null(miss$problem) && write_entry(entry, metadata, miss))
-      if (is_stored) note_stored(miss)
+      if (is_stored) note_stored(miss, miss$started + miss$cost)
       if (!is.null(miss$is_in_background) && !is.null(miss$problem)) note_uncached(state, miss$problem, lookup$key)
       is_stored
     },
@@ -25,24 +25,34 @@ new_miss <- function(state, lookup, request) {
 
 # Gives the call of the plain function, to be evaluated at once in `miss$how$env`.
 begin_miss <- function(miss) {
-  note_start(miss)
-  session$depth <- miss$depth + 1
-  miss$event_count <- length(session$events)
-  miss$file_count <- session$file_count
+  enter_miss(miss)
   miss$frame_number <- sys.nframe()
   # The call may use what an earlier one has filled in, and then needs all that the earlier one did.
   filling <- miss$request$memo$filling
   if (!is.null(filling$needs)) for_each_fact(filling, "inherit", miss$state, miss$lookup)
   start_watching(miss)
   for (start in session$steps$start) start(miss)
-  note <- function(warning) {
-    if (is_about_resuming(warning)) invokeRestart("muffleWarning")
-    if (!inherits(warning, "cachers_warning")) miss$warnings <- c(miss$warnings, list(storable_condition(warning)))
-  }
-  how <- miss$how <- invocation(miss$state, miss$lookup, miss$request, miss$f)
-  call <- as.call(list(withCallingHandlers, as.call(list(withVisible, how$call)), warning = note))
+  miss$how <- invocation(miss$state, miss$lookup, miss$request, miss$f)
+  call <- noting_warnings(miss$how$call, miss)
+  if (!is.null(miss$watch)) place_watchers(miss$watch)
   miss$started <- .Call(C_seconds_since, 0)
   if (is.null(miss$wrap_call)) call else miss$wrap_call(call)
+}
+
+enter_miss <- function(miss) {
+  note_start(miss)
+  session$depth <- miss$depth + 1
+  miss$event_count <- length(session$events)
+  miss$file_count <- session$file_count
+}
+
+# A call that gives what `withVisible()` does, and adds to `miss$warnings`.
+noting_warnings <- function(call, miss) {
+  note <- function(warning) {
+    if (is_about_resuming(warning)) invokeRestart("muffleWarning")
+    if (!inherits(warning, "cachers_warning")) append_to(miss, "warnings", storable_condition(warning))
+  }
+  as.call(list(withCallingHandlers, as.call(list(withVisible, call)), warning = note))
 }
 
 # Gives the entry, or a promise of it.
@@ -94,7 +104,7 @@ checked_entry <- function(entry, miss) {
 settled_entry <- function(entry, miss) {
   miss$cost <- .Call(C_seconds_since, miss$started)
   entry <- with_needs(entry, miss, names(Filter(function(kind) isTRUE(kind$is_late), session$kinds)))
-  is_plain <- is.null(miss$problem) && !isTRUE(.Call(C_contents_of, entry$value)$has_environment)
+  is_plain <- is.null(miss$problem) && !.Call(C_has_environment, entry$value)
   if (!is_plain || length(ignored_secrets(ignored_arguments(miss))) > 0L) entry$is_private <- TRUE
   entry
 }

@@ -134,11 +134,8 @@ storable_entry <- function(entry, key, miss) {
   storage <- miss$storage
   entry$is_private <- NULL
   if (!is.null(state$pack)) entry <- packed_entry(entry, state)
+  if (!is.null(state$ignore) || .Call(C_has_environment, entry$value)) entry <- detached_entry(entry, miss)
   contents <- .Call(C_contents_of, entry$value)
-  if (isTRUE(contents$has_environment) || !is.null(state$ignore)) {
-    entry <- detached_entry(entry, miss)
-    contents <- .Call(C_contents_of, entry$value)
-  }
   if (!is.null(contents)) entry <- with_contents(entry, contents, miss)
   miss$may_be_deep <- isFALSE(contents$is_copyable)
   if (state$shares_values) entry <- with_own_value(entry, key, state, !miss$may_be_deep)
@@ -182,6 +179,9 @@ storable_condition <- function(condition) {
     return(simpleWarning(conditionMessage(condition)))
   }
   fields["call"] <- list(plain_call(fields$call))
+  if (length(fields) == 2L && is.character(fields$message) && !is.object(fields$message)) {
+    return(`class<-`(fields, class(condition)))
+  }
   if (inherits(fields$parent, "condition")) fields$parent <- storable_condition(fields$parent)
   is_kept <- vapply(fields, is_plain_value, NA) & names(fields) != "trace"
   if (!all(is_kept)) {

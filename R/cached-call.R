@@ -21,18 +21,17 @@ finish_call <- function(state, lookup, action = "call") {
     return(lookup$value)
   }
   memo <- memo_of(state)
+  if (takes_simple_way(memo, lookup)) {
+    return(simple_miss(state, memo, lookup, frame, parent.frame(2L)))
+  }
   request <- list(frame = frame, caller = parent.frame(2L), action = action, memo = memo, report = report)
   lookup <- look_up(state, lookup, request)
   if (!is_real_call(action)) {
     return(control(state, action, lookup))
   }
-  hit <- hit_for(state, lookup, request)
-  if (needs_new_key(memo, lookup, hit)) {
-    frame$.cached_connections <- NULL
-    lookup <- look_up(state, NULL, request)
-    hit <- hit_for(state, lookup, request)
-  }
-  if (!is.null(report)) report_look_up(request, state, lookup, hit)
+  found <- look_for_hit(state, lookup, request)
+  lookup <- found$lookup
+  hit <- found$hit
   if (is_fresh(hit)) {
     note_hit(state, memo, lookup$key)
     return(shared_result(hit, state, lookup))
@@ -45,6 +44,7 @@ finish_call <- function(state, lookup, action = "call") {
 
   # Each function between here and the plain one would cost a recursive function depth.
   miss <- new_miss(state, lookup, request)
+  note_if_simple(state, memo)
   on.exit(end_miss(miss), add = TRUE, after = FALSE)
   hit <- resolve_miss(memo$handle, lookup$key$key, request = miss$store_request, old = hit, value = {
     call <- begin_miss(miss)
@@ -52,6 +52,18 @@ finish_call <- function(state, lookup, action = "call") {
     finish_miss(miss, outcome)
   })
   result_of_miss(miss, hit)
+}
+
+# Gives `list(lookup, hit)`, since a miss may show that the key has to be made again.
+look_for_hit <- function(state, lookup, request) {
+  hit <- hit_for(state, lookup, request)
+  if (needs_new_key(request$memo, lookup, hit)) {
+    request$frame$.cached_connections <- NULL
+    lookup <- look_up(state, NULL, request)
+    hit <- hit_for(state, lookup, request)
+  }
+  if (!is.null(request$report)) report_look_up(request, state, lookup, hit)
+  list(lookup = lookup, hit = hit)
 }
 
 is_turned_off <- function(action) {
@@ -69,24 +81,6 @@ shortcut_from <- function(state, frame, action) {
     prepare_again(state)
   }
   if (!is.null(state$first_state)) .Call(C_shortcut, state, frame)
-}
-
-note_hit <- function(state, memo, key) {
-  state$hits <- state$hits + 1
-  note_key(memo, key)
-}
-
-note_miss <- function(state, memo, key) {
-  state$misses <- state$misses + 1
-  if (!is.null(key)) {
-    if (state$hits == 0 && is.null(memo$prepared$last_hit)) note_changes(state, memo, memo$last_key, key)
-    note_key(memo, key)
-  }
-}
-
-note_key <- function(memo, key) {
-  memo$last_key <- key
-  if (!is.null(memo$prepared$last_hit)) .Call(C_forget_last_hit, memo$prepared)
 }
 
 # There is no key for a call that is not cached.

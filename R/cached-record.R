@@ -35,8 +35,8 @@ variable_holding <- function(state) {
 # So many records may be written at once, and so many in each second. More would double the work of quick misses.
 most_records_at_once <- 20
 
-note_stored <- function(miss) {
-  now <- miss$started + miss$cost
+# `now` is by the clock of work.
+note_stored <- function(miss, now) {
   memo <- miss$request$memo
   allowance <- min(most_records_at_once, memo$allowance + (now - memo$allowed_at) * most_records_at_once)
   # A new log shows that the cache has lost its records.

@@ -96,17 +96,13 @@ note_dot_names <- function(state, memo, frame) {
 
 add_event <- function(event) {
   if (session$depth > 0) {
-    # With a second reference to it, R would copy the list each time.
-    events <- session$events
-    session$events <- NULL
-    events[[length(events) + 1L]] <- event
-    session$events <- events
+    append_to(session, "events", event)
     if (is_in_fork()) send_from_fork(list(event = event))
   }
 }
 
 events_since <- function(count) {
-  session$events[seq_along(session$events) > count]
+  session$events[seq.int(count + 1L, length.out = max(0L, length(session$events) - count))]
 }
 
 forget_events <- function() {

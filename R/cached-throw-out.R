@@ -37,7 +37,7 @@ note_start <- function(miss) {
 }
 
 own_source <- function(miss) {
-  time <- if (!miss$storage$is_shared) miss$began
+  time <- if (!miss$request$memo$storage$is_shared) miss$began %||% .Call(C_next_time, NULL)
   new_source(miss$request$memo$log, miss$position, computing_mark(miss$lookup$key$key), time)
 }
 

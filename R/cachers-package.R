@@ -14,12 +14,15 @@
   load_adapters()
   load_dependency_kinds()
   .Call(C_initialize, asNamespace(pkgname), session$known)
+  for (package in names(session$probes)) setHook(packageEvent(package, "onLoad"), update_probes)
   session$is_loaded <- TRUE
   session$events <- session$swaps <- list()
   session$depth <- session$unwatched_depth <- session$guesses_left <- session$file_count <- 0
   session$origins <- new.env(parent = emptyenv())
   session$setting_kinds <- new.env(parent = emptyenv())
   session$setting_hashes <- new.env(parent = emptyenv())
+  session$versions <- new.env(parent = emptyenv())
+  session$argument_plans <- fastmap::fastmap()
   session$package_facts <- new.env(parent = emptyenv())
   session$watchers <- new.env(parent = emptyenv())
   session$process <- Sys.getpid()
@@ -34,4 +37,7 @@
 
 .onUnload <- function(libpath) {
   session$is_loaded <- FALSE
+  for (event in lapply(names(session$probes), packageEvent, "onLoad")) {
+    setHook(event, Filter(function(hook) !identical(hook, update_probes), getHook(event)), "replace")
+  }
 }

@@ -63,7 +63,7 @@ note_code <- function(statements) {
   if (length(statements) == 0L || !is_watching() || session$interest$ignores_files) {
     return()
   }
-  tracking <- session$interest$tracking
+  tracking <- session$interest$tracking()
   code <- as.call(c(quote(`{`), as.list(statements)))
   mentions <- scan_code(code)
   # What the code itself defines is no input.

@@ -4,7 +4,7 @@ dependency_drawing <- function() {
   list(
     record = function(miss, events, rows) {
       devices <- unlist(lapply(events, `[[`, "device"))
-      open <- grDevices::dev.list()
+      open <- if (!is.null(devices)) grDevices::dev.list()
       # Drawing with no device opens one.
       if (any(devices %in% open) || (1L %in% devices && length(open) > 0L)) stop_uncached("drawing", "a device")
     },

@@ -15,7 +15,7 @@ dependency_output <- function() {
       if (is.null(lookup$is_own_result)) repeat_output(fact$text)
       entry
     },
-    is_quick = function(fact, state) sink.number() == 0L
+    is_quick = function(fact, state) count_of_sinks() == 0L
   )
 }
 
@@ -25,10 +25,11 @@ dependency_output <- function() {
 most_sinks <- 15L
 
 start_recording <- function(miss) {
-  remove_left_tee()
+  if (!is.null(session$left_tee)) remove_left_tee()
   outer <- session$tee
   is_own <- !is_on_top(outer)
-  if (is_own && sink.number() >= most_sinks) {
+  level <- if (is_own) count_of_sinks() + 1L
+  if (is_own && level > most_sinks) {
     miss$output <- NA_character_
     miss$has_needs <- TRUE
     return()
@@ -37,7 +38,7 @@ start_recording <- function(miss) {
     suspendInterrupts({
       connection <- rawConnection(raw(), "w")
       sink(connection, split = TRUE)
-      session$tee <- list(connection = connection, level = sink.number(), count = sum(outer$count, 1L))
+      session$tee <- list(connection = connection, level = level, count = sum(outer$count, 1L))
       miss$recording <- list(is_own = TRUE, outer = outer, start = 0)
     })
   } else {
@@ -47,12 +48,17 @@ start_recording <- function(miss) {
 
 # The call may have closed all connections.
 is_open_tee <- function(tee) {
-  !is.null(tee) && any(tee$connection == getAllConnections()) &&
+  !is.null(tee) && any(unclass(tee$connection) == getAllConnections()) &&
     identical(attr(getConnection(tee$connection), "conn_id"), attr(tee$connection, "conn_id"))
 }
 
 is_on_top <- function(tee) {
-  !is.null(tee) && sink.number() == tee$level && stdout() == tee$connection
+  !is.null(tee) && unclass(stdout()) == unclass(tee$connection)
+}
+
+# Most often there is none, and `sink.number()` is slow to say so.
+count_of_sinks <- function() {
+  if (unclass(stdout()) == 1L) 0L else sink.number()
 }
 
 stop_recording <- function(miss) {
@@ -60,7 +66,8 @@ stop_recording <- function(miss) {
   tee <- session$tee
   miss$recording <- NULL
   is_open <- is_open_tee(tee)
-  if (!is_open || !is_on_top(tee)) {
+  is_top <- is_open && is_on_top(tee)
+  if (!is_top) {
     miss$problem <- list(reason = "changed", subject = "where output goes")
   } else if (seek(tee$connection) > recording$start) {
     miss$output <- enc2utf8(text_since(tee, recording$start))
@@ -69,20 +76,20 @@ stop_recording <- function(miss) {
   if (!is.null(tee$has_gap)) miss$output <- NA_character_
   if (recording$is_own) {
     session$tee <- recording$outer
-    if (is_open) end_tee(tee)
+    if (is_open) end_tee(tee, is_top)
   }
 }
 
-end_tee <- function(tee) {
-  if (sink.number() > tee$level) {
+end_tee <- function(tee, is_top = TRUE) {
+  if (!is_top && sink.number() > tee$level) {
     # The call has left a sink of its own on top.
     session$left_tee <- tee
     return()
   }
   # If the call has removed the tee, it meant the sink below.
-  if (sink.number() > 0L) sink()
-  cat(text_since(tee, tee$passed_on %||% Inf))
-  close(tee$connection)
+  if (is_top || sink.number() > 0L) sink()
+  if (!is.null(tee$passed_on)) cat(text_since(tee, tee$passed_on))
+  close.connection(tee$connection)
 }
 
 text_since <- function(tee, start) {

@@ -12,6 +12,9 @@ dependency_settings <- function() {
       }
     },
     record = function(miss, events, rows) {
+      if (is.null(events)) {
+        return(NULL)
+      }
       is_captured <- any(vapply(events, function(event) identical(event$name, "width") && event$is_left, NA))
       settings_fact(Filter(function(event) is_captured || !event$is_display, events), miss)
     },

@@ -33,7 +33,11 @@ outline_of <- function(home) {
 }
 
 new_outline <- function(home) {
-  objects <- bindings_in(home, grep("^[.]__", names_in(home), invert = TRUE, value = TRUE), promise_value)
+  names <- grep("^[.]__", names_in(home), invert = TRUE, value = TRUE)
+  # Its promises only load what it holds, and seldom fail.
+  objects <- tryCatch(
+    bindings_in(home, names, is_lazy = FALSE), error = function(error) bindings_in(home, names, promise_value)
+  )
   functions <- Filter(function(x) typeof(x) == "closure", objects)
   environments <- Filter(is_local_environment, objects)
   members <- lapply(environments, function(env) settled_values(names_in(env), env))
@@ -52,7 +56,7 @@ new_outline <- function(home) {
   list(
     # Without any mock that stands there now, so that it shows as one.
     functions = lapply(functions, function(fn) if (isNamespace(topenv(environment(fn)))) fn),
-    hash = cache_key(lapply(code, hash_or_null)),
+    hash = hash_or_null(code) %||% cache_key(lapply(code, hash_or_null)),
     options = named(c("getOption", "options", "peek_option")), variables = c("", names(named("Sys.getenv"))),
     stores = c(stores, hidden, home), fields = c(fields, vector("list", length(hidden)), list(assigned))
   )

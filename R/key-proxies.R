@@ -32,8 +32,12 @@ cache_key_proxy.default <- function(x) {
 
 has_proxy_method <- function(x) {
   names <- paste0("cache_key_proxy.", setdiff(oldClass(x), "default"), recycle0 = TRUE)
-  is_defined <- function(name) is.function(namespace$.__S3MethodsTable__.[[name]] %||% globalenv()[[name]])
-  any(vapply(names, is_defined, NA))
+  for (name in names) {
+    if (is.function(namespace$.__S3MethodsTable__.[[name]]) || is.function(globalenv()[[name]])) {
+      return(TRUE)
+    }
+  }
+  FALSE
 }
 
 # A method may well give the object back with less in it, and must not be called again for that.

@@ -90,7 +90,10 @@ known_names <- list(
     "/", "^", "%%", "%/%", ":", "!", "&", "|", "&&", "||", "==", "!=", "$", "[", "[[", "[<-", "[[<-", "$<-", "c",
     "list", "length", "nrow", "ncol", "dim", "names", "sum", "mean", "abs", "sqrt", "log", "exp", "round", "floor",
     "ceiling", "seq_along", "seq_len", "rep", "is.null", "is.na", "is.numeric", "invisible", "numeric", "paste",
-    "paste0"
+    "paste0", "NROW", "NCOL", "nchar", "rev", "seq", "prod", "cumsum", "any", "all", "which", "%in%", "match", "ifelse",
+    "switch", "identical", "identity", "force", "missing", "isTRUE", "isFALSE", "is.character", "as.numeric",
+    "as.double", "as.integer", "as.logical", "character", "integer", "logical", "unlist", "sin", "cos", "log2", "log10",
+    "trunc"
   ),
   # Writes to `stdout()` through R's sinks, or not at all.
   stdout_user = c("cat", "writeLines", "flush", "isatty", "identical", "==", "inherits"),
@@ -241,6 +244,8 @@ known_names <- list(
   raw_bits_class = NULL,
   # A list with incidental parts; a generic function that holds its methods.
   plot_class = NULL, generic_class = NULL,
+  # Its view stays the same for the same object, as long as what it has passed to `watch_view()` does.
+  checked_class = NULL,
 
   # Attributes and elements. Keys go by the last three.
 

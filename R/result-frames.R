@@ -60,7 +60,7 @@ is_ignored_argument <- function(name, value, env, call) {
 }
 
 function_names <- function(env) {
-  as.character(names(Filter(is.function, settled_values(all_names(env), env))))
+  as.character(names(Filter(is.function, settled_variables(env))))
 }
 
 # Whether an environment is only held because code was called from it. `maker` is the package whose frame holds it.
@@ -128,13 +128,7 @@ with_parts <- function(old, parts, drops_source) {
   if (isS4(old)) asS4(new, complete = FALSE) else new
 }
 
-# For `entry/contents.rs`, to look into an environment or a closure.
-held_values <- function(x) {
-  if (is.function(x)) {
-    homes <- local_environments(environment(x))
-    names <- if (length(homes) > 0L) scan_code(x)$name
-    lapply(homes, function(home) settled_values(intersect(names, all_names(home)), home))
-  } else if (is.null(shared_name(x))) {
-    if (!remakes_pointer(x)) settled_values(setdiff(all_names(x), ".refClassDef"), x)
-  }
+# For `entry/contents.rs`, to look into an environment that a value holds.
+held_values <- function(env) {
+  if (is.null(shared_name(env)) && !remakes_pointer(env)) settled_values(setdiff(all_names(env), ".refClassDef"), env)
 }

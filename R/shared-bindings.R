@@ -14,12 +14,17 @@ name_in_keys <- function(env) {
   if (is.null(env)) {
     "R_EmptyEnv"
   } else if (isNamespace(env)) {
-    paste0("namespace:", getNamespaceName(env))
+    paste0("namespace:", namespace_name(env))
   } else if (identical(env, globalenv()) || identical(env, baseenv()) || identical(env, emptyenv())) {
     environmentName(env)
   } else if (is_string(name) && any(startsWith(name, c("package:", "imports:")))) {
     name
   }
+}
+
+# `getNamespaceName()` takes five times as long.
+namespace_name <- function(home) {
+  .subset2(home, ".__NAMESPACE__.")$spec[[1L]] %||% "base"
 }
 
 # `env` and its parents, up to the first one that is shared.
@@ -43,10 +48,9 @@ all_environments <- function(env) {
 
 # The package that the environment belongs to, or `NULL` if it is the user's own.
 package_of <- function(env) {
-  name <- shared_name(env) %||% ""
-  kinds <- c("namespace:", "package:", "imports:")
-  package <- if (name == "base") name else substring(name, nchar(kinds[startsWith(name, kinds)])[1L] + 1L)
-  if (!is.na(package) && !is_own_package(package)) package
+  name <- if (is.environment(env) && isNamespace(env)) namespace_name(env) else shared_name(env)
+  package <- if (!is.null(name) && name != "R_GlobalEnv" && name != "R_EmptyEnv") sub("^(package|imports):", "", name)
+  if (!is.null(package) && !is_own_package(package)) package
 }
 
 binds <- function(env, name) {
@@ -91,6 +95,10 @@ settled_values <- function(names, env) {
   names <- as.character(names)
   is_active <- are_active(names, env)
   mget(names[!is_active & !are_lazy(names, env, is_active)], env)
+}
+
+settled_variables <- function(env) {
+  settled_values(ls(envir = env, all.names = TRUE, sorted = FALSE), env)
 }
 
 # A quosure, or for `...` a list of them.

@@ -54,11 +54,27 @@ package_versions <- function(packages) {
   if (length(packages) == 0L) {
     return(character())
   }
-  by_name(vapply(packages, FUN.VALUE = "", function(package) {
+  versions <- vapply(packages, package_version_of, "")
+  if (length(versions) > 1L) by_name(versions) else versions
+}
+
+# Looking at an import that is not loaded takes a millisecond, so for a second the last look is good enough.
+package_version_of <- function(package) {
+  known <- session$versions[[package]]
+  is_recent <- !is.null(known) && (known$are_all_loaded || .Call(C_seconds_since, known$time) < 1)
+  if (!is_recent || is.null(known$homes[[1L]]) || !identical(lapply(known$names, .getNamespace), known$homes)) {
+    names <- c(package, imports_of(package))
     own <- installation_of(package)
-    rest <- c(lapply(imports_of(package), function(other) installation_of(other)[c("version", "files")]), own$files)
-    if (length(rest) == 0L) own$version else sprintf("%s (%s)", own$version, substr(cache_key(rest), 1L, 8L))
-  }))
+    rest <- c(lapply(names[-1L], function(other) installation_of(other)[c("version", "files")]), own$files)
+    homes <- lapply(names, .getNamespace)
+    known <- session$versions[[package]] <- list(
+      version = if (length(rest) == 0L) own$version else sprintf(
+        "%s (%s)", own$version, substr(cache_key(rest), 1L, 8L)
+      ),
+      names = names, homes = homes, are_all_loaded = !any(vapply(homes, is.null, NA)), time = .Call(C_seconds_since, 0)
+    )
+  }
+  known$version
 }
 
 # All that a package imports or attaches, directly or not, apart from R's own.

@@ -26,11 +26,16 @@ handle_of <- function(cache) {
 
 # `NULL` for a cache that is not ours. One whose methods have been replaced counts as such, so that they are called.
 own_handle <- function(cache) {
-  is_ours <- function(fn) is.function(fn) && identical(parent.env(environment(fn) %||% baseenv()), namespace)
-  used <- c("get", "set", "exists", "remove", "reset", "mget", "mset", "take", "set_if_absent")
-  is_own <- inherits(cache, "cachers") && all(vapply(unclass(cache)[used], is_ours, NA))
+  if (!inherits(cache, "cachers")) {
+    return(NULL)
+  }
+  for (fn in .subset(cache, c("get", "set", "remove", "reset", "mget", "mset", "take", "set_if_absent", "exists"))) {
+    if (typeof(fn) != "closure" || !identical(parent.env(environment(fn)), namespace)) {
+      return(NULL)
+    }
+  }
   # No kind of cache replaces `exists`, so its frame is that of `store_methods()`.
-  if (is_own) environment(cache$exists)$handle
+  environment(fn)$handle
 }
 
 # The caches in a layered cache and in those inside it, from the top down.

@@ -18,11 +18,6 @@ environment_contents <- function(env) {
   list(mget(names[!is_deferred], env), if (any(is_deferred)) bindings_in(env, names[is_deferred], promise_code))
 }
 
-settled_variables <- function(env) {
-  names <- ls(envir = env, all.names = TRUE, sorted = FALSE)
-  mget(names[!are_deferred(names, env)], env)
-}
-
 are_deferred <- function(names, env) {
   is_active <- are_active(names, env)
   is_active | are_lazy(names, env, is_active)

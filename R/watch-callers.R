@@ -6,13 +6,7 @@ is_watching <- function() {
 
 # The name of the package whose code runs in this frame, or `NULL` for a script's.
 package_of_frame <- function(env) {
-  while (!isNamespace(env)) {
-    if (identical(env, globalenv()) || identical(env, emptyenv()) || session$interest$scopes[[env, nomatch = FALSE]]) {
-      return(NULL)
-    }
-    env <- parent.env(env)
-  }
-  getNamespaceName(env)[[1L]]
+  .Call(C_package_of_frame, env, session$interest$scopes)
 }
 
 is_users_frame <- function(env) {

@@ -66,10 +66,10 @@ note_files <- function(role, target, aspect = "") {
   }
   paths <- without_installed(if (is.character(target) && !is.object(target)) target else paths_in(target))
   # A database's latest changes may be in its journal.
-  is_journal <- if (aspect == "content" && length(paths) > 0L) grepl("[-.]wal$", paths, useBytes = TRUE)
-  if (any(is_journal)) {
-    count_rows(.Call(C_note_file_uses, role, paths[is_journal], "journal"))
-    paths <- paths[!is_journal]
+  journals <- if (aspect == "content" && length(paths) > 0L) which(endsWith(paths, "-wal") | endsWith(paths, ".wal"))
+  if (length(journals) > 0L) {
+    count_rows(.Call(C_note_file_uses, role, paths[journals], "journal"))
+    paths <- paths[-journals]
   }
   if (length(paths) > 0L) count_rows(.Call(C_note_file_uses, role, paths, aspect))
 }
@@ -84,7 +84,9 @@ count_rows <- function(count) {
 
 # The files of R and of published packages count by their versions, and those of the kernel are no data.
 without_installed <- function(paths) {
-  for (root in if (length(paths) > 0L) session$interest$installed) {
+  roots <- session$interest$installed
+  for (root in roots[if (length(paths) == 1L) startsWith(paths, roots) %in% TRUE else length(paths) > 0L]) {
+    root <- paste0(root, "/")
     is_inside <- startsWith(paths, root) & !is.na(paths) | paths %in% sub("/$", "", root)
     if (any(is_inside)) {
       packages <- sub("/.*", "", without_prefix(paths[is_inside], root), useBytes = TRUE)

@@ -59,7 +59,7 @@ start_watching <- function(miss) {
     # An interrupt may have kept an earlier call from putting its functions back.
     swap_count = if (is.null(outer)) 0L else length(session$swaps)
   )
-  name <- name_if_package_function(miss$state)
+  name <- miss$request$memo$name_in_package
   if (!is.null(name)) miss$f <- watcher_for(miss$f, name, is_direct = TRUE) %||% miss$f
   session$interest <- active_interest(interest, outer, miss)
   session$guesses_left <- if (interest$guesses) most_guessed else session$guesses_left
@@ -68,18 +68,46 @@ start_watching <- function(miss) {
   texts <- miss$watch$literals$texts
   if (interest$guesses) note_statement(grep("(", texts, fixed = TRUE, value = TRUE, useBytes = TRUE))
   if (interest$has_unseen_reads) note_unseen_reads(texts)
-  watch_functions(interest$functions)
-  for (package in names(session$probes)) if (isNamespaceLoaded(package)) swap_in(probes_of(package))
+}
+
+# This comes last before the call, and `remove_watchers()` first after it, so that our own work is not slowed down.
+place_watchers <- function(watch) {
+  place_probes()
+  watch_functions(watch$interest$functions)
+}
+
+place_probes <- function() {
+  probes <- probes_of_loaded()
+  placed <- session$interest$probes
+  if (!rlang::is_reference(probes, placed)) swap_in(if (is.null(placed)) probes else unplaced(probes))
+  session$interest$probes <- probes
+}
+
+# R calls this when it has loaded a package that has probes, which may be in the middle of a call.
+update_probes <- function(...) {
+  if (!is.null(session$interest$probes)) place_probes()
+}
+
+unplaced <- function(swap) {
+  is_placed <- function(symbol, home, watcher) rlang::is_reference(.subset2(home, as.character(symbol)), watcher)
+  rows_at(swap, !as.logical(Map(is_placed, swap$symbols, swap$homes, swap$watchers)))
+}
+
+remove_watchers <- function(watch) {
+  suspendInterrupts(while (length(session$swaps) > watch$swap_count) {
+    swap_out(session$swaps[[length(session$swaps)]])
+    session$swaps[[length(session$swaps)]] <- NULL
+  })
 }
 
 # With all that the notes need to know of the call.
 active_interest <- function(interest, outer, miss) {
-  scopes <- outer$scopes %||% utils::hashtab("address")
-  for (scope in interest$scopes) scopes[[scope]] <- TRUE
-  c(replace(interest, "scopes", list(scopes)), list(
-    miss = miss, tracking = tracking_of(miss$state, miss$lookup$key), process = outer$process %||% Sys.getpid(),
+  if (!is.null(outer)) interest$scopes <- unique(c(outer$scopes, interest$scopes))
+  c(interest, list(
+    miss = miss, tracking = function() tracking_of(miss$state, miss$lookup$key),
+    process = outer$process %||% Sys.getpid(), probes = outer$probes,
     ignores_files = miss$storage$ignores_files && !isFALSE(outer$ignores_files),
-    installed = outer$installed %||% paste0(c(.libPaths(), system_folders()), "/"),
+    installed = outer$installed %||% c(.libPaths(), system_folders()),
     idle_calls = new.env(parent = emptyenv()), noted = new.env(parent = emptyenv()),
     watch = watch_functions, watch_plan = watch_plan, unwatch = unwatch
   ))
@@ -95,8 +123,10 @@ system_folders <- function() {
 
 # Takes the notes that could not be taken earlier.
 finish_watching <- function(watch) {
-  note_held_arguments()
-  for (note in if (any(watch$interest$packages != "base")) receive_from_forks()) {
+  remove_watchers(watch)
+  session$interest$probes <- watch$outer$probes
+  if (!is.null(session$held_arguments)) note_held_arguments()
+  for (note in if (any(watch$interest$packages != "base") && isNamespaceLoaded("parallel")) receive_from_forks()) {
     if (is.null(note$rows)) add_event(note$event) else session$file_count <- .Call(C_note_file_rows, note$rows)
   }
 }
@@ -107,18 +137,15 @@ stop_watching <- function(watch) {
     session$guesses_left <- watch$guesses_left
     if (is.null(watch$outer)) session$held_arguments <- session$loading <- NULL
     .Call(C_forget_file_uses, FALSE)
-    is_own <- seq_along(session$swaps) > watch$swap_count
-    for (swap in session$swaps[is_own]) swap_out(swap)
-    session$swaps <- session$swaps[!is_own]
+    remove_watchers(watch)
+    update_probes()
   })
 }
 
 # A *swap* has four lists of one length: `symbols`, their `homes`, the `functions` there, and their `watchers`.
 swap_in <- function(swap) {
-  if (!any(vapply(session$swaps, rlang::is_reference, NA, swap))) {
-    session$swaps <- c(session$swaps, list(swap))
-    .External2(C_swap, swap$symbols, swap$homes, swap$functions, swap$watchers)
-  }
+  session$swaps[[length(session$swaps) + 1L]] <- swap
+  .External2(C_swap, swap$symbols, swap$homes, swap$functions, swap$watchers)
 }
 
 # Leaves a variable alone that has been given another value meanwhile.
@@ -128,6 +155,16 @@ swap_out <- function(swap) {
 
 unwatch <- function(name) {
   for (swap in session$swaps) if (identical(swap$symbols, list(as.name(name)))) swap_out(swap)
+}
+
+# One swap for the probes in all packages that are loaded.
+probes_of_loaded <- function() {
+  homes <- lapply(names(session$probes), .getNamespace)
+  if (!identical(homes, session$loaded_probes$homes)) {
+    swaps <- lapply(names(session$probes)[!vapply(homes, is.null, NA)], probes_of)
+    session$loaded_probes <- list(homes = homes, swap = do.call(Map, c(list(c), swaps)))
+  }
+  session$loaded_probes$swap
 }
 
 # The swap for all the probes in a package, which is made once.

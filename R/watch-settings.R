@@ -105,7 +105,7 @@ note_named_settings <- function(names, texts) {
     if (any(names %in% c("months", "weekdays")) || ("format" %in% names && names_months(texts))) {
       "how the locale names months"
     },
-    unlist(session$named_settings[intersect(names, names(session$named_settings))])
+    unlist(session$named_settings[names(session$named_settings) %in% names])
   )
   for (name in settings) add_setting(name, name)
 }

@@ -345,3 +345,28 @@ test_that("a plot has the same key after it is built, and a mixed model has one 
 })
 
 # nolint end
+
+test_that("a plot that is passed again still counts by all that can change inside it", {
+  skip_if_not_installed("ggplot2")
+  p <- program({
+    shift <- 1
+    plot <- ggplot2::ggplot(datasets::cars, ggplot2::aes(speed + shift, dist)) + ggplot2::geom_point(size = 1)
+    f <- function(plot, other) ran(ggplot2::layer_data(plot)[1L, c("x", "size")])
+    g <- cachers::cached(f)
+  })
+  changes <- alist(NULL, shift <- 2, assign("aes_params", list(size = 5), plot$layers[[1L]]), plot$data$speed <- 0)
+  for (change in changes) {
+    eval(change, p)
+    expect_identical(runs_in(p, values <- replicate(3L, g(plot, plot), simplify = FALSE)), 1, label = deparse1(change))
+    expect_identical(p$values, rep(list(p$f(p$plot)), 3L))
+  }
+})
+
+test_that("a function counts by an object that has been built into its code", {
+  p <- program({
+    store <- list2env(list(rate = 1))
+    built <- eval(bquote(function() .(store)$rate))
+    g <- cachers::cached(function(fn) fn())
+  })
+  expect_identical(within_program(p, c(g(built), g(built), store$rate <- 2, g(built))), c(1, 1, 2, 2))
+})

@@ -163,3 +163,14 @@ test_that("code that a function runs under a setting of its own is not run befor
   })
   expect_identical(within_program(p, c(g(2, state$level), g(3, state$level))), c(2, 3))
 })
+
+test_that("a variable that several quoted arguments name still counts, for each by its own place", {
+  expect_follows(
+    {
+      a <- 1
+      b <- 2
+      f <- function(...) lapply(rlang::enquos(...), rlang::eval_tidy)
+    },
+    g(a + b, b - a, a), a <- 3, b <- 3
+  )
+})

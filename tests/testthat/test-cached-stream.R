@@ -102,6 +102,26 @@ test_that("naming a temporary table is no draw", {
   })
 })
 
+test_that("draws in forks count if their package is first loaded during the call, or during an inner one", {
+  skip_without_forks()
+  for (is_inner in c(FALSE, TRUE)) {
+    outcome <- in_process(function(is_inner) {
+      p <- program({
+        load <- function(package) environmentName(loadNamespace(package))
+        f <- function(name) {
+          in_forks <- getExportedValue(load(rawToChar(name)), "mclapply")
+          unlist(in_forks(1:2, function(i) kmeans(iris[1:4], 9)$size, mc.cores = 2L))
+        }
+      })
+      if (is_inner) p$load <- cached(p$load)
+      set.seed(1)
+      was_loaded <- isNamespaceLoaded("parallel")
+      list(was_loaded, any(grepl("nobody has seeded", testthat::capture_messages(cached(p$f)(charToRaw("parallel"))))))
+    }, is_inner)
+    expect_identical(outcome, list(FALSE, TRUE))
+  }
+})
+
 test_that("draws in forks and in workers count", {
   skip_without_forks()
   skip_if_not_installed("future")

@@ -181,3 +181,30 @@ test_that("a cached function survives saveRDS(), callr and future, and leaves wh
   }, withr::local_tempfile())
   expect_identical(results, c(saved = TRUE, small = TRUE, future = TRUE, callr = TRUE))
 })
+
+test_that("later misses of plain arithmetic keep its warnings, its visibility, its errors and its effects", {
+  p <- program({
+    calls <- 0
+    f <- function(x) if (x == 0) invisible(x) else if (x == 5) function() x else sqrt(x) + numeric(x + 2)[1]
+    g <- cachers::cached(f)
+    counting <- cachers::cached(function(x) (calls <<- calls + 1) + x)
+  })
+  expect_identical(vapply(c(1, 4, 9, 4), p$g, 0), c(1, 2, 3, 2))
+  for (round in 1:2) {
+    expect_warning(expect_identical(p$g(-1), NaN), "NaNs")
+    expect_invisible(p$g(0))
+    expect_error(suppressWarnings(p$g(-3)))
+    expect_identical(p$g(5)(), 5)
+  }
+  expect_identical(cache_of(p$g)$stats()[c("hits", "n")], list(hits = 4, n = 6L))
+  expect_false(anyNA(cache_of(p$g)$entries()$cost))
+  expect_identical(suppressMessages(vapply(c(1, 1, 1), p$counting, 0)), c(2, 3, 4))
+})
+
+test_that("functions of the same code share the plan of their arguments, and nothing else", {
+  make <- program(make <- function(user, ...) cachers::cached(function(n, quiet) paste(user, n), ...))$make
+  functions <- list(make("ann"), make("bob"), make("ann", ignore = "n"), make("ann", depends = ~quiet))
+  expect_identical(lapply(functions, function(g) c(g(1, TRUE), g(2, TRUE))), list(
+    c("ann 1", "ann 2"), c("bob 1", "bob 2"), c("ann 1", "ann 1"), c("ann 1", "ann 2")
+  ))
+})

@@ -10,8 +10,10 @@ use crate::cached::dependencies::reader::{Reader, elements_of, label_of, spelt};
 use crate::cached::dependencies::references::{References, new_fingerprint};
 use crate::cached::dependencies::scope::{Purpose, Scope, Variable, search, symbols_in_texts};
 use crate::cached::dependencies::steady::unsteady_call;
+use crate::cached::last_object;
 use crate::cached::syntax::words::strings_of;
 use crate::failure::Result;
+use crate::inspect::hash::Digest;
 use crate::r::record::{named_list, record};
 use crate::r::{self, Type, Value, callbacks};
 use std::hash::{Hash, Hasher};
@@ -33,6 +35,8 @@ pub struct Setting {
     pub environment: Value,
     /// The function may evaluate code, or find methods, in its caller's frame.
     pub looks_at_caller: bool,
+    /// For [`last_object::read`].
+    pub last_object: Value,
 }
 
 pub struct Arguments {
@@ -47,6 +51,7 @@ pub struct Arguments {
     pub with_objects: Vec<f64>,
     /// What the quoted code reaches, and where it will run.
     quoted: Vec<(Scope, Value)>,
+    counted: foldhash::HashMap<(Place, Value), usize>,
     caller: Option<Value>,
 }
 
@@ -67,6 +72,19 @@ fn code_in(values: &[Value], inputs: Value) -> Result<Value> {
     let mut code = symbols_in_texts(values)?;
     code.extend(values.iter().chain(dots.iter().flatten()).filter(is_language));
     callbacks::as_one_call(*r::list(&code)?.keep())
+}
+
+/// As if no other argument had been hashed, so that the hash can serve again.
+fn read_apart(value: Value, memory: Value, reader: &mut Reader) -> Result<Option<Digest>> {
+    let (mut references, visited) =
+        (std::mem::take(&mut reader.probe().references), reader.probe().visited.take());
+    let met = reader.hasher.swap_environments(Default::default());
+    let reading = last_object::read(value, memory, reader)?;
+    reader.hasher.swap_environments(met);
+    references.join(reading.references);
+    let probe = reader.probe();
+    (probe.references, probe.visited, probe.refusal) = (references, visited, reading.refusal);
+    Ok(probe.refusal.is_none().then_some(reading.digest))
 }
 
 impl Arguments {
@@ -104,6 +122,7 @@ impl Arguments {
             holds_table: false,
             with_objects: Vec::new(),
             quoted,
+            counted: Default::default(),
             caller: None,
         }
     }
@@ -141,12 +160,26 @@ impl Arguments {
         {
             let counted = match variable.package {
                 Some(package) => as_string(package)?,
-                None => self.boxed_value(variable, &scope)?.keep(),
+                None => self.counted_value(variable, &scope)?.keep(),
             };
             variables.set(index, r::list(&[*as_string(variable.place.name)?, *counted])?);
         }
         self.quoted.push((scope, environment));
         Ok(variables)
+    }
+
+    /// Many arguments may name one large variable. After the first, its number stands for it.
+    fn counted_value(&mut self, variable: &Variable, scope: &Scope) -> Result<Value> {
+        if self.reader.probe().is_changing(variable.value)
+            || r::active_function(variable.place.name, variable.place.home)?.is_some()
+        {
+            return self.boxed_value(variable, scope);
+        }
+        let (count, id) = (self.counted.len(), (variable.place, variable.value));
+        match *self.counted.entry(id).or_insert(count) {
+            number if number < count => r::double(number as f64),
+            _ => self.boxed_value(variable, scope),
+        }
     }
 
     fn boxed_value(&mut self, variable: &Variable, scope: &Scope) -> Result<Value> {
@@ -180,7 +213,12 @@ impl Arguments {
                 references.whole_environments.len() + usize::from(references.has_pointer)
             };
             let object_count = count_objects(&self.reader.probe().references);
-            let Some(digest) = self.reader.hasher.digest(value, are_plain)? else {
+            let digest = if !are_plain && last_object::is_worth_remembering(value) {
+                read_apart(value, self.setting.last_object, &mut self.reader)?
+            } else {
+                self.reader.hasher.digest(value, are_plain)?
+            };
+            let Some(digest) = digest else {
                 let reason = self.reader.probe().refusal.take().unwrap_or_else(|| "opaque".to_owned());
                 self.reader.give_up(reason, input_label(inputs, index)?);
                 break;

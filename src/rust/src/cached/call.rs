@@ -43,6 +43,8 @@ record! {
         objects,
         /// A [`Key`].
         last_hit,
+        /// A list of one, for `last_object.rs`.
+        last_object,
     }
 }
 
@@ -98,6 +100,7 @@ fn setting_of(prepared: PreparedCall) -> Setting {
         plan: prepared.code,
         environment: prepared.environment,
         looks_at_caller: prepared.looks_at_caller.is_true(),
+        last_object: prepared.last_object,
     }
 }
 

@@ -10,7 +10,9 @@
 
 pub mod arguments;
 pub mod call;
+pub mod callers;
 pub mod dependencies;
 pub mod entry;
 pub mod files;
+mod last_object;
 pub mod syntax;

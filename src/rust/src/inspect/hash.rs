@@ -141,6 +141,11 @@ impl<G: Guide> Hasher<G> {
         self.digest(value, false)
     }
 
+    /// Replaces the environments that count as met before.
+    pub fn swap_environments(&mut self, met: HashMap<Value, usize>) -> HashMap<Value, usize> {
+        std::mem::replace(&mut self.environments, met)
+    }
+
     /// The error for a list that [`Self::digest`] gave up on, with the path to the cause.
     pub fn refuse(mut self, list: Value) -> Failure {
         self.trail = Some(Vec::new());

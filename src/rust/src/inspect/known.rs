@@ -19,7 +19,7 @@ macro_rules! traits {
 }
 
 traits! {
-    ArgumentQuoter, ByName, CallQuoter, CallerReader, CallingFramePart, ChangingClass, ClassSetter, Cloner,
+    ArgumentQuoter, ByName, CacheVariable, CallQuoter, CallerReader, CallingFramePart, ChangingClass, CheckedClass, ClassSetter, Cloner,
     CodeQuoter, CodeRunner, CommonGeneric, DatabaseFileClass, DateTimePackage, DateTimeStart, Delimiter,
     EmptinessTest, EnvironmentGetter, FarReaching, FunctionLookUp, GenericClass, IdlePointer, InPlacePackage,
     IncidentalPart, Indirect, IndirectAsValue, Isolator, KeyedClass, Lister, NamedSetting, OpaqueClass,

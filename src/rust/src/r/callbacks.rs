@@ -44,7 +44,6 @@ callbacks! {
     fn collect_garbage = "gc"(verbose: bool, reset: bool, full: bool) -> ();
     fn identical(x: Any, y: Any) -> bool;
     fn is_namespace_loaded = "isNamespaceLoaded"(name: Code) -> bool;
-    fn namespace_name = "getNamespaceName"(ns: Environment) -> Name;
     fn sleep = "Sys.sleep"(time: f64) -> ();
     fn object_size = "object.size"(x: Any) -> Number;
     // adapter-cachem.R
@@ -97,7 +96,7 @@ callbacks! {
     fn tracked_view(x: Any, visited: Environment, is_whole: bool) -> Any;
     // result-frames.R
     fn with_parts(old: Any, parts: List, drops_source: bool) -> Any;
-    fn held_values(x: Any) -> OrNull<List>;
+    fn held_values(env: Environment) -> OrNull<List>;
     fn fill_shell(
         shell: Environment, old: Environment, parent: Environment, names: Character, kinds: Character, values: List
     ) -> ();
@@ -107,6 +106,7 @@ callbacks! {
     fn new_marker() -> Environment;
     fn new_shell() -> Environment;
     // shared-bindings.R
+    fn namespace_name(home: Environment) -> Name;
     fn shared_name(env: Environment) -> OrNull<Name>;
     fn promise_value(name: Name, env: Environment) -> Any;
     fn settled_value(name: Name, env: Environment) -> OrNull<Boxed>;

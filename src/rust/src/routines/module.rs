@@ -154,7 +154,12 @@ fn plan_function(function: Robj, earlier: Robj, terms: List) -> Robj {
 #[extendr]
 fn prepare_call(fields: List) -> Robj {
     answer(|| {
-        PreparedCall { hits: *r::double(0.0)?.keep(), ..PreparedCall::from_names(Value::of(&fields))? }.to_r()
+        PreparedCall {
+            hits: *r::double(0.0)?.keep(),
+            last_object: *r::list(&[Value::null()])?.keep(),
+            ..PreparedCall::from_names(Value::of(&fields))?
+        }
+        .to_r()
     })
 }
 

@@ -35,6 +35,10 @@ pub fn all() -> Vec<Func> {
             Ok(reference.weak_value().unwrap_or_else(Value::null))
         }
 
+        fn package_of_frame(frame, scopes) {
+            crate::cached::callers::package_of_frame(frame, scopes)
+        }
+
         fn refresh_plan(plan) {
             plan::refresh(plan).map(Value::logical)
         }
@@ -83,6 +87,10 @@ pub fn all() -> Vec<Func> {
 
         fn contents_of(value) {
             contents::contents_of(value)
+        }
+
+        fn has_environment(value) {
+            contents::has_environment(value).map(Value::logical)
         }
 
         fn detach(parts, surroundings) {

@@ -44,6 +44,8 @@ pub struct Bindings {
     /// The names in `ignore`, each with whether the walk has met it.
     ignored: HashMap<String, bool>,
     packages: HashMap<Value, Option<Value>>,
+    /// Finding one out searches every frame on the way, and many closures may share a large one.
+    makers: HashMap<Value, Option<Value>>,
 }
 
 /// Whether it is the same in every process, as the global environment and those of packages are.
@@ -157,13 +159,15 @@ impl Bindings {
 
     /// The package whose code made the environment.
     pub fn maker_of(&mut self, environment: Value) -> Result<Option<Value>> {
+        if let Some(&known) = self.makers.get(&environment) {
+            return Ok(known);
+        }
         let (locals, top) = local_chain(environment)?;
         // What the user has attached, or has made as a module, stands right under the search path.
-        if locals.is_empty() || top == Value::base_namespace() || is_namespace(top)? {
-            self.package_of(top)
-        } else {
-            Ok(None)
-        }
+        let is_under_package = locals.is_empty() || top == Value::base_namespace() || is_namespace(top)?;
+        let maker = if is_under_package { self.package_of(top)? } else { None };
+        self.makers.insert(environment, maker);
+        Ok(maker)
     }
 
     /// The package that a variable counts by, or `None` if it counts by its value. A mock in a package is the user's

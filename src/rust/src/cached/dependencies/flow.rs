@@ -194,8 +194,8 @@ impl Flow {
             }
             matters |= written.iter().flatten().any(|&place| self.may_be_read(place));
             let mut handed = HashSet::default();
-            for (index, call) in usage.calls.iter().enumerate() {
-                matters |= self.follow_call(number, usage, index, call, &mut handed, reader)?;
+            for (call, arguments) in usage.calls.iter().zip(arguments_by_call(usage)) {
+                matters |= self.follow_call(number, usage, call, &arguments, &mut handed, reader)?;
             }
             self.has_grown |= matters && !self.visits[number].matters;
             self.visits[number].matters |= matters;
@@ -206,14 +206,12 @@ impl Flow {
         }
         if self.visits[number].matters {
             let scope = &code.scope;
+            let looked_up = scope.texts.iter().filter(|_| scope.is_indirect);
+            let in_text: HashSet<_> = looked_up.chain(&scope.named_in_text).collect();
             for variable in scope.variables.iter().filter(|variable| variable.package.is_none()) {
                 let name = variable.place.name;
-                let is_looked_up = scope.is_indirect && scope.texts.contains(&name);
-                let has_access =
-                    scope.usages.iter().any(|usage| usage.accesses.iter().any(|it| it.root == name));
-                if (is_looked_up || !has_access || scope.named_in_text.contains(&name))
-                    && !is_ignored(variable.place, reader)
-                {
+                let has_access = code.accesses_to(name).next().is_some();
+                if (!has_access || in_text.contains(&name)) && !is_ignored(variable.place, reader) {
                     self.escape_variable(variable.place, variable.value, reader)?;
                 }
             }
@@ -278,8 +276,8 @@ impl Flow {
         &mut self,
         number: usize,
         usage: &Usage,
-        index: usize,
         call: &CallSite,
+        arguments: &[&Access],
         handed: &mut HashSet<Handover>,
         reader: &mut Reader,
     ) -> Result<bool> {
@@ -293,10 +291,8 @@ impl Flow {
             .and_then(Value::closure)
             .map(|it| reader.bindings().maker_of(it.environment))
             .transpose()?;
-        let arguments =
-            usage.accesses.iter().filter(|it| it.role.handover.is_some_and(|it| it.call == index));
         let mut objects = Vec::new();
-        for access in arguments.filter(|access| access.action == Action::Read) {
+        for access in arguments.iter().filter(|access| access.action == Action::Read) {
             let argument = self.resolve(number, access.root, &access.path, None, reader)?;
             let object = argument.value.filter(|&value| !argument.is_inside && !is_plain(value));
             objects.extend(access.role.handover.zip(object));
@@ -483,11 +479,7 @@ impl Flow {
         reader: &mut Reader,
     ) -> Result<Target> {
         let code = &self.visits[number].code;
-        let mut variables = code.scope.variables.iter().chain(code.own_exports.iter().flatten());
-        let mut target = match (
-            self.passed(number, root),
-            variables.find(|it| it.place.name == root && it.package.is_none()),
-        ) {
+        let mut target = match (self.passed(number, root), code.own_variable(root)) {
             (Some(Passed::Object(object)), _) => Target { value: Some(object), ..Target::default() },
             (None, Some(variable)) if !is_ignored(variable.place, reader) => {
                 Target { places: vec![variable.place], value: Some(variable.value), is_inside: false }
@@ -524,6 +516,14 @@ impl Flow {
         }
         Ok(target)
     }
+}
+
+fn arguments_by_call(usage: &Usage) -> Vec<Vec<&Access>> {
+    let mut by_call = vec![Vec::new(); usage.calls.len()];
+    for access in &usage.accesses {
+        access.role.handover.into_iter().for_each(|handover| by_call[handover.call].push(access));
+    }
+    by_call
 }
 
 fn is_ignored(place: Place, reader: &mut Reader) -> bool {

@@ -15,6 +15,7 @@
 
 pub mod bindings;
 pub mod changes;
+mod code_hashes;
 pub mod flow;
 pub mod guesses;
 pub mod indirect;

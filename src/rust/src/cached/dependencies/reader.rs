@@ -8,6 +8,7 @@ use crate::cached::dependencies::references::{
 };
 use crate::cached::dependencies::sample::{may_change_in_place, sample};
 use crate::cached::dependencies::scope::{Purpose, Scope, Variable, search};
+use crate::cached::syntax::usage::Access;
 use crate::failure::Result;
 use crate::inspect::hash::{Digest, Hasher};
 use crate::r::record::record;
@@ -70,6 +71,41 @@ pub struct Code {
     pub scope: Scope,
     /// For each of the scope's exports, its variable if the package is the user's own.
     pub own_exports: Vec<Option<Variable>>,
+    /// By name: the positions of its accesses among the usages, and of the user's own variable among the
+    /// scope's variables and then the exports.
+    accesses: HashMap<Value, Vec<(usize, usize)>>,
+    own_variables: HashMap<Value, usize>,
+}
+
+impl Code {
+    fn indexed(mut self) -> Self {
+        for (number, usage) in self.scope.usages.iter().enumerate() {
+            for (at, access) in usage.accesses.iter().enumerate() {
+                self.accesses.entry(access.root).or_default().push((number, at));
+            }
+        }
+        let exports = self
+            .own_exports
+            .iter()
+            .enumerate()
+            .filter_map(|(at, it)| Some((at + self.scope.variables.len(), it.as_ref()?)));
+        for (at, variable) in
+            self.scope.variables.iter().enumerate().chain(exports).filter(|(_, it)| it.package.is_none())
+        {
+            self.own_variables.entry(variable.place.name).or_insert(at);
+        }
+        self
+    }
+
+    pub fn accesses_to(&self, name: Value) -> impl Iterator<Item = &Access> {
+        let positions = self.accesses.get(&name).into_iter().flatten();
+        positions.map(|&(number, at)| &self.scope.usages[number].accesses[at])
+    }
+
+    pub fn own_variable(&self, name: Value) -> Option<&Variable> {
+        let (at, variables) = (*self.own_variables.get(&name)?, &self.scope.variables);
+        variables.get(at).or_else(|| self.own_exports[at - variables.len()].as_ref())
+    }
 }
 
 pub struct Reader {
@@ -207,7 +243,7 @@ impl Reader {
         Ok(reading)
     }
 
-    fn try_read(&mut self, value: Value, depth: Depth) -> Result<Reading> {
+    pub fn try_read(&mut self, value: Value, depth: Depth) -> Result<Reading> {
         self.probe().depth = depth;
         let digest = self.hasher.digest_alone(value)?;
         let mut references = std::mem::take(&mut self.probe().references);
@@ -325,7 +361,10 @@ impl Reader {
             }
         }
         self.code_indices.insert(identity, self.codes.len());
-        self.codes.push(Rc::new(Code { identity, environment, maker, scope, own_exports }));
+        let (accesses, own_variables) = Default::default();
+        self.codes.push(Rc::new(
+            Code { identity, environment, maker, scope, own_exports, accesses, own_variables }.indexed(),
+        ));
         Ok(self.codes.last().cloned())
     }
 

@@ -1,6 +1,7 @@
 //! What a value refers to: the code, environments, text and classes that the hasher meets in it.
 
 use crate::cached::dependencies::bindings::{Bindings, environment_of, is_shared};
+use crate::cached::dependencies::code_hashes::hash_of_text;
 use crate::cached::syntax::words::{MOST_NAMES, Words};
 use crate::failure::Result;
 use crate::inspect::Known;
@@ -41,6 +42,8 @@ pub struct References {
     pub has_view: bool,
     /// The value has a view that may be another the next time.
     pub has_changing_view: bool,
+    /// It may be another although the `checks` hold.
+    pub has_unchecked_view: bool,
     pub has_pointer: bool,
     /// Calls that give `TRUE` as long as the views hold.
     pub checks: Vec<Value>,
@@ -63,6 +66,20 @@ impl References {
         }
         (&self.environments, &self.whole_environments, &self.changing, &self.classes).hash(fingerprint);
         Ok(())
+    }
+
+    /// Takes in what another value refers to, as far as an argument's walk has a use for it.
+    pub fn join(&mut self, other: Self) {
+        self.code.extend(other.code);
+        self.language.extend(other.language);
+        self.whole_environments.extend(other.whole_environments);
+        self.texts.extend(other.texts);
+        self.labels.extend(other.labels);
+        self.classes.extend(other.classes);
+        self.has_references |= other.has_references;
+        self.has_view |= other.has_view;
+        self.has_pointer |= other.has_pointer;
+        self.untracked = self.untracked.or(other.untracked);
     }
 
     pub fn objects(&self) -> impl Iterator<Item = Value> {
@@ -243,6 +260,7 @@ impl Guide for Probe {
         if !view.is_null() {
             (self.references.has_references, self.references.has_view) = (true, true);
             self.references.has_changing_view |= !is_live_view(object);
+            self.references.has_unchecked_view |= !Known::CheckedClass.has_class_of(object);
             self.references.has_pointer |= matches!(object.kind(), Type::EXTPTRSXP | Type::WEAKREFSXP);
             if view.plain_at(1).plain_len(Type::VECSXP) == Some(0) {
                 self.references.untracked = Some(view.plain_at(0));
@@ -262,13 +280,17 @@ impl Guide for Probe {
         }
         let is_cache_method = !is_shared(closure.environment)?
             && closure.environment.parent_environment().map_or(Ok(false), is_shared)?
+            && has_cache_variable(closure.environment)?
             && callbacks::is_cache_frame(closure.environment)?;
         let scope = if is_cache_method {
             walk.hold(callbacks::cache_of_frame(closure.environment)?)?
         } else {
             self.scope_of(walk, value, closure.environment)?
         };
-        walk.hold(r::list(&[*formals_as_list(closure.formals)?.keep(), closure.body, scope])?)
+        walk.hold(match hash_of_text(closure)? {
+            Some(hash) => r::list(&[*r::raw(&hash.to_le_bytes())?.keep(), scope])?,
+            None => r::list(&[*formals_as_list(closure.formals)?.keep(), closure.body, scope])?,
+        })
     }
 
     fn formula_scope(&mut self, walk: &Walk, formula: Value, environment: Value) -> Result<Value> {
@@ -297,6 +319,10 @@ impl Guide for Probe {
             self.references.classes.extend((!self.references.classes.contains(name)).then_some(*name));
         }
     }
+}
+
+fn has_cache_variable(frame: Value) -> Result<bool> {
+    Known::CacheVariable.names().iter().try_fold(false, |has, &name| Ok(has || r::binds(frame, name)?))
 }
 
 /// Whether this is what a reader of a live part has made, with `as_view()`.

@@ -129,14 +129,15 @@ impl Search<'_> {
     fn follow_code(&mut self, code: Value) -> Result<()> {
         let Facts { mentions, usage, .. } = scan(code)?;
         self.scope.usages.extend((self.purpose != Purpose::CacheKey).then_some(usage));
+        let bound = mentions.iter().filter(|mention| mention.how == Use::Bound).map(|it| it.name).collect();
         for mention in &mentions {
-            self.follow_mention(*mention, &mentions)?;
+            self.follow_mention(*mention, &bound)?;
         }
         let respelt = self.scope.usages.last().map(|usage| usage.respelt.clone());
         respelt.into_iter().flatten().try_for_each(|name| self.follow_users(name))
     }
 
-    fn follow_mention(&mut self, mention: Mention, all: &[Mention]) -> Result<()> {
+    fn follow_mention(&mut self, mention: Mention, bound: &HashSet<Value>) -> Result<()> {
         let Mention { name, how, detail } = mention;
         if how == Use::Text {
             // A formula may be pasted together from anything.
@@ -166,9 +167,7 @@ impl Search<'_> {
                 self.scope.exports.push(Mention { name, how, detail: r::as_name(detail)? });
                 Known::Indirect.has(name)
             }
-            Use::Assigned
-                if !all.iter().any(|other| other.name == mention.name && other.how == Use::Bound) =>
-            {
+            Use::Assigned if !bound.contains(&mention.name) => {
                 self.scope.assigned.push(name);
                 false
             }

@@ -1,11 +1,14 @@
 //! What a value holds that matters outside it: classes, pointers and texts.
 
+use crate::cached::dependencies::bindings::local_chain;
+use crate::cached::syntax::scanner::scan;
 use crate::failure::Result;
 use crate::inspect::Known;
 use crate::inspect::Walk;
 use crate::r::record::record;
 use crate::r::{self, Kind, Type, Value, callbacks};
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
+use std::collections::hash_map::Entry;
 
 /// R copies a value by recursion, and expands a sequence as it does.
 const DEEPEST_COPY: usize = 200;
@@ -20,6 +23,39 @@ pub enum Extent {
     Used,
 }
 
+/// The variables around closures that have not been visited. Each environment is read once, however many share it.
+#[derive(Default)]
+struct Scopes {
+    chains: HashMap<Value, Vec<Value>>,
+    variables: HashMap<Value, HashMap<Vec<u8>, Value>>,
+}
+
+impl Scopes {
+    fn take_named_by(&mut self, closure: Value, walk: &mut Walk) -> Result<Vec<Value>> {
+        let homes = match self.chains.entry(closure.closure().expect("a closure").environment) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(empty) => {
+                let chain = local_chain(*empty.key())?.0;
+                empty.insert(chain)
+            }
+        };
+        let mentions = if homes.is_empty() { Vec::new() } else { scan(closure)?.mentions };
+        let mut values = Vec::new();
+        for &mut home in homes {
+            let variables = match self.variables.entry(home) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(empty) => {
+                    let named = walk.hold(callbacks::settled_variables(home)?)?.named_elements()?.into_iter();
+                    empty.insert(named.map(|(name, value)| (name.string_bytes().to_vec(), value)).collect())
+                }
+            };
+            values
+                .extend(mentions.iter().filter_map(|mention| variables.remove(mention.name.string_bytes())));
+        }
+        Ok(values)
+    }
+}
+
 /// `visit` gets each part with its depth, and tells whether to go into it. The parts live as long as `walk`.
 pub fn visit_parts(
     value: Value,
@@ -28,7 +64,7 @@ pub fn visit_parts(
     mut visit: impl FnMut(Value, usize) -> Result<bool>,
 ) -> Result<()> {
     let mut pending = vec![(value, 0)];
-    let mut seen = HashSet::default();
+    let (mut seen, mut scopes) = (HashSet::default(), Scopes::default());
     while let Some((part, depth)) = pending.pop() {
         walk.step()?;
         let may_be_cyclic = matches!(part.kind(), Type::ENVSXP | Type::CLOSXP);
@@ -47,7 +83,8 @@ pub fn visit_parts(
                 (0..part.len()?).try_for_each(|index| part.at(index).map(&mut add))?;
             }
             Type::LANGSXP | Type::LISTSXP => part.cells().for_each(|(_, element)| add(element)),
-            Type::ENVSXP | Type::CLOSXP => {
+            Type::CLOSXP => scopes.take_named_by(part, walk)?.into_iter().for_each(&mut add),
+            Type::ENVSXP => {
                 let held = walk.hold(callbacks::held_values(part)?)?;
                 held.plain_elements().iter().copied().for_each(&mut add);
             }
@@ -70,24 +107,20 @@ record! {
         /// In a list: a pointer or weak reference that serializing would kill.
         pointer,
         is_copyable,
-        /// Or code, which may lead to one.
-        has_environment,
     }
 }
 
-/// `NULL` if the value has no classes, pointers or environments, and can be copied.
+/// `NULL` if the value has no classes or pointers, and can be copied.
 pub fn contents_of(value: Value) -> Result<Value> {
     let (mut classes, mut spellings) = (Vec::new(), HashSet::default());
-    let (mut pointer, mut is_copyable, mut has_environment) = (None, true, false);
+    let (mut pointer, mut is_copyable) = (None, true);
     let mut walk = Walk::default();
     visit_parts(value, Extent::Used, &mut walk, |part, depth| {
         let class = part.classes();
         if class.plain_strings().is_some_and(|names| spellings.insert(names.to_vec())) {
             classes.push(class);
         }
-        has_environment |= matches!(part.kind(), Type::ENVSXP | Type::CLOSXP | Type::LANGSXP);
         if Known::SelfContainedClass.has_class_of(part) {
-            has_environment = true;
             return Ok(false);
         }
         if matches!(part.kind(), Type::EXTPTRSXP | Type::WEAKREFSXP) {
@@ -97,16 +130,26 @@ pub fn contents_of(value: Value) -> Result<Value> {
         is_copyable &= depth < DEEPEST_COPY && !is_long_sequence;
         Ok(true)
     })?;
-    if classes.is_empty() && pointer.is_none() && is_copyable && !has_environment {
+    if classes.is_empty() && pointer.is_none() && is_copyable {
         return Ok(Value::null());
     }
     Contents {
         classes: *r::list(&classes)?.keep(),
         pointer: *pointer.map_or(Ok(Value::null()), |pointer| r::list(&[pointer]))?.keep(),
         is_copyable: Value::logical(is_copyable),
-        has_environment: Value::logical(has_environment),
     }
     .to_r()
+}
+
+/// Or code, which may lead to one.
+pub fn has_environment(value: Value) -> Result<bool> {
+    let mut is_found = false;
+    visit_parts(value, Extent::Used, &mut Walk::default(), |part, _| {
+        is_found |= matches!(part.kind(), Type::ENVSXP | Type::CLOSXP | Type::LANGSXP)
+            || Known::SelfContainedClass.has_class_of(part);
+        Ok(!is_found)
+    })?;
+    Ok(is_found)
 }
 
 fn has_memory(vector: Value) -> Result<bool> {

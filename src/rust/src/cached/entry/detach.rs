@@ -5,6 +5,7 @@
 
 use crate::cached::dependencies::bindings::{as_string, environment_of, local_chain};
 use crate::cached::entry::rewrite::{Edge, Graph, Link};
+use crate::cached::entry::untaken::{Extent, Untaken};
 use crate::cached::syntax::mentions::Use;
 use crate::cached::syntax::scanner::scan;
 use crate::cached::syntax::words::{self, MOST_NAMES, strings_of, to_text};
@@ -12,7 +13,7 @@ use crate::failure::Result;
 use crate::inspect::Known;
 use crate::r::record::record;
 use crate::r::{self, Type, Value, callbacks};
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 record! {
     /// R gives the fields by name.
@@ -49,14 +50,6 @@ struct Position {
     up: Option<usize>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default)]
-enum Extent {
-    #[default]
-    Named,
-    AndFunctions,
-    Whole,
-}
-
 struct Detacher {
     graph: Graph,
     surroundings: Surroundings,
@@ -65,10 +58,7 @@ struct Detacher {
     formula_positions: HashMap<Value, Position>,
     markers: Vec<(Value, Position, bool)>,
     marker_numbers: HashMap<(Position, bool), usize>,
-    /// The variables of each environment that have not been taken, and how many of them are wanted.
-    untaken: HashMap<Value, Vec<Value>>,
-    extents: HashMap<Value, Extent>,
-    names: HashSet<Vec<u8>>,
+    untaken: Untaken,
     texts: Vec<Value>,
 }
 
@@ -107,9 +97,7 @@ pub fn detach(root: Value, surroundings: Value) -> Result<Value> {
         formula_positions,
         markers: Vec::new(),
         marker_numbers: HashMap::default(),
-        untaken: HashMap::default(),
-        extents: HashMap::default(),
-        names: HashSet::default(),
+        untaken: Untaken::default(),
         texts: Vec::new(),
     };
     while !detacher.graph.pending.is_empty() {
@@ -145,7 +133,7 @@ impl Detacher {
             Type::STRSXP => {
                 self.texts.extend(self.surroundings.wants_texts.is_true().then_some(object));
                 // As `name` in `lm(y ~ x, get(name))`.
-                if self.untaken.contains_key(&edge.holder) && object.len()? <= MOST_NAMES {
+                if self.untaken.has_environment(edge.holder) && object.len()? <= MOST_NAMES {
                     strings_of(object)?.into_iter().for_each(|string| self.note_name(string));
                 }
             }
@@ -179,19 +167,16 @@ impl Detacher {
         let environment = edge.target;
         if is_new {
             let names = self.graph.bindings.walk.hold(r::names_in(environment)?)?;
-            self.untaken.insert(environment, strings_of(names)?);
+            self.untaken.add_environment(environment, &strings_of(names)?);
         }
-        if !self.untaken.contains_key(&environment) || self.extents.get(&environment) == Some(&Extent::Whole)
-        {
+        if !self.untaken.has_environment(environment) || self.untaken.is_wanted_whole(environment) {
             return Ok(());
         }
         let is_whole = environment.has_class()
             || self.graph.bindings.maker_of(environment)?.is_some()
             || (edge.link == Link::Part && !self.is_incidental(edge)?);
         if is_whole {
-            self.extents.insert(environment, Extent::Whole);
-            let names = std::mem::take(self.untaken.get_mut(&environment).expect("just seen"));
-            self.graph.take_variables(environment, &names, self.surroundings.call)?;
+            self.untaken.widen(environment, Extent::Whole);
         }
         Ok(())
     }
@@ -217,7 +202,7 @@ impl Detacher {
             .is_some_and(|rest| rest.first().is_some_and(|&it| it == b'.' || it.is_ascii_digit()));
         // data.table finds `cols` by `..cols`.
         let other = if is_dot { Some(&b"..."[..]) } else { name.strip_prefix(b"..") };
-        self.names.extend([name].into_iter().chain(other).map(<[u8]>::to_vec));
+        [name].into_iter().chain(other).for_each(|name| self.untaken.note_name(name));
     }
 
     fn note_code(&mut self, code: Value, scope: Option<Value>) -> Result<()> {
@@ -231,7 +216,9 @@ impl Detacher {
             let name = mention.name;
             match mention.how {
                 Use::Bound => continue,
-                Use::Text => self.names.extend(words::split(&to_text(name)?).map(Vec::from)),
+                Use::Text => {
+                    words::split(&to_text(name)?).for_each(|word| self.untaken.note_name(word.as_bytes()))
+                }
                 Use::Field if name.string_bytes() == b".env" => self.note_name(mention.detail),
                 Use::Value | Use::Field if !Known::IndirectAsValue.has(name) => {}
                 _ if Known::FunctionLookUp.has(name) => extent = extent.max(Extent::AndFunctions),
@@ -246,37 +233,20 @@ impl Detacher {
             if self.positions.contains_key(&environment) {
                 break;
             }
-            let known = self.extents.entry(environment).or_default();
-            *known = extent.max(*known);
+            self.untaken.widen(environment, extent);
         }
         Ok(())
     }
 
     fn take_wanted(&mut self) -> Result<()> {
-        for (&environment, untaken) in self.untaken.iter_mut().filter(|(_, untaken)| !untaken.is_empty()) {
-            let extent = self.extents.get(&environment).copied().unwrap_or_default();
-            let may_be_method =
-                |name: &[u8]| (1..name.len()).any(|at| name[at] == b'.' && self.names.contains(&name[..at]));
-            let may_be_called =
-                |name: &Value| extent == Extent::AndFunctions || may_be_method(name.string_bytes());
-            let functions = if untaken.iter().any(may_be_called) {
-                strings_of(self.graph.bindings.walk.hold(callbacks::function_names(environment)?)?)?
-            } else {
-                Vec::new()
-            };
-            let (wanted, rest): (Vec<_>, Vec<_>) = untaken.iter().partition(|name| {
-                extent == Extent::Whole
-                    || self.names.contains(name.string_bytes())
-                    || (may_be_called(name) && functions.contains(name))
-            });
-            *untaken = rest;
+        for (environment, wanted) in self.untaken.take_wanted(&mut self.graph.bindings.walk)? {
             self.graph.take_variables(environment, &wanted, self.surroundings.call)?;
         }
         Ok(())
     }
 
     fn finish(mut self, root: Value) -> Result<Value> {
-        for (&environment, _) in self.untaken.iter().filter(|(_, untaken)| !untaken.is_empty()) {
+        for environment in self.untaken.environments_with_leftovers() {
             self.graph.mark_changed(environment);
         }
         let column = |of: fn(&(Value, Position, bool)) -> f64| {

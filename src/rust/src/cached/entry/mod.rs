@@ -6,3 +6,4 @@ pub mod mutable;
 pub mod rewrite;
 pub mod shortcut;
 mod switches;
+mod untaken;

@@ -10,7 +10,7 @@ use crate::cached::call::{Call, Key, Lookup, PreparedCall, effect_of_call};
 use crate::cached::dependencies::plan::{Plan, refresh};
 use crate::cached::dependencies::sample::may_change_in_place;
 use crate::cached::dependencies::snapshot::Snapshot;
-use crate::cached::entry::contents::contents_of;
+use crate::cached::entry::contents::{contents_of, has_environment};
 use crate::cached::entry::mutable::mutable_parts;
 use crate::cached::entry::switches;
 use crate::failure::{Failure, Result};
@@ -79,7 +79,7 @@ pub fn take(state: Value, frame: Value) -> Result<Value> {
 /// Otherwise it gives `false`, and R does all the steps.
 pub fn store_if_plain(handle: Value, lookup: Value, entry: Value, metadata: Value) -> Result<bool> {
     let (key, value) = (Key::from_r(Lookup::from_r(lookup).key), value_of(entry));
-    let is_plain = !value.is_environment()
+    let is_plain = !has_environment(value)?
         && contents_of(value)?.is_null()
         && mutable_parts(value)?.is_null()
         && Snapshot::from_r(Plan::from_r(key.code).snapshot).changed_fields()?.is_empty()

@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use std::fs::{self, Metadata};
 use std::path::{Path, PathBuf};
 
-/// Each hit looks at them all. `?cached` gives this number.
+/// Each hit looks at them all. `?cached_details` gives this number.
 const MOST_IN_FOLDER: usize = 10_000;
 
 /// What a cache, git or a database keeps for itself.

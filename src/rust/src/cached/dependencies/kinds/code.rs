@@ -105,8 +105,7 @@ impl Reach {
 }
 
 fn accesses_of<'a>(code: &'a Code, variable: &'a Variable) -> impl Iterator<Item = &'a Access> {
-    let all = code.scope.usages.iter().flat_map(|usage| &usage.accesses);
     let mut seen = HashSet::default();
     // How it goes on from there makes no difference to the walk.
-    all.filter(move |it| it.root == variable.place.name && seen.insert((&it.path, it.action, it.is_isolated)))
+    code.accesses_to(variable.place.name).filter(move |it| seen.insert((&it.path, it.action, it.is_isolated)))
 }
