@@ -8,6 +8,8 @@ reference:
     contents: [cache_mem, cache_disk, cache_redis, cache_dbi, cache_s3, cache_layered, cache_readonly]
   - title: Using a cache
     contents: [cache_methods, plot.cachers, key_missing, cache_key, cache_key_proxy, deep_size, cachers_error]
+  - title: Details
+    contents: [cached_details, cache_details]
   - title: For older Shiny apps
     contents: [memoryCache]
 

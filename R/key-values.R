@@ -8,7 +8,7 @@
 #' cache$get_or_set(cache_key("fit", data, degree), lm(mpg ~ poly(wt, degree), data))
 #' ```
 #'
-#' The key is the same in every process and every release of cachers since 0.2.0. It is a 128-bit hash, but not a
+#' The key is the same in every process, and stays so in later releases. It is a 128-bit hash, but not a
 #' cryptographic one.
 #'
 #' @section What changes the key:

@@ -37,27 +37,11 @@
 #' Writes go from the bottom up. If one layer fails after another has taken the value, the key is removed from the
 #' rest, so that the layers never disagree. `get_or_set()` instead gives its value to every layer that will take it.
 #'
-#' @section When an upper layer is shared too:
-#' Suppose that a directory lies above Redis. One process could be copying an old value into the directory just as
-#' another replaces it. To prevent that, writers lock the key through all the layers. So once `set()` or `remove()` has
-#' returned, no other process's `get()` copies the old value back.
-#'
-#' The locks are kept in one of the shared layers. If none of those is from cachers, the old value can show until that
-#' `get()` returns.
-#'
 #' @section Layers from other packages:
 #' A layer may come from 'cachem', or be any list, environment or R6 object with `get(key)` and `set(key, value)`.
 #' cachers must be able to tell when it misses. So its `get` must return [key_missing()] on a miss, or take a `missing`
 #' argument, or come with an `exists` method. A cache of ours in which you have replaced a method counts as such a
-#' layer too.
-#'
-#' * If a call needs something that the layer lacks, such as `remove` or a `ttl`, you get an error that names the
-#'   layer, and nothing changes.
-#' * An entry that will expire is not copied into a layer whose `set` has no `ttl`.
-#' * The value of a promise is never copied into such a layer. If it is the last layer, its hits are plain values.
-#' * If it is the last layer, `get_or_set()` needs it to have a `get_or_set(key, value, timeout)` of its own. That only
-#'   serves as the lock, and the value is stored with `set`.
-#' * Listings leave out any key that cachers would not accept.
+#' layer too. [cache_details] says what such a layer cannot do.
 #'
 #' @param ... The layers, from the top down.
 #' @inheritParams cache_mem

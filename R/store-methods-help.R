@@ -97,14 +97,6 @@
 #' in any process, return a promise of the stored value, while `get()` returns the plain value. A future counts as a
 #' promise once the package 'promises' is loaded, as it is under Shiny.
 #'
-#' While the promise is pending:
-#'
-#' * Calls in the same process share it, for up to their `timeout`. Each gets what a hit would return.
-#' * Other processes compute the value for themselves, because waiting would freeze their event loops.
-#' * If this process changes or removes the key, or resets the cache, that change wins. Callers who have the promise
-#'   still get its value, but it is not stored.
-#' * A promise that asks for its own key is rejected.
-#'
 #' @section Limits:
 #' A cache enforces its limits by *pruning*. It first drops the expired entries. It then evicts the oldest entries
 #' until `max_n` holds, and then until `max_size` holds. The setting `evict` says what "oldest" means. A value that
@@ -120,23 +112,11 @@
 #' less any wait for another process. So it works under `bindCache()`, 'memoise', `get_or_set()` and [cached()].
 #' With any other `evict`, a cache only knows a `cost` that you give it, and those of the results of [cached()].
 #'
-#' The details are these:
-#'
-#' * When the keys in use change, as a dashboard's do each day, the cache notices that `"lru"` would be doing
-#'   better. While that lasts, it only evicts entries that `"lru"` would have evicted too, even if `entries()` lists
-#'   others before them.
-#' * An entry whose cost is unknown is given a cost that is typical of the known ones.
-#' * A cost counts for at most an hour. An unused entry loses half of its worth each time that the cache has taken
-#'   in four times as many entries as it holds. So no unused entry stays for ever.
-#' * An entry's size matters only while `max_size` is the limit that forces evictions.
-#' * Other entries are evicted to make room for a new one. But if the new one is larger than `max_size`, it alone is
-#'   evicted.
-#' * In an upper layer of [cache_layered()], the cost is the time to read the entry from the layer below. Until it
-#'   has been read from there, the time that it took to write there is used.
+#' [cache_details] has the exact rules, for costs and for promises.
 #'
 #' @name cache_methods
 #' @seealso [cache_mem()], [cache_disk()], [cache_layered()], [cache_redis()], [cache_dbi()], [cache_s3()],
-#'   [cachers_error]
+#'   [cache_details], [cachers_error]
 #' @examples
 #' cache <- cache_mem()
 #'

@@ -27,6 +27,8 @@
 #' is set again by each write, and by each hit from a cache that has a `max_idle`. So give the same `max_idle` to
 #' all the caches that use one prefix.
 #'
+#' Redis tells less about its entries than the other stores do: see [cache_details].
+#'
 #' @section Connections and names:
 #' The cache connects when it is first used. It connects again after a fork, deserialization, a restart of the
 #' server or the loss of an idle connection.
@@ -69,16 +71,6 @@
 #'
 #' While `get_or_set()` computes, it holds a *lease*: a lock that expires unless it is renewed. A server that
 #' forbids the command `EVAL` can renew neither that lease nor `max_idle`. One warning says so.
-#'
-#' @section Limits of the statistics:
-#' Redis tells less about its entries than the other stores do.
-#'
-#' * `key_info()` and `entries()` know of this cache object's hits. They know of others' hits only under `max_idle`.
-#' * The server chooses what to evict, so the order of `entries()` is a guess, and `stats()` counts no evictions or
-#'   expirations.
-#' * These three calls and `print()` touch the keys, which the server's own eviction counts as a use.
-#' * `exists()`, `keys()` and `size()` touch only the keys that expire, to see if they are stale. They also count a
-#'   value that cachers did not write, and that `get()` would miss.
 #'
 #' @inheritParams cache_mem
 #' @param url The server's address, as `redis://[[user]:password@]host[:port][/database]`. Use `rediss://` for an

@@ -56,7 +56,8 @@
 #' In a versioned bucket, eviction, `prune()` and `reset()` also remove the old versions of the cache's own objects. If
 #' the right to do so is missing, one warning gives the lifecycle rule that does it.
 #'
-#' There is no `max_idle`. A key may have up to 200 characters, and a value up to 2.1 GB once compressed.
+#' There is no `max_idle`. A key may have up to 200 characters, and a value up to 2.1 GB once compressed. Listings are
+#' slow the first time: see [cache_details].
 #'
 #' Each value is the object `<prefix>/<key>.rds`, in the checksummed format of [cache_disk()]. An object that cachers
 #' did not write is a miss, and counts towards no limit. `prune()` and `reset()` leave it, and `reset()` says so. As
@@ -103,12 +104,6 @@
 #'
 #' `take()`, `set_if_absent()`, `remove()` and `reset()` always raise their errors. So does any call when the server
 #' refuses the credentials or a right, when the bucket does not exist, and when this machine's clock is far off.
-#'
-#' @section Limits of the statistics:
-#' Listings read the start of each object that this cache object has not seen, which takes a request for each.
-#' `print()` only lists the names, so it may count objects that have expired or are not the cache's.
-#' `stats(exact = FALSE)` takes no request, and gives `NA` for the count and the size. The time of use in `key_info()`
-#' and `entries()` knows only of this object's hits, and eviction does not go by it.
 #'
 #' @inheritParams cache_mem
 #' @inheritParams cache_redis

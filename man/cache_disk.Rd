@@ -127,35 +127,11 @@ size, and all processes share one copy in memory. So such a cache needs no memor
 vectors are not compressed, and only cachers can read the files.
 
 You use a mapped value as any other. A change to it reaches nobody else, and it is saved as plain data. It stays
-whole after its entry or the package is gone.
+whole after its entry or the package is gone. \link{cache_details} says which vectors are mapped.
 
 \strong{Other programs must replace or delete these files, and never overwrite them in place}, as \code{cp} onto an
 existing file does. That can change values that are in use, and a process that has already checked the file does
 not notice. If the file gets shorter, R crashes with a bus error.
-}
-
-\section{Details of the mapped format}{
-
-These vectors are mapped, also inside lists, attributes and S4 slots:
-\itemize{
-\item Logical, integer, double, complex and raw vectors of 4 KiB or more.
-\item Character vectors of 1,024 strings or more, if at most a quarter of the strings, and at most 65,536, are
-distinct. Compiled code that asks R for the memory of such a vector gets its own copy, at 8 bytes a string.
-}
-
-Everything else is serialized as usual, including whatever is in an environment. Factors, and the cells of a data
-frame's list column, are copied on each hit, because \code{data.table::fwrite()} cannot safely read them from a
-mapping.
-
-All the vectors are copied instead of mapped on Windows, on file systems that are not known to be local, if they
-take under 64 KiB together, and while a process holds 16,384 mapped values.
-
-A removed file still takes room on the disk until R's garbage collector has freed the values from it. cachers
-asks for a collection when such files outgrow \code{max_size}, or when over 128 MB of values have been changed in
-place.
-
-A finalizer (see \code{\link[=reg.finalizer]{reg.finalizer()}}) may read a mapped value, and keep it. But if that value is later left to a
-second finalizer, reading it there may be an error.
 }
 
 \section{More methods}{
@@ -168,13 +144,6 @@ invisibly, or \code{FALSE} if the cache was already destroyed.}
 cache is an error. If someone else removed the directory, the cache works again once it is back. Under
 \code{on_error = "warn"}, a directory that is merely gone does not count as destroyed.}
 }
-}
-
-\section{Which calls scan the directory}{
-
-\code{keys()}, \code{size()}, \code{entries()}, \code{stats()}, \code{prune()} and \code{reset()} scan the whole directory. So they are exact,
-but take longer the more files there are. Reads and \code{stats(exact = FALSE)} never scan. In a new cache object, the
-first \code{set()} that prunes also scans, if the directory is small or has not been scanned for a long time.
 }
 
 \section{Outages}{

@@ -48,7 +48,8 @@ tag's results are computed again. A cache from 'cachem' holds the record as an o
 }
 \examples{
 cache <- cache_mem()
-total <- cached(function(cylinders) sum(mtcars$hp[mtcars$cyl == cylinders]), cache, tags = ~ paste("cars", cylinders))
+power <- function(cylinders) sum(mtcars$hp[mtcars$cyl == cylinders])
+total <- cached(power, cache, tags = ~ paste("cars", cylinders))
 total(4)
 total(6)
 cache_invalidate(cache, "cars 4")

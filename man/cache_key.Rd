@@ -19,7 +19,7 @@ depends on: the same values give the same key, and a change to one of them gives
 \if{html}{\out{<div class="sourceCode r">}}\preformatted{cache$get_or_set(cache_key("fit", data, degree), lm(mpg ~ poly(wt, degree), data))
 }\if{html}{\out{</div>}}
 
-The key is the same in every process and every release of cachers since 0.2.0. It is a 128-bit hash, but not a
+The key is the same in every process, and stays so in later releases. It is a 128-bit hash, but not a
 cryptographic one.
 }
 \section{What changes the key}{

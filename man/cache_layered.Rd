@@ -66,31 +66,12 @@ Writes go from the bottom up. If one layer fails after another has taken the val
 rest, so that the layers never disagree. \code{get_or_set()} instead gives its value to every layer that will take it.
 }
 
-\section{When an upper layer is shared too}{
-
-Suppose that a directory lies above Redis. One process could be copying an old value into the directory just as
-another replaces it. To prevent that, writers lock the key through all the layers. So once \code{set()} or \code{remove()} has
-returned, no other process's \code{get()} copies the old value back.
-
-The locks are kept in one of the shared layers. If none of those is from cachers, the old value can show until that
-\code{get()} returns.
-}
-
 \section{Layers from other packages}{
 
 A layer may come from 'cachem', or be any list, environment or R6 object with \code{get(key)} and \code{set(key, value)}.
 cachers must be able to tell when it misses. So its \code{get} must return \code{\link[=key_missing]{key_missing()}} on a miss, or take a \code{missing}
 argument, or come with an \code{exists} method. A cache of ours in which you have replaced a method counts as such a
-layer too.
-\itemize{
-\item If a call needs something that the layer lacks, such as \code{remove} or a \code{ttl}, you get an error that names the
-layer, and nothing changes.
-\item An entry that will expire is not copied into a layer whose \code{set} has no \code{ttl}.
-\item The value of a promise is never copied into such a layer. If it is the last layer, its hits are plain values.
-\item If it is the last layer, \code{get_or_set()} needs it to have a \code{get_or_set(key, value, timeout)} of its own. That only
-serves as the lock, and the value is stored with \code{set}.
-\item Listings leave out any key that cachers would not accept.
-}
+layer too. \link{cache_details} says what such a layer cannot do.
 }
 
 \examples{

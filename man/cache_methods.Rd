@@ -109,15 +109,6 @@ In asynchronous Shiny code, the \code{value} of \code{get_or_set()} can be a pro
 The value is stored when it arrives, and nothing is stored if the promise is rejected. Later \code{get_or_set()} calls,
 in any process, return a promise of the stored value, while \code{get()} returns the plain value. A future counts as a
 promise once the package 'promises' is loaded, as it is under Shiny.
-
-While the promise is pending:
-\itemize{
-\item Calls in the same process share it, for up to their \code{timeout}. Each gets what a hit would return.
-\item Other processes compute the value for themselves, because waiting would freeze their event loops.
-\item If this process changes or removes the key, or resets the cache, that change wins. Callers who have the promise
-still get its value, but it is not stored.
-\item A promise that asks for its own key is rejected.
-}
 }
 
 \section{Limits}{
@@ -138,20 +129,7 @@ You do not have to supply the costs. The cache measures the time between a miss 
 less any wait for another process. So it works under \code{bindCache()}, 'memoise', \code{get_or_set()} and \code{\link[=cached]{cached()}}.
 With any other \code{evict}, a cache only knows a \code{cost} that you give it, and those of the results of \code{\link[=cached]{cached()}}.
 
-The details are these:
-\itemize{
-\item When the keys in use change, as a dashboard's do each day, the cache notices that \code{"lru"} would be doing
-better. While that lasts, it only evicts entries that \code{"lru"} would have evicted too, even if \code{entries()} lists
-others before them.
-\item An entry whose cost is unknown is given a cost that is typical of the known ones.
-\item A cost counts for at most an hour. An unused entry loses half of its worth each time that the cache has taken
-in four times as many entries as it holds. So no unused entry stays for ever.
-\item An entry's size matters only while \code{max_size} is the limit that forces evictions.
-\item Other entries are evicted to make room for a new one. But if the new one is larger than \code{max_size}, it alone is
-evicted.
-\item In an upper layer of \code{\link[=cache_layered]{cache_layered()}}, the cost is the time to read the entry from the layer below. Until it
-has been read from there, the time that it took to write there is used.
-}
+\link{cache_details} has the exact rules, for costs and for promises.
 }
 
 \examples{
@@ -175,5 +153,5 @@ cache
 }
 \seealso{
 \code{\link[=cache_mem]{cache_mem()}}, \code{\link[=cache_disk]{cache_disk()}}, \code{\link[=cache_layered]{cache_layered()}}, \code{\link[=cache_redis]{cache_redis()}}, \code{\link[=cache_dbi]{cache_dbi()}}, \code{\link[=cache_s3]{cache_s3()}},
-\link{cachers_error}
+\link{cache_details}, \link{cachers_error}
 }

@@ -92,6 +92,8 @@ An entry with no \code{ttl}, \code{max_age} or \code{max_idle} expires after 30 
 Redis itself expires each entry, according to the \code{ttl} and \code{max_age} of the cache that wrote it. The idle time
 is set again by each write, and by each hit from a cache that has a \code{max_idle}. So give the same \code{max_idle} to
 all the caches that use one prefix.
+
+Redis tells less about its entries than the other stores do: see \link{cache_details}.
 }
 
 \section{Connections and names}{
@@ -140,19 +142,6 @@ with a warning that gives the reason, and \code{mset()} still stores the other v
 
 While \code{get_or_set()} computes, it holds a \emph{lease}: a lock that expires unless it is renewed. A server that
 forbids the command \code{EVAL} can renew neither that lease nor \code{max_idle}. One warning says so.
-}
-
-\section{Limits of the statistics}{
-
-Redis tells less about its entries than the other stores do.
-\itemize{
-\item \code{key_info()} and \code{entries()} know of this cache object's hits. They know of others' hits only under \code{max_idle}.
-\item The server chooses what to evict, so the order of \code{entries()} is a guess, and \code{stats()} counts no evictions or
-expirations.
-\item These three calls and \code{print()} touch the keys, which the server's own eviction counts as a use.
-\item \code{exists()}, \code{keys()} and \code{size()} touch only the keys that expire, to see if they are stale. They also count a
-value that cachers did not write, and that \code{get()} would miss.
-}
 }
 
 \examples{

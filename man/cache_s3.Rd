@@ -113,7 +113,8 @@ is evicted or you call \code{prune()}. You can also let the server remove old ob
 In a versioned bucket, eviction, \code{prune()} and \code{reset()} also remove the old versions of the cache's own objects. If
 the right to do so is missing, one warning gives the lifecycle rule that does it.
 
-There is no \code{max_idle}. A key may have up to 200 characters, and a value up to 2.1 GB once compressed.
+There is no \code{max_idle}. A key may have up to 200 characters, and a value up to 2.1 GB once compressed. Listings are
+slow the first time: see \link{cache_details}.
 
 Each value is the object \verb{<prefix>/<key>.rds}, in the checksummed format of \code{\link[=cache_disk]{cache_disk()}}. An object that cachers
 did not write is a miss, and counts towards no limit. \code{prune()} and \code{reset()} leave it, and \code{reset()} says so. As
@@ -167,14 +168,6 @@ writes at once, and still gives hits. An object that has been archived, as in Gl
 
 \code{take()}, \code{set_if_absent()}, \code{remove()} and \code{reset()} always raise their errors. So does any call when the server
 refuses the credentials or a right, when the bucket does not exist, and when this machine's clock is far off.
-}
-
-\section{Limits of the statistics}{
-
-Listings read the start of each object that this cache object has not seen, which takes a request for each.
-\code{print()} only lists the names, so it may count objects that have expired or are not the cache's.
-\code{stats(exact = FALSE)} takes no request, and gives \code{NA} for the count and the size. The time of use in \code{key_info()}
-and \code{entries()} knows only of this object's hits, and eviction does not go by it.
 }
 
 \examples{

@@ -90,43 +90,28 @@ If the cache itself fails, you get a warning, and the function is called as usua
 
 \section{What a result depends on}{
 
-When \code{cached()} is unsure whether something affects the result, it assumes that it does. When it finds something
-that it cannot track, it does not cache the call, and a message tells you. It tracks the following.
 \itemize{
-\item \strong{The values of the arguments.} Each argument is evaluated once, before the call, even if \code{f} would not use
-it. \code{f(1)} and \code{f(x = 1, y = 2)} share a result if 2 is the default of \code{y}. A default such as
-\code{day = Sys.Date()} is evaluated at each call.
-\item \strong{Arguments that are used as code}, such as a column name in \code{{{ }}} or in \code{select(d, ...)}. Such an argument
-is compared by its code, and by any variables that it names. The others are still compared by value.
-\item \strong{Your code.} That is the code of \code{f}, of the helpers that it can reach, and of your S3, S4, S7 and R6 methods
-and classes. Comments and layout do not matter. It includes box modules, and any package that calls \code{cached()}
-or came from no repository. For other packages, the version is tracked, with those of their imports.
-\item \strong{The variables that this code reads}, including global ones. A variable is also found if it is named in a
-string, a formula or a model's call, or in a template, script or saved function that the call reads.
-\item \strong{The fields that it reads} from environments and R6 objects, and the reactive values that it reads.
-\item \strong{What it reads from the Shiny session}: see "In Shiny".
-\item \strong{Other caches that it reads.} One in memory counts by its entries, if it has at most 100. Any other counts by
-which cache it is.
-\item \strong{Database connections}, by their database, user, role, search path, settings and temporary tables. This takes
-a few small queries at each call. Like connections share results, unless they have temporary tables.
-\item \strong{Pointers.} A pointer refers to something outside R, such as an xml2 document. \code{cached()} tracks which object
-it is, so the result is only found again by the same process. An arrow table counts by its contents.
-\item \strong{Settings.} These are the options and environment variables that R, packages or your code read, and the time zone
-if date-times are involved. So are the locale's way of sorting, changing case and naming months, knitr's output
-format and ggplot2's theme, where the call uses them. Settings for display, such as \code{width}, count only for output.
-\item \strong{The random stream and the date}: see "Random numbers" and "The clock".
-\item \strong{The files} that the call read, looked for or listed: see "Files".
-\item \strong{The value of \code{depends}.}
-\item \strong{The cached calls inside it}: their files, their \code{depends}, their tags, and when they expire or are thrown out.
+\item \strong{The values of the arguments}, or the code of one that is used as code, such as a column name in \code{{{ }}}.
+\item \strong{Your code}: \code{f}, and the helpers and methods that it can reach, also in your own package. Comments and layout
+do not matter. Other packages count by their versions.
+\item \strong{The variables and fields that this code reads}, including global ones and reactive values.
+\item \strong{Settings}, such as the options and environment variables that the call reads.
+\item \strong{Which database} a connection leads to, and as which user.
+\item \strong{Files, the random stream, the date and the Shiny session}: see below.
+\item \strong{The value of \code{depends}}, and all that the cached calls inside \code{f} depend on.
 }
 
-A variable or field counts by the value that it had before the call, even if the code also assigns it. Two kinds
-of assignment do not prevent hits: a counter or log whose value only goes into its own update, and the filling of
-an empty place, as in \code{if (is.null(data)) data <<- load_data()}.
+When \code{cached()} is unsure whether something affects the result, it assumes that it does. \link{cached_details} has the
+exact rules.
+}
 
-To compare values, \code{cached()} computes a hash of each, which is a short fingerprint of its contents. A large
-variable is hashed again only when it has changed. A data.table is hashed at each call, and so is a plain data
-frame while the package data.table is loaded, since that can change one in place.
+\section{Files}{
+
+You do not need to name the files that your code uses. On a miss, \code{cached()} records those that the code reads,
+looks for or lists. It computes the result again when one of them changes, appears or disappears.
+
+Files are compared by their content, so a deployment or a fresh checkout still gives hits. If the code asks for a
+file's times, with \code{file.info()} or the like, those matter too.
 }
 
 \section{Random numbers}{
@@ -136,14 +121,13 @@ for each state of that stream. So a script that starts with \code{set.seed()} hi
 numbers as without the cache.
 
 A draw from a stream that nobody has seeded is not stored. If any one draw will do, write \code{ignore = ".Random.seed"}.
-Draws in another process cannot be seen, so there only R's usual functions count, such as \code{sample()} and \code{rnorm()}.
 }
 
 \section{The clock}{
 
 A call that reads the date is computed again on the next day. A time that only goes into a message or a log does not
 matter. If the result may hold or depend on the time, the call is cached only if it has a \code{ttl}, or
-\code{ignore = "Sys.time"}. The time that a package's function records of its own work does not count.
+\code{ignore = "Sys.time"}.
 }
 
 \section{In Shiny}{
@@ -155,13 +139,6 @@ Progress bars and notifications are not reads. If \code{cached()} cannot tell wh
 session's alone.
 }
 
-\section{What is stored}{
-
-A model, a formula, a function or a plot refers to the variables around the place where it was made. Those are not
-stored. On a hit, the result refers to the caller's own, so \code{predict()} and \code{update()} work as usual. Of the
-variables inside \code{f}, only those that the result's code can name are kept. Ignored arguments are never stored.
-}
-
 \section{Changes that it cannot see}{
 
 When one of these changes, you get the old result, and no message.\tabular{ll}{
@@ -170,85 +147,16 @@ When one of these changes, you get the old result, and no message.\tabular{ll}{
    What lies behind a pointer, as a database in memory does \tab Name what matters in \code{depends}. \cr
    A file that another program or compiled code finds by itself \tab Use \code{depends = ~ file_key(path)}. \cr
 }
-
-
-Here and below, \code{g} is the function that \code{cached()} returned.
-}
-
-\section{Files}{
-
-You do not need to name the files that your code uses. On a miss, \code{cached()} records those that the code reads,
-looks for or lists. It computes the result again when one of them changes, appears or disappears.
-
-Files are compared by their content, so a deployment or a fresh checkout still gives hits. If the code asks for a
-file's times, with \code{file.info()} or the like, those matter too.
-
-It does not matter who reads the file, or how its path was built. A path that a package's function is given counts,
-also inside SQL. A folder counts with all the files in it, and a file such as a shapefile with the others of its
-name. The file of an SQLite or DuckDB connection counts too.
-
-Files that forks read are seen. In other workers and in promises they are not, so there the folders that your code
-names count whole.
 }
 
 \section{Calls that are not cached}{
 
 Some calls cannot safely be cached, for example because a hit would skip a change that the function makes. Such a
-call runs as the plain function would. You get one message for each function and reason, of class
-\code{cachers_message_uncached}, and \code{cache_of(g)$stats()} counts these calls as \code{uncached}.\tabular{ll}{
-   The call \tab What to do \cr
-   Changes an environment or R6 object that it was given, like plumber's \code{res} \tab Change it outside, or \code{ignore} it. \cr
-   Changes a variable or field that its result depends on \tab Change it outside, or \code{ignore} it. \cr
-   Changes a connection's settings, or meets an open result on it \tab Do that outside, or clear the result. \cr
-   Writes a reactive value or a field of the session, or sets a timer \tab Do that outside the function. \cr
-   Changes a data.table or data frame in place \tab Change it outside the function. \cr
-   Draws on a device that stays open \tab Return the data or the plot, and draw outside. \cr
-   Draws random numbers that nobody has seeded, or may depend on the time \tab See above. \cr
-   Gives a package a folder with over 10,000 files \tab Use \code{files = FALSE}, and \code{depends}. \cr
-   Has a result over the cache's \code{max_size}, or a \code{ttl} that has passed \tab Raise the limit. \cr
-   Changes a file that it also reads \tab Change it outside the function. \cr
-   Makes a cached call whose \code{depends} uses an ignored value or a connection \tab Make that call outside. \cr
-   Takes, reads or returns an open connection \tab Pass the path or the text. \cr
-   Returns a new reactive value, or a cache on a server \tab Return its contents. \cr
-   Returns the text of an ignored argument, if that has 8 or more characters \tab Leave it out, or \code{pack = identity}. \cr
-   Returns vertices or edges of an igraph graph \tab Return their \code{as_ids()}. \cr
-   Has an argument that is used as code, and reads a file or has an effect \tab Put the value in a variable first. \cr
-   Has an argument that raises an error \tab Pass a value, or name it in \code{ignore}. \cr
-   May read any global variable, or reaches too many objects \tab Pass the parts that it needs. \cr
-   Uses \code{n()} or the like on the data of a verb around the call \tab Pass their values as arguments. \cr
-}
+call runs as the plain function would, and a message says why and what to do, once. \link{cached_details} lists the
+reasons.
 
-
-If a function keeps missing because one object is different at each call, a message of class
-\code{cachers_message_no_hits} names the object.
-
-\code{cached()} refuses a function that works on its caller's variables, as \code{get()} and \code{ls()} do. Write a function of
-your own that calls it, and cache that.
-}
-
-\section{Results that do not survive storage}{
-
-Some results hold a pointer, as an xml2 document or a terra raster does. A pointer stops working when it is
-written to disk or to a server, so such a result is only kept in memory, and a message says so. To store it
-anyway, convert it to plain data and back, as in \verb{pack = terra::wrap, unpack = terra::unwrap}.
-
-A hit in a new process loads the packages that the result's classes need. A stored warning keeps its class,
-message, call and plain fields, but no environment or backtrace.
-}
-
-\section{Other limits}{
-
-Compiled code that changes a value in place, as lme4's \code{mkLmerDevfun()} does, also changes a result that is kept
-in memory. Use \code{cache = cache_mem(copy = TRUE)} for such results.
-
-A cache that the code reads counts by its entries only if it is small and in memory. A \code{SET} is seen on PostgreSQL,
-MySQL, MariaDB, SQLite and DuckDB. The encoding of a string does not count, and nor does installing a package from a
-repository again under the same version. Name any of these in \code{depends} if it matters.
-
-Arguments are evaluated before the function runs. If both draw random numbers, the argument gets the first ones.
-A hit does not attach the packages that the function attached, or change the working directory.
-
-A recursive function runs out of stack sooner than it would uncached, at about 100 levels on R 4.2.
+A result that holds a pointer, as an xml2 document or a terra raster does, is only kept in memory. To store it on
+disk or on a server, convert it to plain data and back, as in \verb{pack = terra::wrap, unpack = terra::unwrap}.
 }
 
 \examples{
@@ -271,5 +179,5 @@ write.csv(iris, path)
 count_rows(path)
 }
 \seealso{
-\code{\link[=cache_of]{cache_of()}}, \code{\link[=cache_invalidate]{cache_invalidate()}}, \code{\link[=code_key]{code_key()}}, \code{\link[=file_key]{file_key()}}
+\link{cached_details}, \code{\link[=cache_of]{cache_of()}}, \code{\link[=cache_invalidate]{cache_invalidate()}}, \code{\link[=code_key]{code_key()}}, \code{\link[=file_key]{file_key()}}
 }

@@ -21,8 +21,8 @@ A call that gets an old result under \code{stale} says "stale". For a promise, t
 
 \section{Turning caching off}{
 
-With \code{cachers.enabled = FALSE}, every cached function calls the plain one, and reads and stores nothing. That includes
-those in packages. If the option is not set, the environment variable \code{CACHERS_ENABLED=false} does the same.
+With \code{cachers.enabled = FALSE}, every cached function calls the plain one, and reads and stores nothing. That
+includes those in packages. If the option is not set, the environment variable \code{CACHERS_ENABLED=false} does the same.
 
 A cache's own methods, such as \code{get()}, still work, and so does throwing results out.
 }
