@@ -12,7 +12,7 @@ FUZZ_SECONDS = 600
 INTERRUPTIBLE = $(shell env --default-signal=INT echo env --default-signal=INT 2>/dev/null)
 
 .PHONY: demo test test-rust test-r lint check check-cran check-current check-windows
-.PHONY: bench corpus corpus-quick stress fuzz dist docs site install clean
+.PHONY: bench bench-here corpus corpus-quick stress fuzz dist docs site install clean
 .NOTPARALLEL:
 
 demo: setup-demo install
@@ -47,13 +47,19 @@ check-cran: dist
 	sh tools/check.sh
 
 check-current:
-	sh tools/check-current.sh
+	sh tools/with-current.sh sh tools/check-current.sh
 
 check-windows:
 	sh tools/check-windows.sh
 
 # PARTS picks parts: make bench PARTS="small large". TRACES names a folder of access traces for the part "costs".
-bench: setup-bench install
+bench:
+	sh tools/with-current.sh make install
+	TRACES='$(abspath $(TRACES))' sh tools/with-current.sh Rscript bench/run.R $(PARTS)
+	cp build/current/checkout/build/bench.csv build/
+
+# The same with this machine's R and packages.
+bench-here: setup-bench install
 	TRACES='$(TRACES)' Rscript bench/run.R $(PARTS)
 
 # PACKAGES picks installed packages: make corpus PACKAGES="stats dplyr"

@@ -66,7 +66,8 @@ full_tables <- function(connect) {
   report_cost("evicting `set()` among 100,000 rows; among 1,000 (times the cost)", times("write", 1000), 1.5)
 }
 
-for (kind in c("sqlite", "postgres")) {
+# conda-forge has no driver for PostgreSQL.
+for (kind in c("sqlite", if (requireNamespace(postgres_driver(), quietly = TRUE)) "postgres")) {
   local({
     database <- local_server(start_database(kind))
     driver <- if (kind == "sqlite") "RSQLite" else postgres_driver()

@@ -46,9 +46,22 @@ report_miss <- function(work, f, read) {
   report("of those, ms beyond hashing the files", format_time(added), format_time(times[[3L]]), beyond, at_most = 5)
 }
 
+report_folder_hit <- function() {
+  data <- tempfile("data")
+  dir.create(data)
+  on.exit(unlink(data, recursive = TRUE))
+  for (path in file.path(data, sprintf("%04d.csv", 1:1000))) writeLines("1", path)
+  Sys.sleep(0.1)
+  g <- cachers::cached(as_script(function(data) length(lapply(list.files(data, full.names = TRUE), readLines))))
+  bare <- function(data) file.info(list.files(data, full.names = TRUE), extra_cols = FALSE)
+  times <- take_turns(list(repeating(g, 5, data), repeating(bare, 5, data)), rounds = 15, per = 5)
+  report_cost("a hit on a folder of 1,000 files; `list.files()` and `file.info()`", times, 1.5)
+}
+
 section("Noticing files", c("with", "beside", "figure"))
 report_hit(1L)
 report_hit(100L)
+report_folder_hit()
 report_miss("ms added to a miss that reads one file", as_script(function(i) utils::read.csv(paths[[1L]])), paths[[1L]])
 report_miss("ms added to a miss that lists and reads 100 files", as_script(function(i) {
   length(lapply(list.files(dirname(large), "csv$", full.names = TRUE), readLines))

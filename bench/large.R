@@ -1,14 +1,7 @@
 # Large values on disk, beside cachem and beside R's own functions.
 
 library(rlang, include.only = ".data")
-
-diamonds <- as.data.frame(ggplot2::diamonds)
-
-sampled_diamonds <- function(rows) {
-  table <- diamonds[sample.int(nrow(diamonds), rows, replace = TRUE), ]
-  rownames(table) <- NULL
-  table
-}
+source("bench/values.R")
 
 # Real prose and code: R's own documents and the source of its base packages.
 lines_of_text <- function() {
@@ -24,20 +17,16 @@ raw_image <- function(side = 2000) {
   array(rbind(channel(1), channel(0.9), channel(0.7)), c(3, side, side))
 }
 
-nested_records <- function(count) {
-  lapply(seq_len(count), function(id) {
-    list(id = id, name = paste0("item-", id), tags = sample(letters, 3), place = list(x = stats::runif(1), y = id / 7))
-  })
-}
-
 scatter_plot <- function() {
-  ggplot2::ggplot(diamonds, ggplot2::aes(.data$carat, .data$price)) + ggplot2::geom_point()
+  ggplot2::ggplot(as.data.frame(ggplot2::diamonds), ggplot2::aes(.data$carat, .data$price)) + ggplot2::geom_point()
 }
 
 large_values <- list(
   "1,000,000 rows of diamonds" = list(make = function() sampled_diamonds(1e6), set = 10, get = 2),
   "`rnorm(5e6)`" = list(make = function() stats::rnorm(5e6), set = 15, get = 4),
-  "fitted model" = list(make = function() stats::lm(stats::as.formula("price ~ .", globalenv()), diamonds)),
+  "fitted model" = list(make = function() {
+    stats::lm(stats::as.formula("price ~ .", globalenv()), as.data.frame(ggplot2::diamonds))
+  }),
   "text" = list(make = lines_of_text),
   "nested list" = list(make = function() nested_records(50000)),
   "plot" = list(make = scatter_plot),

@@ -4,7 +4,8 @@
 source("bench/timing.R")
 
 all_parts <- c(
-  "small", "large", "mapped", "callers", "cached", "files", "layers", "costs", "floors", "scale", "redis", "dbi", "s3"
+  "small", "large", "qs2", "mapped", "callers", "cached", "files", "growth", "layers", "costs", "floors", "scale",
+  "redis", "dbi", "s3"
 )
 parts <- commandArgs(trailingOnly = TRUE)
 parts <- if (length(parts) == 0L) all_parts else match.arg(parts, all_parts, several.ok = TRUE)

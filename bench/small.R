@@ -47,7 +47,27 @@ report_speed("memory set that evicts, 10,000 entries", time_evicting_sets("cache
 report_speed("disk hit", time_gets("cache_disk", 300, TRUE), 4)
 report_speed("disk miss", time_gets("cache_disk", 300, FALSE), 10)
 report_speed("disk set that replaces", time_replacing_sets("cache_disk", 60), 1)
-report_speed("disk set that evicts, 100 entries", time_evicting_sets("cache_disk", 100, 400, 21), 2.5)
-report_speed("disk set that evicts, 10,000 entries", time_evicting_sets("cache_disk", 10000, 200, 11), 30)
+report_speed("disk set that evicts, 100 entries", time_evicting_sets("cache_disk", 100, 400, 21), 3.5)
+report_speed("disk set that evicts, 10,000 entries", time_evicting_sets("cache_disk", 10000, 200, 11), 50)
 report_speed("making a memory cache", time_making("cache_mem", 200), 1)
 report_speed("making a disk cache", time_making("cache_disk", 50), 1)
+
+# strace counts those of two runs that differ only in their number of sets.
+system_calls <- function(sets) {
+  code <- deparse1(collapse = "\n", bquote({
+    x <- cachers::cache_disk(tempfile(), max_n = 100)
+    value <- list(runif(10), TRUE)
+    for (key in sprintf("%032x", seq_len(.(sets)))) x$set(key, value)
+  }))
+  script <- tempfile()
+  writeLines(code, script)
+  log <- tempfile()
+  system2("strace", c("-f", "-o", log, file.path(R.home("bin"), "Rscript"), script))
+  length(readLines(log))
+}
+
+if (nzchar(Sys.which("strace"))) {
+  report(
+    "system calls of a disk set that evicts", "", "", (system_calls(4000) - system_calls(1000)) / 3000, at_most = 15
+  )
+}

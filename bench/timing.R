@@ -4,16 +4,19 @@ now <- function() as.double(Sys.time())
 
 # Each contender is a function that does one round. They take turns, and each
 # one's result is its median round divided by `per`, in seconds.
-take_turns <- function(contenders, rounds, per = 1, collect = FALSE) {
+# `before` may have a function for each, which is not timed.
+take_turns <- function(contenders, rounds, per = 1, collect = FALSE, before = NULL) {
   contenders <- lapply(contenders, compiler::cmpfun)
-  time_one <- function(contender) {
+  time_one <- function(number) {
+    contender <- contenders[[number]]
+    if (!is.null(before)) before[[number]]()
     if (collect) gc()
     started <- now()
     contender()
     now() - started
   }
   for (contender in contenders) contender()
-  times <- vapply(seq_len(rounds), function(round) vapply(contenders, time_one, 0), numeric(length(contenders)))
+  times <- replicate(rounds, vapply(seq_along(contenders), time_one, 0))
   stats::setNames(apply(matrix(times, length(contenders)), 1L, stats::median) / per, names(contenders))
 }
 
