@@ -17,6 +17,8 @@ fill <- function(cache) {
   cache$set("mortal", 1, ttl = fixture_ttl, cost = 12.5)
   cache$get_or_set("stale", "old", ttl = 0, stale = fixture_ttl)
   settled(cache$get_or_set("promised", promises::promise_resolve("later")))
+  cache_invalidate(cache, "fixture")
+  cache$set("tagged", tag_key(cache, "fixture"))
   cache
 }
 
@@ -27,17 +29,18 @@ fill_by_cost <- function(cache) {
   fill(cache)
 }
 
-directory <- file.path(folder, "directory")
+directory <- tempfile()
 fill(cache_disk(directory))$prune()
 fill(custom_disk(directory))$prune()
-mapped <- mapped_disk(directory, evict = "cost", max_n = 8, prune_rate = 1)
+mapped <- mapped_disk(directory, evict = "cost", max_n = 9, prune_rate = 1)
 fill_by_cost(mapped)$prune()
 mapped_disk(directory, extension = ".vectors")$set("all", fixture_vectors())
-# R CMD check objects to hidden folders.
-file.rename(file.path(directory, ".cachers"), file.path(directory, "hidden"))
+# R CMD check objects to hidden folders, and to long paths.
+archive <- file.path(normalizePath(folder), "directory.tar.gz")
+withr::with_dir(directory, utils::tar(archive, compression = "gzip", tar = "internal"))
 
 server <- start_redis()
-fill(cache_redis(server$url, "fixture"))
+fill(cache_redis(server$url, "fixture", max_age = Inf))
 server$cli("save")
 file.copy(file.path(server$dir, "dump.rdb"), folder)
 server$stop()
@@ -64,15 +67,16 @@ caches <- list(
   diskCache = diskCache(dir),
   copying = fill(cache_mem(copy = TRUE)),
   mapped = mapped_disk(dir, evict = "cost"),
-  costed = fill_by_cost(cache_mem(evict = "cost", max_n = 8)),
+  costed = fill_by_cost(cache_mem(evict = "cost", max_n = 9)),
   cached = local(cached(function(x) c(x, stats::runif(1))), globalenv())
 )
-caches$result <- caches$cached(1)
+caches$result <- withr::with_seed(2, caches$cached(1))
 saveRDS(caches, file.path(folder, "caches.rds"), compress = "xz")
 
 dir.create(file.path(dir, "data"))
 writeLines("4", file.path(dir, "data", "a.csv"))
+writeLines("rate * 2", file.path(dir, "script.R"))
 entries <- cache_mem()
-withr::with_dir(dir, fixture_function(entries)())
-saveRDS(entries$get(entries$keys()), file.path(folder, "entry.rds"))
+invisible(withr::with_dir(dir, call_tracked(tracked_function(entries))))
+saveRDS(entries, file.path(folder, "results.rds"))
 unlink(dir, recursive = TRUE)

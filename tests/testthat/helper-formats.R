@@ -18,7 +18,7 @@ fixture_placeholder <- "cachers-fixture-0000000000"
 # The same for a saved S3 cache, whose port tests replace.
 fixture_endpoint <- "http://127.0.0.1:00001"
 
-# A cached function whose entry has every kind of need that can be stored. It reads `data/a.csv`.
+# A cached function whose entry has every kind of need that version 3 stores. It reads `data/a.csv`.
 fixture_function <- function(cache) {
   scope <- list2env(list(cache = cache), parent = globalenv())
   eval(envir = scope, quote({
@@ -29,4 +29,24 @@ fixture_function <- function(cache) {
     }
     cachers::cached(f, cache, pack = list, unpack = function(packed) packed[[1L]])
   }))
+}
+
+# One with the needs that version 4 adds, but for the date and the Shiny session. It also runs `script.R`.
+tracked_function <- function(cache) {
+  scope <- list2env(list(cache = cache, rate = 3, last = NULL), parent = globalenv())
+  eval(envir = scope, quote({
+    inner <- cachers::cached(function(customer) nchar(customer), cache, tags = ~customer)
+    report <- function() {
+      cat("reading\n")
+      last <<- "report"
+      amount <- read.csv("data/a.csv", header = FALSE)$V1 + inner("acme") + source("script.R", local = TRUE)$value
+      list(table = data.frame(amount, draw = sample(100, 1)), model = y ~ x, zone = Sys.getenv(toupper("fixture_zone")))
+    }
+    cachers::cached(report, cache, ttl = 100 * 365 * 86400, tags = "reports")
+  }))
+}
+
+call_tracked <- function(g, seed = 1) {
+  output <- utils::capture.output(value <- withr::with_seed(seed, g()))
+  list(value$table, deparse(value$model), value$zone, output)
 }

@@ -1,5 +1,5 @@
-# What earlier releases stored must open in this one. tools/make-fixtures.R wrote the fixtures. "v3-release" is from the
-# last release, whose saved objects work as they are. Those of the others are renewed as NEWS.md says.
+# What earlier releases stored must open in this one. tools/make-fixtures.R wrote the fixtures. The saved objects of
+# "v3-release" and later work as they are. Those from before are renewed as NEWS.md says.
 
 news <- readLines(system.file("NEWS.md", package = "cachers"))
 fences <- grep("^```", news)
@@ -7,14 +7,17 @@ upgrade <- new.env(parent = globalenv())
 eval(parse(text = news[unlist(Map(seq, fences[c(TRUE, FALSE)] + 1L, fences[c(FALSE, TRUE)] - 1L))]), upgrade)
 
 usable <- function(saved, version) {
-  if (version == "v3-release") saved else upgrade$renew(saved)
+  if (version %in% c("v3-release", "v4")) saved else upgrade$renew(saved)
 }
 
 copy_directory <- function(version, to) {
-  file.copy(
-    list.files(test_path("fixtures", version, "directory"), full.names = TRUE), to, recursive = TRUE, copy.mode = FALSE
-  )
-  file.rename(file.path(to, "hidden"), file.path(to, ".cachers"))
+  saved <- test_path("fixtures", version, "directory")
+  if (dir.exists(saved)) {
+    file.copy(list.files(saved, full.names = TRUE), to, recursive = TRUE, copy.mode = FALSE)
+    file.rename(file.path(to, "hidden"), file.path(to, ".cachers"))
+  } else {
+    utils::untar(paste0(saved, ".tar.gz"), exdir = to, tar = "internal")
+  }
   to
 }
 
@@ -35,7 +38,12 @@ local_saved_caches <- function(version, frame = parent.frame()) {
 
 expect_fixture_entries <- function(cache, version) {
   values <- fixture_values()
-  testthat::expect_setequal(cache$keys(), c(names(values), "mortal", if (version != "v1") "promised"))
+  others <- c("mortal", if (version != "v1") "promised", if (version == "v4") "tagged")
+  testthat::expect_setequal(cache$keys(), c(names(values), others))
+  # The records of a table or a bucket last only a year.
+  if (version == "v4" && !inherits(cache, c("cache_dbi", "cache_s3"))) {
+    testthat::expect_identical(tag_key(cache, "fixture"), cache$get("tagged"))
+  }
   if (version != "v1" && rlang::is_installed("promises")) {
     testthat::expect_identical(settled(cache$get_or_set("promised", stop("computed"))), "later")
   }
@@ -66,7 +74,7 @@ expect_every_method_works <- function(cache) {
   }
 }
 
-for (version in c("v1", "v2", "v3", "v3-release")) {
+for (version in c("v1", "v2", "v3", "v3-release", "v4")) {
   test_that(paste("a directory of", version, "opens"), {
     dir <- copy_directory(version, withr::local_tempdir())
     expect_fixture_entries(custom_disk(dir), version)
@@ -95,15 +103,15 @@ for (version in c("v1", "v2", "v3", "v3-release")) {
   })
 }
 
-test_that("every name that the last release's saved methods use still exists", {
+test_that("every name that saved methods use still exists", {
   skip_if_not_installed("codetools")
-  for (method in Filter(is.function, unlist(local_saved_caches("v3-release")))) {
+  for (method in Filter(is.function, unlist(c(local_saved_caches("v3-release"), local_saved_caches("v4"))))) {
     names <- codetools::findGlobals(method)
     expect_identical(Filter(function(name) !exists(name, environment(method)), names), character())
   }
 })
 
-for (version in c("v3", "v3-release")) {
+for (version in c("v3", "v3-release", "v4")) {
   test_that(paste("a table and a saved SQL cache of", version, "work"), {
     skip_if_not_installed("RSQLite")
     caches <- local_saved_caches(version)
@@ -126,9 +134,22 @@ for (version in c("v3", "v3-release")) {
   })
 }
 
-test_that("mapped vectors of v2 open", {
-  dir <- copy_directory("v2", withr::local_tempdir())
-  expect_identical(mapped_disk(dir, extension = ".vectors")$get("all"), fixture_vectors())
+test_that("the records in a table of v4 hold", {
+  skip_if_not_installed("RSQLite")
+  caches <- local_saved_caches("v4")
+  file.copy(test_path("fixtures", "v4", "table.sqlite"), caches$disk$info()$dir, copy.mode = FALSE)
+  connection <- withr::local_db_connection(sqlite_connector(file.path(caches$disk$info()$dir, "table.sqlite"))())
+  table <- DBI::dbListTables(connection)
+  renewal <- "UPDATE %s SET expires = expires - written + $now, written = $now, used = $now WHERE size = 0"
+  DBI::dbExecute(connection, sprintf(renewal, table), list(now = as.double(Sys.time()) - 1))
+  expect_identical(tag_key(caches$dbi, "fixture"), caches$dbi$get("tagged"))
+})
+
+test_that("mapped vectors of v2 and v4 open", {
+  for (version in c("v2", "v4")) {
+    dir <- copy_directory(version, withr::local_tempdir())
+    expect_identical(mapped_disk(dir, extension = ".vectors")$get("all"), fixture_vectors())
+  }
 })
 
 test_that("a saved cache of v2 that evicts by cost keeps its order", {
@@ -137,7 +158,7 @@ test_that("a saved cache of v2 that evicts by cost keeps its order", {
   expect_fixture_entries(upgrade$renew(cache), "v2")
 })
 
-for (version in c("v2", "v3", "v3-release")) {
+for (version in c("v2", "v3", "v3-release", "v4")) {
   test_that(paste("a saved cached function of", version, "can be called, and its cache has its old entry"), {
     saved <- local_saved_caches(version)
     g <- if (version == "v2") upgrade$renew_function(saved$cached, ttl = 500) else saved$cached
@@ -155,7 +176,7 @@ test_that("a cached function is saved with a version, and one from a later relea
   expect_cachers_error(round_trip(g)(), "format", "needs a newer release")
 })
 
-test_that("the last release's cached functions work, compute once more, and can remove their old entries", {
+test_that("cached functions of v3-release work, compute once more, and can remove their old entries", {
   # Each was called once with 1, and gives its argument with a random number. They share a cache.
   saved <- readRDS(test_path("fixtures", "v3-release", "functions.rds"))
   cache <- cache_of(saved$functions$named)$cache
@@ -196,6 +217,40 @@ test_that("a cached function's entry of v3 is a hit as long as its needs are met
   expect_true(cache_of(g)$exists())
   writeLines("5", "data/a.csv")
   expect_false(cache_of(g)$exists())
+})
+
+test_that("a cached function's entry of v4 is a hit as long as its needs are met", {
+  cache <- readRDS(test_path("fixtures", "v4", "results.rds"))
+  expect_setequal(summary(cache)$fn, c("report", "inner"))
+  old_key <- with(cache$entries(), key[fn == "report"])
+  entry <- cache$get(old_key)
+  cache$remove(old_key)
+  needs <- c("assigned", "code", "files", "frames", "output", "settings", "sources", "stream", "surroundings", "terms")
+  expect_identical(setdiff(needs, names(entry$needs)), character())
+  local_project()
+  dir.create("data")
+  writeLines("4", "data/a.csv")
+  writeLines("rate * 2", "script.R")
+  g <- tracked_function(cache)
+  computed <- call_tracked(g)
+  # The key holds the version of R, and so does the hash of the script's code.
+  key <- with(cache$entries(), key[fn == "report"])
+  entry$needs$code$hash <- cache$get(key)$needs$code$hash
+  cache$set(key, entry)
+  expect_identical(list(call_tracked(g), cache_of(g)$stats()$hits), list(computed, 1))
+  is_hit <- function(seed = 1) withr::with_seed(seed, cache_of(g)$exists())
+  expect_false(is_hit(seed = 2))
+  expect_false(withr::with_envvar(c(FIXTURE_ZONE = "north"), is_hit()))
+  scope <- environment(cache_of(g)$original)
+  for (name in c("rate", "last")) {
+    before <- scope[[name]]
+    scope[[name]] <- 0
+    expect_false(is_hit())
+    scope[[name]] <- before
+  }
+  expect_true(is_hit())
+  cache_invalidate(cache, "acme")
+  expect_false(is_hit())
 })
 
 test_that("a cached function may use a cache that v1 saved", {
