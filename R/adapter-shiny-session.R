@@ -123,7 +123,12 @@ observed_call <- function(observer, call) {
       callback(...)
     }
   }
-  inline(promises::with_promise_domain, promises::new_promise_domain(observed, observed), call)
+  inline(in_promise_domain, promises::new_promise_domain(observed, observed), call)
+}
+
+in_promise_domain <- function(domain, code) {
+  outcome <- promises::with_promise_domain(domain, withVisible(code))
+  if (outcome$visible) outcome$value else invisible(outcome$value)
 }
 
 note_session_read <- function(domain, path, was_isolated = FALSE) {

@@ -23,6 +23,32 @@ new_miss <- function(state, lookup, request) {
   miss
 }
 
+# Gives the hit from `resolve_miss()`. Each function between here and the plain one costs a recursive function depth.
+run_miss <- function(miss, handle, old) {
+  resolve_miss(handle, miss$lookup$key$key, request = miss$store_request, old = old, value = {
+    call <- begin_miss(miss)
+    outcome <- withCallingHandlers(
+      withVisible(.External2(C_evaluate, call, miss$how$env)), warning = warning_keeper(miss)
+    )
+    finish_miss(miss, outcome)
+  })
+}
+
+# Before R 4.4, each running piece of byte code takes 12 kB of C stack, or ten times what interpreted code does.
+is_short_of_stack <- function() {
+  session$depth > 1 && getRversion() < "4.4"
+}
+
+# `run_miss()`, with no byte code between it and the plain function. R would compile copies that are used twice.
+interpreted_run <- function() {
+  scope <- new.env(parent = environment(run_miss))
+  copy <- function(f, env = environment(f)) as.function(c(formals(f), body(f)), env)
+  scope$resolve_miss <- copy(resolve_miss)
+  scope$withCallingHandlers <- copy(withCallingHandlers)
+  scope$withVisible <- copy(withVisible)
+  copy(run_miss, scope)
+}
+
 # Gives the call of the plain function, to be evaluated at once in `miss$how$env`.
 begin_miss <- function(miss) {
   enter_miss(miss)
@@ -33,10 +59,9 @@ begin_miss <- function(miss) {
   start_watching(miss)
   for (start in session$steps$start) start(miss)
   miss$how <- invocation(miss$state, miss$lookup, miss$request, miss$f)
-  call <- noting_warnings(miss$how$call, miss)
   if (!is.null(miss$watch)) place_watchers(miss$watch)
   miss$started <- .Call(C_seconds_since, 0)
-  if (is.null(miss$wrap_call)) call else miss$wrap_call(call)
+  if (is.null(miss$wrap_call)) miss$how$call else miss$wrap_call(miss$how$call)
 }
 
 enter_miss <- function(miss) {
@@ -46,13 +71,12 @@ enter_miss <- function(miss) {
   miss$file_count <- session$file_count
 }
 
-# A call that gives what `withVisible()` does, and adds to `miss$warnings`.
-noting_warnings <- function(call, miss) {
-  note <- function(warning) {
+# A handler that adds to `miss$warnings`.
+warning_keeper <- function(miss) {
+  function(warning) {
     if (is_about_resuming(warning)) invokeRestart("muffleWarning")
     if (!inherits(warning, "cachers_warning")) append_to(miss, "warnings", storable_condition(warning))
   }
-  as.call(list(withCallingHandlers, as.call(list(withVisible, call)), warning = note))
 }
 
 # Gives the entry, or a promise of it.

@@ -21,9 +21,8 @@ simple_miss <- function(state, memo, lookup, frame, caller) {
   lookup <- c(lookup, list(arguments = memo$arguments, prepared = memo$prepared, frame = frame, caller = caller))
   run <- list2env(list(state = state, lookup = lookup, request = request))
   how <- framed_invocation(state$original, state$name, lookup, request, NULL)
-  call <- noting_warnings(how$call, run)
   started <- .Call(C_seconds_since, 0)
-  outcome <- .External2(C_evaluate, call, how$env)
+  outcome <- withCallingHandlers(withVisible(.External2(C_evaluate, how$call, how$env)), warning = warning_keeper(run))
   metadata <- list(owner = state$owner, cost = .Call(C_seconds_since, started))
   end_invocation(how)
   if (is.null(run$warnings) && .Call(C_store_if_plain, memo$handle, lookup, c(outcome, list(needs = NULL)), metadata)) {

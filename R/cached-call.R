@@ -42,15 +42,11 @@ finish_call <- function(state, lookup, action = "call") {
     return(call_uncached(state, lookup, request))
   }
 
-  # Each function between here and the plain one would cost a recursive function depth.
   miss <- new_miss(state, lookup, request)
   note_if_simple(state, memo)
   on.exit(end_miss(miss), add = TRUE, after = FALSE)
-  hit <- resolve_miss(memo$handle, lookup$key$key, request = miss$store_request, old = hit, value = {
-    call <- begin_miss(miss)
-    outcome <- .External2(C_evaluate, call, miss$how$env)
-    finish_miss(miss, outcome)
-  })
+  run <- if (is_short_of_stack()) interpreted_run() else run_miss
+  hit <- run(miss, memo$handle, hit)
   result_of_miss(miss, hit)
 }
 

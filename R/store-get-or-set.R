@@ -51,11 +51,8 @@ resolve_miss <- function(handle, key, value, request, old = NULL) {
     return(theirs)
   }
 
-  hit <- if (is.null(old)) {
-    list(value = value)
-  } else {
-    tryCatch(list(value = value), error = function(error) fall_back(key, old, error))
-  }
+  on_error <- function(error) fall_back(key, old, error)
+  hit <- if (is.null(old)) list(value = value) else tryCatch(list(value = value), error = on_error)
   if (!is.null(start$time)) request$metadata$started <- start$time
   outcome <- store_computed(handle, key, hit, request, old)
   outcome$hit

@@ -171,3 +171,20 @@ test_that("an argument may be empty, or have the empty symbol as its value", {
 test_that("an argument may have the name of a function that the cache uses", {
   expect_identical(cached(scan)(text = "1 2", quiet = TRUE), c(1, 2))
 })
+
+test_that("recursion goes 150 levels deep, and what the innermost call does counts", {
+  local_project()
+  outcomes <- in_process(function() {
+    g <- cached(function(n) if (n > 0) invisible(g(n - 1) + 1) else sqrt(scan("start.txt", quiet = TRUE)))
+    lapply(c(4, 4, -1, -1), function(start) {
+      writeLines(format(start), "start.txt")
+      warnings <- testthat::capture_warnings(outcome <- withVisible(g(150)))
+      list(outcome$value, outcome$visible, warnings, cache_of(g)$stats()$hits)
+    })
+  })
+  warning <- "NaNs produced"
+  expect_identical(outcomes, list(
+    list(152, FALSE, character(), 0), list(152, FALSE, character(), 1),
+    list(NaN, FALSE, warning, 1), list(NaN, FALSE, warning, 2)
+  ))
+})

@@ -196,3 +196,12 @@ test_that("code_key() covers the session, since no call follows that could be ob
 })
 
 # nolint end
+
+test_that("a result stays invisible while the callbacks of promises are observed", {
+  loadNamespace("promises")
+  read <- reading(quote(session$user))$read
+  hidden <- cached(function() invisible(read()))
+  for (pass in 1:2) {
+    expect_identical(visit(visitor_called("ann"), withVisible(hidden())), list(value = "ann", visible = FALSE))
+  }
+})
