@@ -46,7 +46,7 @@ listing_facts <- function(events, rows, folder, cache) {
   }
   events <- Filter(Negate(is_aside), events)
   unique(lapply(events, function(event) {
-    found <- if (isTRUE(event$is_late)) listed_paths(event, event$path) else event$found
+    found <- if (isTRUE(event$is_late)) absolute_paths(listed_paths(event, event$path)) else event$found
     found <- found[!are_scratch(found, rows)]
     names <- listed_names(event$lister, event$path, found, folders)
     c(event[c("lister", "arguments")], stored_places(event, folder), list(names = names))
@@ -56,8 +56,12 @@ listing_facts <- function(events, rows, folder, cache) {
 # The paths that have appeared in the listing, or have left it.
 listing_changes <- function(listing, cache_folders) {
   changes_at <- function(place) {
-    path <- absolute_paths(place)
-    names <- listed_names(listing$lister, path, listed_paths(listing, place), cache_folders)
+    found <- listed_paths(listing, place)
+    # The usual case, without the time that tidying each path takes.
+    if (identical(found, paste0(listing_root(listing$lister, place), listing$names, recycle0 = TRUE))) {
+      return(NULL)
+    }
+    names <- listed_names(listing$lister, absolute_paths(place), absolute_paths(found), cache_folders)
     changed <- c(setdiff(names, listing$names), setdiff(listing$names, names))
     paste0(listing_root(listing$lister, listing$path), changed, recycle0 = TRUE)
   }

@@ -49,8 +49,11 @@ all_environments <- function(env) {
 # The package that the environment belongs to, or `NULL` if it is the user's own.
 package_of <- function(env) {
   name <- if (is.environment(env) && isNamespace(env)) namespace_name(env) else shared_name(env)
-  package <- if (!is.null(name) && name != "R_GlobalEnv" && name != "R_EmptyEnv") sub("^(package|imports):", "", name)
-  if (!is.null(package) && !is_own_package(package)) package
+  if (is.null(name) || name == "R_GlobalEnv" || name == "R_EmptyEnv") {
+    return(NULL)
+  }
+  if (any(startsWith(name, c("package:", "imports:")))) name <- substring(name, nchar("package:") + 1L)
+  if (!is_own_package(name)) name
 }
 
 binds <- function(env, name) {

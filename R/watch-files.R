@@ -206,7 +206,7 @@ note_listed <- function(lister, folders, is_late = FALSE, frame = parent.frame()
 add_listings <- function(listing, folders, is_late = FALSE) {
   places <- if (is_watching() && !session$interest$ignores_files) places_of(without_installed(folders))
   unlist(lapply(seq_along(places$path), function(row) {
-    found <- listed_paths(listing, places$given[[row]])
+    found <- absolute_paths(listed_paths(listing, places$given[[row]]))
     place <- lapply(places[c("given", "path", "base")], `[[`, row)
     add_event(c(list(kind = "listings", found = found, is_late = is_late), listing, place))
     found
@@ -225,10 +225,10 @@ literals_of <- function(plans, arguments = NULL) {
   .Call(C_literals_in, list(values, arguments))
 }
 
-# Absolute paths. A listing that fails is an empty one, with the folder in it to tell them apart.
+# A listing that fails is an empty one, with the folder in it to tell them apart.
 listed_paths <- function(listing, folder) {
   list_paths <- function() do.call(session$listers[[listing$lister]]$list, c(folder, listing$arguments))
-  absolute_paths(tryCatch(suppressWarnings(list_paths()), error = function(error) paste0(folder, "/<error>")))
+  tryCatch(suppressWarnings(list_paths()), error = function(error) paste0(folder, "/<error>"))
 }
 
 absolute_paths <- function(paths) {
