@@ -35,8 +35,8 @@ run_miss <- function(miss, handle, old) {
 }
 
 # Before R 4.4, each running piece of byte code takes 12 kB of C stack, or ten times what interpreted code does.
-is_short_of_stack <- function() {
-  session$depth > 1 && getRversion() < "4.4"
+miss_runner <- function() {
+  if (session$depth > 1 && getRversion() < "4.4") interpreted_run() else run_miss
 }
 
 # `run_miss()`, with no byte code between it and the plain function. R would compile copies that are used twice.

@@ -45,7 +45,7 @@ finish_call <- function(state, lookup, action = "call") {
   miss <- new_miss(state, lookup, request)
   note_if_simple(state, memo)
   on.exit(end_miss(miss), add = TRUE, after = FALSE)
-  run <- if (is_short_of_stack()) interpreted_run() else run_miss
+  run <- miss_runner()
   hit <- run(miss, memo$handle, hit)
   result_of_miss(miss, hit)
 }
