@@ -31,7 +31,7 @@ dependency_depends <- function() {
 outer_call <- function(miss) {
   list(
     scopes = scopes_of(miss$lookup$key), frame = miss$frame_number, ignore = miss$state$ignore,
-    arguments = if (!is.null(miss$how$is_framed)) miss$how$env
+    call = without_srcref(miss$how$call), arguments = if (!is.null(miss$how$is_framed)) miss$how$env
   )
 }
 
@@ -52,15 +52,21 @@ note_depends <- function(state, inputs, frame) {
   ))
 }
 
-# The frames of the plain functions whose calls are being computed, and their numbers.
+# The frames that may be those of plain functions whose calls are being computed, with their numbers and calls.
 running_functions <- function() {
-  numbers <- which(vapply(sys.calls(), function(call) identical(call[[1L]], withVisible), NA)) + 1L
-  list(numbers = numbers, frames = sys.frames()[numbers])
+  calls <- as.list(sys.calls())
+  numbers <- which(vapply(calls, function(call) identical(call[[1L]], quote(withVisible)), NA)) + 1L
+  list(numbers = numbers, frames = sys.frames()[numbers], calls = lapply(calls[numbers], without_srcref))
+}
+
+without_srcref <- function(call) {
+  `attr<-`(call, "srcref", NULL)
 }
 
 # An ignored argument may get its value late, from its default or from code that the function was given.
 ignored_values <- function(event, outer) {
-  own_frame <- event$running$frames[event$running$numbers > outer$frame][1L]
+  running <- event$running
+  own_frame <- running$frames[running$numbers > outer$frame & vapply(running$calls, identical, NA, outer$call)][1L]
   frames <- if (!is.null(outer$ignore)) Filter(is.environment, c(outer$arguments, own_frame))
   do.call(c, lapply(frames, settled_arguments, names = outer$ignore))
 }
@@ -90,7 +96,7 @@ local_values <- function(code, hidden, env) {
   list(levels = levels, top = c(all_environments(env), emptyenv())[[length(homes) + 1L]])
 }
 
-# `outer` has the `scopes` of the outer call, the number of its `frame`, the names to `ignore`, and its `arguments`.
+# `outer` has the `scopes` of the outer call, its `frame` number, the names to `ignore`, its `call` and `arguments`.
 depends_fact <- function(event, outer) {
   home <- event$locals$top
   for (level in event$locals$levels) {

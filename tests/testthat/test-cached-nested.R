@@ -93,6 +93,27 @@ test_that("an ignored value stays out of the outer entry however it comes in", {
   for (key in c("secret", "other")) expect_identical(p$unrelated(a, key), c("a", "1", "6"))
 })
 
+test_that("an ignored default also stays out deep in other calls, with source references, and in a Shiny session", {
+  new_program <- function() {
+    program({
+      inner <- cached(function(x) 1, depends = ~ nchar(x))
+      token <- function() paste0("sec", "ret")
+      by_default <- cached(function(key = token()) inner(key), ignore = "key")
+      deep <- cached(function(n) if (n == 0) by_default() else deep(n - 1))
+      as_written <- cached(function(key = token()) list(match.call(), inner(key)), ignore = "key")
+    })
+  }
+  p <- new_program()
+  suppressMessages(p$deep(4))
+  expect_identical(cache_of(p$by_default)$stats()[c("uncached", "n")], list(uncached = 1, n = 0L))
+  with_source <- within_program(p, eval(parse(text = "function() { as_written() }", keep.source = TRUE)))
+  expect_uncached(with_source(), p$as_written, "ignored or can't be stored")
+  skip_if_not_installed("shiny")
+  loadNamespace("promises")
+  p <- new_program()
+  expect_uncached(visit(new_visitor(), p$by_default()), p$by_default, "ignored or can't be stored")
+})
+
 test_that("an outer result expires with the results inside it", {
   inners <- list(
     cached(function() 1, ttl = 1000), cached(function() 2, cache_mem(max_age = 1000)),
