@@ -133,6 +133,8 @@ test_that("when the value cannot stay, the waiters compute side by side", {
   expect_side_by_side <- function(cache, ttl = NULL) {
     together <- in_process(function(cache, ttl, signs) {
       in_parallel(4L, function(number) {
+        # On a busy machine, loading a driver and connecting may take longer than a waiver lasts.
+        cache$exists("a")
         file.create(file.path(signs, paste0("asking", number)))
         is_first <- FALSE
         note_release <- function() if (!is_first) file.create(file.path(signs, paste0("released", number)))
